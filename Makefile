@@ -1,0 +1,65 @@
+# `make` builds the three programs into build/bin. The other targets are in mk/, one topic a file.
+
+BUILD ?= build
+VERSION := $(shell cat VERSION)
+CFLAGS ?= -O2 -g
+PKG_CONFIG ?= pkg-config
+PYTHON ?= /usr/bin/python3
+
+LIBRARIES := libzmq libczmq libuv openblas yaml-0.1 jansson libmicrohttpd libsystemd \
+             zlib liblzma libzstd libxxhash
+WARNINGS := -Wall -Wextra -Wshadow -Wstrict-prototypes -Wmissing-prototypes -Wformat=2 -Wvla $(WERROR)
+SOURCE_FLAGS := -std=c11 -D_GNU_SOURCE -DDAVEQN_VERSION='"$(VERSION)"' -I. -I$(BUILD)/generated -fopenmp-simd \
+                $(patsubst -I%,-isystem %,$(shell $(PKG_CONFIG) --cflags $(LIBRARIES) 2>/dev/null))
+COMPILE = $(CC) $(SOURCE_FLAGS) $(WARNINGS) $(CPPFLAGS) $(CFLAGS) $(SANITIZE) -pthread -MMD -MP
+LINK = $(CC) $(CFLAGS) $(SANITIZE) $(LDFLAGS) -pthread -Wl,--as-needed
+LDLIBS := $(shell $(PKG_CONFIG) --libs $(LIBRARIES) 2>/dev/null) -lbz2 -lm
+
+# A file named *.isa.c is compiled once for each instruction set: see common/isa.h.
+ISAS := portable $(if $(findstring x86_64,$(shell $(CC) -dumpmachine 2>/dev/null)),avx2 avx512)
+ISA_FLAGS := -O3 -ffp-contract=fast -fno-math-errno -fno-trapping-math
+ISA_FLAGS_avx2 := -mavx2 -mfma -mbmi -mbmi2 -mpopcnt
+ISA_FLAGS_avx512 := $(ISA_FLAGS_avx2) -mavx512f -mavx512dq -mavx512bw -mavx512vl -mprefer-vector-width=512
+
+# $(call objects,SOURCES) names the object files of C sources.
+objects = $(patsubst %.c,$(BUILD)/obj/%.o,$(filter-out %.isa.c,$1)) \
+          $(foreach isa,$(ISAS),$(patsubst %.isa.c,$(BUILD)/obj/%.$(isa).o,$(filter %.isa.c,$1)))
+
+SOURCES := $(sort $(shell find cli common config master proto worker -name '*.c'))
+ARCHIVE := $(BUILD)/libdaveqn.a
+PROGRAMS := $(addprefix $(BUILD)/bin/,daveqn daveqn-master daveqn-worker)
+
+.PHONY: all clean
+.DELETE_ON_ERROR:
+.SECONDARY:
+all: $(PROGRAMS)
+
+$(BUILD)/bin/daveqn: $(BUILD)/obj/cli/main.o $(ARCHIVE)
+$(BUILD)/bin/daveqn-master: $(BUILD)/obj/master/main.o $(ARCHIVE)
+$(BUILD)/bin/daveqn-worker: $(BUILD)/obj/worker/main.o $(ARCHIVE)
+$(PROGRAMS):
+	@mkdir -p $(@D)
+	$(LINK) -o $@ $^ $(LDLIBS)
+
+$(ARCHIVE): $(call objects,$(filter-out %/main.c,$(SOURCES)))
+	@rm -f $@
+	@$(AR) qcsTP $@ $^
+
+$(BUILD)/obj/%.o: %.c | check-deps
+	@mkdir -p $(@D)
+	@echo "CC $<"
+	@$(COMPILE) -c -o $@ $<
+
+define isa_rule
+$$(BUILD)/obj/%.$1.o: %.isa.c | check-deps
+	@mkdir -p $$(@D)
+	@echo "CC $$< ($1)"
+	@$$(COMPILE) $$(ISA_FLAGS) $$(ISA_FLAGS_$1) -DISA=$1 -c -o $$@ $$<
+endef
+$(foreach isa,$(ISAS),$(eval $(call isa_rule,$(isa))))
+
+clean:
+	rm -rf $(BUILD)
+
+include $(sort $(wildcard mk/*.mk))
+-include $(shell find $(BUILD)/obj -name '*.d' 2>/dev/null)

@@ -1,0 +1,56 @@
+#include "common/alloc.h"
+
+#include <stdarg.h>
+#include <stdio.h>
+#include <string.h>
+
+static void *present(void *memory)
+{
+    if (!memory) {
+        fputs("daveqn: out of memory\n", stderr);
+        abort();
+    }
+    return memory;
+}
+
+void *must_alloc(size_t count, size_t size)
+{
+    return present(calloc(max_size(count, 1), size));
+}
+
+void *must_resize(void *memory, size_t count, size_t size)
+{
+    return present(reallocarray(memory, max_size(count, 1), size));
+}
+
+void *must_copy(const void *memory, size_t count, size_t size)
+{
+    void *copy = must_resize(NULL, count, size);
+    if (count > 0)
+        memcpy(copy, memory, count * size);
+    return copy;
+}
+
+char *must_format(const char *format, ...)
+{
+    char *text = NULL;
+    va_list arguments;
+    va_start(arguments, format);
+    int length = vasprintf(&text, format, arguments);
+    va_end(arguments);
+    return present(length < 0 ? NULL : text);
+}
+
+char *must_strdup(const char *text)
+{
+    return text ? present(strdup(text)) : NULL;
+}
+
+void *try_alloc(size_t count, size_t size, err_t *err)
+{
+    void *memory = calloc(max_size(count, 1), size);
+    if (!memory)
+        err_set(err, ERR_FAILED, "out of memory: %.0f MB more are needed",
+                (double)count * (double)size / 1e6);
+    return memory;
+}

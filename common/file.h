@@ -1,0 +1,17 @@
+/* Whole files. Errors name the path and the cause. */
+#ifndef COMMON_FILE_H
+#define COMMON_FILE_H
+
+#include <stddef.h>
+#include <sys/types.h>
+
+#include "common/err.h"
+
+/* The content followed by a NUL, which the caller frees. A file of more than `limit` bytes is refused. */
+char *file_read(const char *path, size_t limit, size_t *size, err_t *err);
+
+/* Replaces the file in one step: after a crash or a full disk it holds all the old bytes or all the new.
+ * A symbolic link is followed, and a device or pipe is written in place. */
+bool file_save(const char *path, const void *data, size_t size, mode_t mode, err_t *err);
+
+#endif

@@ -1,0 +1,41 @@
+#include "common/loss/loss.h"
+
+#include <math.h>
+#include <string.h>
+
+#include "common/alloc.h"
+
+ISA_DECLARE(loss_kernel_t, logistic);
+ISA_DECLARE(loss_kernel_t, softmax);
+ISA_DECLARE(loss_kernel_t, squared);
+ISA_DECLARE(loss_kernel_t, poisson);
+ISA_DECLARE(loss_kernel_t, squared_hinge);
+
+/* Positions are wire codes, so a new row goes last. */
+static const loss_t losses[] = {
+    {"logistic", TARGET_BINARY, .probabilities = true, .mistake_cost = M_LN2,
+     .kernels = ISA_VARIANTS(logistic)},
+    {"softmax", TARGET_CLASSES, .probabilities = true, .mistake_cost = M_LN2,
+     .kernels = ISA_VARIANTS(softmax)},
+    {"squared", TARGET_REAL, .quadratic = true, .kernels = ISA_VARIANTS(squared)},
+    {"poisson", TARGET_COUNT, .kernels = ISA_VARIANTS(poisson)},
+    {"squared-hinge", TARGET_BINARY, .mistake_cost = 1, .kernels = ISA_VARIANTS(squared_hinge)},
+};
+
+const loss_t *loss_at(size_t position)
+{
+    return position < COUNT_OF(losses) ? &losses[position] : NULL;
+}
+
+const loss_t *loss_find(const char *name)
+{
+    for (size_t i = 0; i < COUNT_OF(losses); i++)
+        if (strcmp(losses[i].name, name) == 0)
+            return &losses[i];
+    return NULL;
+}
+
+size_t loss_position(const loss_t *loss)
+{
+    return (size_t)(loss - losses);
+}

@@ -1,0 +1,59 @@
+/* A job's options, from YAML or from the flags of `daveqn train`. */
+#ifndef CONFIG_JOB_H
+#define CONFIG_JOB_H
+
+#include <stdbool.h>
+#include <stdint.h>
+
+#include "common/bytes.h"
+#include "common/data/options.h"
+#include "common/err.h"
+
+typedef struct {
+    double *items;
+    size_t count;
+} numbers_t;
+
+typedef struct {
+    bool balanced;
+    names_t classes; /* otherwise these classes take these weights, and the rest take 1 */
+    double *weights;
+} class_weights_t;
+
+typedef enum { METHOD_AUTO, METHOD_DAVE_QN, METHOD_DAVE_RPG, METHOD_DANE } method_choice_t;
+typedef enum { CURVATURE_AUTO, CURVATURE_FULL, CURVATURE_DIAGONAL, CURVATURE_IDENTITY } curvature_choice_t;
+typedef enum { LOST_SHARD_FAIL, LOST_SHARD_CONTINUE } lost_shard_policy_t;
+
+typedef struct {
+    char *name, *dataset;
+    int64_t shards;       /* 0: those that are present, once there is one and none is still loading */
+    double shard_timeout; /* seconds to wait for a lost shard */
+    int on_lost_shard;    /* a lost_shard_policy_t */
+
+    column_options_t columns;
+    char *loss;   /* NULL: chosen from the labels */
+    numbers_t l2; /* none: auto; several: chosen on held-out rows */
+    double l1;
+    bool intercept;
+    class_weights_t class_weight;
+    double holdout; /* the fraction of rows that scores a list of l2 */
+    int64_t seed;
+    char *init; /* a model to start from; the client reads it, and a daemon never opens this path */
+
+    int method;    /* a method_choice_t */
+    int curvature; /* a curvature_choice_t */
+    bool safeguard;
+    bool synchronous; /* wait for every worker each round */
+    double tol, max_passes;
+    double max_seconds; /* 0: no limit */
+} job_options_t;
+
+job_options_t *job_options_new(void); /* the defaults */
+void job_options_destroy(job_options_t *options);
+
+/* YAML text over the defaults, checked as a whole. Errors name `origin` and the line. Takes untrusted bytes.
+ */
+job_options_t *job_options_parse(const char *text, size_t size, const char *origin, err_t *err);
+void job_options_write(const job_options_t *options, writer_t *out); /* YAML that parses to the same */
+
+#endif

@@ -1,0 +1,24 @@
+# Formatting and static checks.
+
+C_FILES = $(shell find cli common config master proto tests worker -name '*.[ch]')
+scripts_for = $(shell git ls-files -co --exclude-standard | xargs grep -lsE '^\#!.*\b$1$$')
+SHELL_FILES = $(call scripts_for,(ba)?sh)
+PYTHON_FILES = $(sort $(shell git ls-files -co --exclude-standard '*.py') $(call scripts_for,python3))
+TYPED_PYTHON = $(filter-out tests/cluster/% tests/deploy/%,$(PYTHON_FILES))
+
+.PHONY: format lint tidy
+format:
+	clang-format -i $(C_FILES)
+
+# `make tidy C_FILES='a.c b.c'` checks just those.
+tidy: $(GENERATED)
+	@printf '%s\n' $(filter %.c,$(C_FILES)) | \
+	    xargs -P$(JOBS) -I{} clang-tidy --quiet {} -- $(SOURCE_FLAGS) -DISA=portable -fno-caret-diagnostics
+
+lint:
+	@scripts/packages install build test lint
+	clang-format --dry-run --Werror $(C_FILES)
+	@$(MAKE) --no-print-directory tidy
+	shellcheck $(SHELL_FILES)
+	$(PYTHON) -m flake8 $(PYTHON_FILES)
+	$(if $(TYPED_PYTHON),$(PYTHON) -m mypy --scripts-are-modules $(TYPED_PYTHON))

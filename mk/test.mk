@@ -1,0 +1,30 @@
+# Tests. Each tests/unit/test_*.c is one Check program; the other files there are shared by all of them.
+
+JOBS ?= $(shell nproc)
+UNIT_SOURCES := $(wildcard tests/unit/test_*.c)
+UNIT_TESTS := $(patsubst tests/unit/%.c,$(BUILD)/tests/%,$(UNIT_SOURCES))
+UNIT_SUPPORT := $(BUILD)/libsupport.a
+SANITIZERS := -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer
+
+$(UNIT_SUPPORT): $(call objects,$(filter-out $(UNIT_SOURCES),$(wildcard tests/unit/*.c)))
+	@rm -f $@
+	@$(AR) qcsTP $@ $^
+
+$(BUILD)/tests/test_%: $(BUILD)/obj/tests/unit/test_%.o $(UNIT_SUPPORT) $(ARCHIVE)
+	@mkdir -p $(@D)
+	@$(LINK) -o $@ $^ $(shell $(PKG_CONFIG) --libs check) $(LDLIBS)
+
+.PHONY: test test-unit test-cluster test-sanitize
+test:
+	@scripts/packages install build test
+	@$(MAKE) --no-print-directory -j$(JOBS) all $(UNIT_TESTS)
+	@$(MAKE) --no-print-directory test-unit test-cluster
+
+test-unit: $(UNIT_TESTS)
+	@failed=0; for test in $^; do $$test || failed=1; done; exit $$failed
+
+test-cluster: all
+	DAVEQN_BIN=$(abspath $(BUILD)/bin) $(PYTHON) -B -m pytest -q -p no:cacheprovider tests/cluster $(PYTEST_FLAGS)
+
+test-sanitize:
+	@$(MAKE) --no-print-directory BUILD=$(BUILD)/sanitize CFLAGS='-O1 -g' SANITIZE='$(SANITIZERS)' test
