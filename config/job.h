@@ -5,14 +5,7 @@
 #include <stdbool.h>
 #include <stdint.h>
 
-#include "common/bytes.h"
-#include "common/data/options.h"
-#include "common/err.h"
-
-typedef struct {
-    double *items;
-    size_t count;
-} numbers_t;
+#include "config/options.h"
 
 typedef struct {
     bool balanced;
