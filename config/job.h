@@ -5,13 +5,8 @@
 #include <stdbool.h>
 #include <stdint.h>
 
+#include "config/class_weight.h"
 #include "config/options.h"
-
-typedef struct {
-    bool balanced;
-    names_t classes; /* otherwise these classes take these weights, and the rest take 1 */
-    double *weights;
-} class_weights_t;
 
 typedef enum { METHOD_AUTO, METHOD_DAVE_QN, METHOD_DAVE_RPG, METHOD_DANE } method_choice_t;
 typedef enum { CURVATURE_AUTO, CURVATURE_FULL, CURVATURE_DIAGONAL, CURVATURE_IDENTITY } curvature_choice_t;
@@ -41,11 +36,24 @@ typedef struct {
     double max_seconds; /* 0: no limit */
 } job_options_t;
 
+enum { JOB_NAME_LIMIT = 200 }; /* bytes in the name of a job or a dataset */
+
+/* The tables of a job_options_t, and their groups for one that lies at `offset` in a larger target. */
+extern const option_t job_cluster_rows[], job_column_rows[], job_model_rows[], job_solver_rows[];
+/* clang-format off */
+#define JOB_OPTION_GROUPS(offset)                      \
+    {"Model", job_model_rows, offset, FROM_FILE},      \
+    {"Columns", job_column_rows, offset, FROM_FILE},   \
+    {"Solver", job_solver_rows, offset, FROM_FILE},    \
+    {"Cluster", job_cluster_rows, offset, FROM_FILE}
+/* clang-format on */
+
+bool job_options_check(const job_options_t *options, err_t *err); /* what no single option can tell */
+
 job_options_t *job_options_new(void); /* the defaults */
 void job_options_destroy(job_options_t *options);
 
-/* YAML text over the defaults, checked as a whole. Errors name `origin` and the line. Takes untrusted bytes.
- */
+/* Untrusted YAML text over the defaults, checked as a whole. Errors name `origin` and the line. */
 job_options_t *job_options_parse(const char *text, size_t size, const char *origin, err_t *err);
 void job_options_write(const job_options_t *options, writer_t *out); /* YAML that parses to the same */
 

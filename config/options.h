@@ -4,7 +4,7 @@
  *
  *     static const option_t rows[] = {
  *         {"threads", &option_integer, offsetof(worker_options_t, threads), "N", "1",
- *          "Threads that compute.", .min = 1, .max = 1024},
+ *          .help = "Threads that compute.", .min = 1, .max = 1024},
  *         {0},
  *     };
  *     static const option_group_t groups[] = {
@@ -28,6 +28,10 @@ typedef struct {
     double *items;
     size_t count;
 } numbers_t;
+
+/* For a list that starts empty and owns its strings. */
+void names_append(names_t *names, char *name); /* takes the name over */
+void names_clear(names_t *names);
 
 typedef struct option_type option_type_t; /* config/value.h tells how to add one */
 

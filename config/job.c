@@ -1,0 +1,169 @@
+#include "config/job.h"
+
+#include <math.h>
+#include <string.h>
+
+#include "common/alloc.h"
+#include "common/limits.h"
+#include "common/loss/loss.h"
+#include "common/text.h"
+#include "config/value.h"
+
+#define AT(field) offsetof(job_options_t, field)
+#define CHOICES(...)                                                                                         \
+    .choices = (const char *const[])                                                                         \
+    {                                                                                                        \
+        __VA_ARGS__, NULL                                                                                    \
+    }
+#define LARGEST 1e100 /* so that sums and squares of it stay finite */
+#define LONGEST_SECONDS 1e9
+
+static bool check_name(const char *text, err_t *err)
+{
+    if (strlen(text) > JOB_NAME_LIMIT)
+        return err_usage(err, "longer than %d bytes", JOB_NAME_LIMIT);
+    return text_is_safe(text) || err_usage(err, "must be UTF-8 text without control characters");
+}
+
+static bool check_job_name(const char *text, err_t *err)
+{
+    if (!text[strspn(text, "0123456789")])
+        return err_usage(err, "'%.80s' would be taken for a job's id; add a letter to it", text);
+    return check_name(text, err);
+}
+
+static bool check_loss(const char *text, err_t *err)
+{
+    if (loss_find(text))
+        return true;
+    const char *names[32] = {"auto"};
+    for (size_t i = 0; i + 2 < COUNT_OF(names) && loss_at(i); i++)
+        names[i + 1] = loss_at(i)->name;
+    int position;
+    return option_parse_choice(names, text, &position, err) &&
+           err_usage(err, "unknown loss '%s'; did you mean '%s'?", text, names[position]);
+}
+
+const option_t job_model_rows[] = {
+    {"loss", &option_text, AT(loss), "LOSS", "auto",
+     .help = "The loss; auto chooses from the labels. One of: auto, logistic, softmax, squared, poisson, "
+             "squared-hinge.",
+     .automatic = true, .check = check_loss},
+    {"l2", &option_numbers, AT(l2), "NUMBER,...", "auto",
+     .help = "The penalty on the weights' squares; auto is 1/rows, which is C=1 in LIBLINEAR and "
+             "scikit-learn. From a list, the value that does best on held-out rows is chosen.",
+     .max = LARGEST, .automatic = true},
+    {"l1", &option_number, AT(l1), "NUMBER", "0",
+     .help = "The penalty on the weights' absolute values, which makes some of them zero.", .max = LARGEST},
+    {"intercept", &option_switch, AT(intercept), NULL, "true",
+     .help = "Fit an intercept, which is not penalised."},
+    {"class_weight", &option_class_weights, AT(class_weight), "WEIGHTS", "none",
+     .help = "Weigh each row by its class: balanced, or CLASS=WEIGHT,... with 1 for the other classes.",
+     .max = LARGEST},
+    {"holdout", &option_number, AT(holdout), "FRACTION", "0.2",
+     .help = "The fraction of rows that scores a list of l2.", .max = 1, .above_min = true,
+     .below_max = true},
+    {"seed", &option_integer, AT(seed), "N", "0", .help = "Picks the held-out rows and the solver's samples.",
+     .max = INFINITY},
+    {"init", &option_text, AT(init), "MODEL", .help = "Start from this saved model."},
+    {0},
+};
+
+const option_t job_column_rows[] = {
+    {"label", &option_text, AT(columns.label), "COLUMN",
+     .help = "The CSV column to predict, by name or by number from 1."},
+    {"weight", &option_text, AT(columns.weight), "COLUMN", .help = "The CSV column of row weights."},
+    {"ignore", &option_names, AT(columns.ignore), "COLUMN,...", .help = "CSV columns to leave out."},
+    {"categorical", &option_names, AT(columns.categorical), "COLUMN,...",
+     .help = "CSV columns that become one indicator for each value, whatever they look like."},
+    {"numeric", &option_names, AT(columns.numeric), "COLUMN,...",
+     .help = "CSV columns to read as numbers, with stray words as missing cells."},
+    {"missing", &option_choice, AT(columns.missing), "POLICY", "fill",
+     .help = "What a missing CSV cell does: it takes the mean or a category of its own, stops the job, or "
+             "drops its row.",
+     CHOICES("fill", "error", "drop")},
+    {"index_base", &option_choice, AT(columns.index_base), "BASE", "auto",
+     .help = "The first LIBSVM index; auto is 0 if any shard uses it.", CHOICES("auto", "0", "1")},
+    {0},
+};
+
+const option_t job_solver_rows[] = {
+    {"method", &option_choice, AT(method), "METHOD", "auto",
+     .help = "The solver; auto is dave-qn, or dave-rpg when l1 is above 0.",
+     CHOICES("auto", "dave-qn", "dave-rpg", "dane")},
+    {"curvature", &option_choice, AT(curvature), "FORM", "auto",
+     .help = "The curvature that dave-qn starts from; auto chooses by time and memory.",
+     CHOICES("auto", "full", "diagonal", "identity")},
+    {"safeguard", &option_switch, AT(safeguard), NULL, "true",
+     .help = "Keep steps within a trust region, so that the solver converges from any start."},
+    {"synchronous", &option_switch, AT(synchronous), NULL, "false",
+     .help = "Wait for every worker in each round."},
+    {"tol", &option_number, AT(tol), "GAP", "1e-8",
+     .help = "Stop once the objective is this close to the optimum, as a fraction of it.", .max = 1,
+     .above_min = true, .below_max = true},
+    {"max_passes", &option_number, AT(max_passes), "N", "10000",
+     .help = "Stop with the best model after this many passes over the rows.", .max = 1e15,
+     .above_min = true},
+    {"max_seconds", &option_seconds, AT(max_seconds), "SECONDS", "0",
+     .help = "Stop with the best model after solving for this long; 0 is no limit.", .max = LONGEST_SECONDS},
+    {0},
+};
+
+const option_t job_cluster_rows[] = {
+    {"name", &option_text, AT(name), "NAME", "job", .help = "A name to find the job by.",
+     .check = check_job_name},
+    {"dataset", &option_text, AT(dataset), "NAME", "default",
+     .help = "Train on the workers that were started with this dataset.", .check = check_name},
+    {"shards", &option_integer, AT(shards), "N", "auto",
+     .help = "Start once this many different shards are present; auto takes those that are.", .max = 100000,
+     .automatic = true},
+    {"shard_timeout", &option_seconds, AT(shard_timeout), "SECONDS", "600",
+     .help = "How long to wait for a lost shard.", .max = LONGEST_SECONDS},
+    {"on_lost_shard", &option_choice, AT(on_lost_shard), "POLICY", "fail",
+     .help = "What to do when a lost shard does not return in time.", CHOICES("fail", "continue")},
+    {0},
+};
+
+static const option_group_t groups[] = {JOB_OPTION_GROUPS(0), {0}};
+
+bool job_options_check(const job_options_t *options, err_t *err)
+{
+    if (options->l1 > 0 && options->method != METHOD_AUTO && options->method != METHOD_DAVE_RPG)
+        return err_usage(err, "l1 needs the method dave-rpg; leave method out, and it is chosen for you");
+    if (options->l2.count > LIMIT_PENALTIES)
+        return err_usage(err, "l2 has %zu values, and the limit is %d", options->l2.count, LIMIT_PENALTIES);
+    const loss_t *loss = options->loss ? loss_find(options->loss) : NULL;
+    bool weighs_classes = options->class_weight.balanced || options->class_weight.classes.count > 0;
+    if (weighs_classes && loss && !loss_has_classes(loss))
+        return err_usage(err, "class_weight needs classes, and the %s loss has none", loss->name);
+    return true;
+}
+
+job_options_t *job_options_new(void)
+{
+    job_options_t *options = must_alloc(1, sizeof *options);
+    options_set_defaults(groups, options);
+    return options;
+}
+
+void job_options_destroy(job_options_t *options)
+{
+    if (options)
+        options_release(groups, options);
+    free(options);
+}
+
+job_options_t *job_options_parse(const char *text, size_t size, const char *origin, err_t *err)
+{
+    job_options_t *options = job_options_new();
+    if (options_read_yaml(groups, text, size, origin, options, err) &&
+        (job_options_check(options, err) || err_context(err, "%s", origin)))
+        return options;
+    job_options_destroy(options);
+    return NULL;
+}
+
+void job_options_write(const job_options_t *options, writer_t *out)
+{
+    options_write_yaml(groups, options, out);
+}
