@@ -23,6 +23,7 @@ typedef struct {
 
 /* Takes tcp://HOST:PORT, HOST:PORT, [IPV6]:PORT or ipc://PATH. */
 bool endpoint_parse(const char *text, endpoint_t *endpoint, err_t *err);
+bool endpoint_check(const char *text, err_t *err); /* for an option table */
 
 /* An endpoint as ZeroMQ needs it, with no host name left to look up. */
 typedef struct {

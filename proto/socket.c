@@ -1,0 +1,45 @@
+#include "proto/socket.h"
+
+#include <linux/tcp.h>
+#include <netinet/in.h>
+#include <sys/socket.h>
+#include <zmq.h>
+
+#include "common/bytes.h"
+#include "proto/wire.h"
+
+enum { QUEUE_MESSAGES = 256, HANDSHAKE_MILLISECONDS = 10000 };
+
+void socket_set(void *socket, int option, int value)
+{
+    zmq_setsockopt(socket, option, &value, sizeof value);
+}
+
+void socket_prepare(void *socket, bool ipv6)
+{
+    int64_t frame_limit = WIRE_FRAME_LIMIT;
+    zmq_setsockopt(socket, ZMQ_MAXMSGSIZE, &frame_limit, sizeof frame_limit);
+    socket_set(socket, ZMQ_LINGER, 0);
+    socket_set(socket, ZMQ_IPV6, ipv6);
+    socket_set(socket, ZMQ_SNDHWM, QUEUE_MESSAGES);
+    socket_set(socket, ZMQ_RCVHWM, QUEUE_MESSAGES);
+    socket_set(socket, ZMQ_HANDSHAKE_IVL, HANDSHAKE_MILLISECONDS);
+}
+
+bool socket_next_event(void *monitor, socket_event_t *event)
+{
+    uint8_t bytes[6];
+    if (zmq_recv(monitor, bytes, sizeof bytes, ZMQ_DONTWAIT) < 0)
+        return false;
+    reader_t value = reader_of(bytes + 2, 4);
+    *event = (socket_event_t){.kind = (uint16_t)(bytes[0] | bytes[1] << 8), .value = get_u32(&value)};
+    zmq_recv(monitor, bytes, sizeof bytes, ZMQ_DONTWAIT); /* the endpoint */
+    return true;
+}
+
+uint64_t socket_bytes_received(int fd)
+{
+    struct tcp_info info = {0};
+    socklen_t size = sizeof info;
+    return getsockopt(fd, IPPROTO_TCP, TCP_INFO, &info, &size) == 0 ? info.tcpi_bytes_received : 0;
+}

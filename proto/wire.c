@@ -1,0 +1,260 @@
+/* Each layout is written once, as a walk over its fields that either encodes or decodes them. */
+#include "proto/wire.h"
+
+#include <math.h>
+#include <string.h>
+
+static const char MAGIC[4] = {'D', 'V', 'Q', 'N'};
+
+/* Exactly one of the two is set. Encoding never writes to a field. */
+typedef struct {
+    reader_t *in;
+    writer_t *out;
+} codec_t;
+
+static void require(codec_t *codec, bool condition)
+{
+    if (codec->in && !condition)
+        codec->in->failed = true;
+}
+
+static void walk_bytes(codec_t *codec, void *field, size_t size)
+{
+    const uint8_t *source = codec->in ? get_raw(codec->in, size) : NULL;
+    if (source)
+        memcpy(field, source, size);
+    if (codec->out)
+        put_raw(codec->out, field, size);
+}
+
+/* For the integers and doubles, which are little-endian in memory too. */
+#define WALK(codec, field) walk_bytes(codec, &(field), sizeof(field))
+
+static uint8_t walk_choice(codec_t *codec, unsigned value, unsigned least, unsigned most)
+{
+    uint8_t byte = (uint8_t)value;
+    WALK(codec, byte);
+    require(codec, byte >= least && byte <= most);
+    return byte;
+}
+
+static void walk_flag(codec_t *codec, bool *field)
+{
+    bool flag = walk_choice(codec, *field, 0, 1) == 1;
+    if (codec->in)
+        *field = flag;
+}
+
+static void walk_seconds(codec_t *codec, double *field)
+{
+    WALK(codec, *field);
+    require(codec, isfinite(*field) && *field >= 0);
+}
+
+static void walk_text(codec_t *codec, char *field, size_t size)
+{
+    uint32_t length = (uint32_t)strlen(field);
+    WALK(codec, length);
+    require(codec, length < size);
+    walk_bytes(codec, field, length);
+    require(codec, strlen(field) == length);
+}
+
+#define WALK_TEXT(codec, field) walk_text(codec, field, sizeof(field))
+
+static void walk_span(codec_t *codec, reader_t *field, size_t size)
+{
+    if (codec->out) {
+        put_raw(codec->out, field->data, field->left);
+        return;
+    }
+    const uint8_t *source = get_raw(codec->in, size);
+    *field = reader_of(source, source ? size : 0);
+}
+
+static void walk_rest(codec_t *codec, reader_t *field)
+{
+    walk_span(codec, field, codec->in ? codec->in->left : 0);
+}
+
+static void walk_error(codec_t *codec, err_t *error)
+{
+    uint8_t kind = walk_choice(codec, error->kind, ERR_FAILED, ERR_USAGE);
+    if (codec->in)
+        error->kind = (err_kind_t)kind;
+    WALK_TEXT(codec, error->message);
+}
+
+static void walk_worker(codec_t *codec, wire_worker_t *worker)
+{
+    WALK_TEXT(codec, worker->name);
+    WALK_TEXT(codec, worker->dataset);
+    WALK_TEXT(codec, worker->source);
+    WALK(codec, worker->threads);
+    WALK(codec, worker->provenance.origin);
+    WALK(codec, worker->provenance.files);
+    WALK(codec, worker->provenance.part);
+    WALK(codec, worker->provenance.parts);
+    require(codec, worker->provenance.part < worker->provenance.parts);
+}
+
+static void walk_hello(codec_t *codec, message_t *message)
+{
+    wire_hello_t *hello = &message->hello;
+    char magic[sizeof MAGIC];
+    memcpy(magic, MAGIC, sizeof magic);
+    WALK(codec, magic);
+    require(codec, memcmp(magic, MAGIC, sizeof magic) == 0);
+    WALK(codec, hello->version);
+    if (hello->version != WIRE_VERSION) {
+        walk_rest(codec, &message->payload);
+        return;
+    }
+    uint8_t role = walk_choice(codec, hello->role, ROLE_WORKER, ROLE_CLIENT);
+    if (codec->in)
+        hello->role = (role_t)role;
+    if (role == ROLE_WORKER)
+        walk_worker(codec, &hello->worker);
+}
+
+static void walk_bye(codec_t *codec, message_t *message)
+{
+    walk_flag(codec, &message->bye.retry);
+    WALK_TEXT(codec, message->bye.reason);
+}
+
+static void walk_welcome(codec_t *codec, message_t *message)
+{
+    walk_seconds(codec, &message->welcome.interval);
+    walk_seconds(codec, &message->welcome.timeout);
+    require(codec, message->welcome.interval > 0 && message->welcome.timeout > message->welcome.interval);
+}
+
+static void walk_ping(codec_t *codec, message_t *message)
+{
+    WALK(codec, message->ping.number);
+    WALK(codec, message->ping.job);
+    WALK(codec, message->ping.sequence);
+    walk_flag(codec, &message->ping.shard_known);
+}
+
+static void walk_pulse(codec_t *codec, message_t *message)
+{
+    WALK(codec, message->pulse.ping);
+    WALK(codec, message->pulse.sequence);
+    walk_flag(codec, &message->pulse.answered);
+    WALK(codec, message->pulse.loaded_bytes);
+    WALK(codec, message->pulse.total_bytes);
+}
+
+static void walk_shard(codec_t *codec, message_t *message)
+{
+    WALK(codec, message->shard.id.bytes);
+    WALK(codec, message->shard.rows);
+    WALK(codec, message->shard.memory_bytes);
+    walk_seconds(codec, &message->shard.load_seconds);
+    WALK_TEXT(codec, message->shard.description);
+}
+
+static void walk_load_failed(codec_t *codec, message_t *message)
+{
+    walk_error(codec, &message->error);
+}
+
+static void walk_tag(codec_t *codec, message_t *message)
+{
+    WALK(codec, message->tag.job);
+    WALK(codec, message->tag.run);
+    WALK(codec, message->tag.sequence);
+}
+
+static void walk_tagged_payload(codec_t *codec, message_t *message)
+{
+    walk_tag(codec, message);
+    walk_rest(codec, &message->payload);
+}
+
+static void walk_failure(codec_t *codec, message_t *message)
+{
+    walk_tag(codec, message);
+    walk_error(codec, &message->error);
+}
+
+static void walk_submit(codec_t *codec, message_t *message)
+{
+    uint32_t yaml_size = (uint32_t)message->submit.yaml.left;
+    WALK(codec, message->question);
+    WALK_TEXT(codec, message->submit.token);
+    WALK(codec, yaml_size);
+    walk_span(codec, &message->submit.yaml, yaml_size);
+    walk_rest(codec, &message->payload);
+}
+
+static void walk_question(codec_t *codec, message_t *message)
+{
+    WALK(codec, message->question);
+    WALK_TEXT(codec, message->job);
+}
+
+static void walk_answer(codec_t *codec, message_t *message)
+{
+    WALK(codec, message->question);
+    walk_rest(codec, &message->payload);
+}
+
+static void walk_error_answer(codec_t *codec, message_t *message)
+{
+    WALK(codec, message->question);
+    walk_error(codec, &message->error);
+}
+
+static void (*const layouts[UINT8_MAX + 1])(codec_t *codec, message_t *message) = {
+    [WIRE_HELLO] = walk_hello,
+    [WIRE_BYE] = walk_bye,
+    [WIRE_WELCOME] = walk_welcome,
+    [WIRE_PING] = walk_ping,
+    [WIRE_PULSE] = walk_pulse,
+    [WIRE_SHARD] = walk_shard,
+    [WIRE_LOAD_FAILED] = walk_load_failed,
+    [WIRE_SURVEY] = walk_tagged_payload,
+    [WIRE_ENCODE] = walk_tagged_payload,
+    [WIRE_STEP] = walk_tagged_payload,
+    [WIRE_REPEAT] = walk_tag,
+    [WIRE_REPLY] = walk_tagged_payload,
+    [WIRE_FAILURE] = walk_failure,
+    [WIRE_SUBMIT] = walk_submit,
+    [WIRE_STATUS] = walk_question,
+    [WIRE_WAIT] = walk_question,
+    [WIRE_CANCEL] = walk_question,
+    [WIRE_DELETE] = walk_question,
+    [WIRE_MODEL] = walk_question,
+    [WIRE_TRACE] = walk_question,
+    [WIRE_ANSWER] = walk_answer,
+    [WIRE_PROGRESS] = walk_answer,
+    [WIRE_ERROR] = walk_error_answer,
+};
+
+void wire_encode(const message_t *message, writer_t *frame)
+{
+    put_u8(frame, (uint8_t)message->type);
+    layouts[message->type](&(codec_t){.out = frame}, (message_t *)message);
+}
+
+bool wire_decode(const void *frame, size_t size, message_t *message, err_t *err)
+{
+    reader_t in = reader_of(frame, size);
+    uint8_t type = get_u8(&in);
+    if (!layouts[type])
+        return err_fail(err, "a frame of unknown type %u", type);
+    memset(message, 0, sizeof *message);
+    message->type = (wire_type_t)type;
+    layouts[type](&(codec_t){.in = &in}, message);
+    return reader_done(&in) || err_fail(err, "a malformed frame of type %u", type);
+}
+
+void wire_set_text(char *field, size_t size, const char *text)
+{
+    size_t length = strnlen(text, size - 1);
+    memcpy(field, text, length);
+    field[length] = '\0';
+}

@@ -1,0 +1,140 @@
+/* The wire format: each message is one frame. docs/protocol.md is its specification.
+ *
+ * A decoded message holds its texts and borrows its payloads from the frame. Decoding checks the form of a
+ * frame, not whether its sender may send it. */
+#ifndef PROTO_WIRE_H
+#define PROTO_WIRE_H
+
+#include "common/bytes.h"
+#include "common/data/shard.h"
+#include "common/err.h"
+
+enum {
+    WIRE_VERSION = 1,
+    WIRE_FRAME_LIMIT = INT32_MAX,
+    WIRE_NAME_BYTES = 256, /* with the NUL */
+    WIRE_LINE_BYTES = 1024,
+};
+
+typedef enum {
+    /* Between the master and any peer. */
+    WIRE_HELLO = 1,
+    WIRE_BYE = 2,
+    WIRE_WELCOME = 3,
+    WIRE_PING = 4,
+
+    /* A worker's news. */
+    WIRE_PULSE = 8,
+    WIRE_SHARD = 9,
+    WIRE_LOAD_FAILED = 10,
+
+    /* The master's requests, and a worker's replies. */
+    WIRE_SURVEY = 16,
+    WIRE_ENCODE = 17,
+    WIRE_STEP = 18,
+    WIRE_REPEAT = 19,
+    WIRE_REPLY = 20,
+    WIRE_FAILURE = 21,
+
+    /* A client's questions, and the master's answers. */
+    WIRE_SUBMIT = 32,
+    WIRE_STATUS = 33,
+    WIRE_WAIT = 34,
+    WIRE_CANCEL = 35,
+    WIRE_DELETE = 36,
+    WIRE_MODEL = 37,
+    WIRE_TRACE = 38,
+    WIRE_ANSWER = 48,
+    WIRE_PROGRESS = 49,
+    WIRE_ERROR = 50,
+} wire_type_t;
+
+typedef enum { ROLE_NONE = 0, ROLE_WORKER = 1, ROLE_CLIENT = 2 } role_t; /* also bits of a set */
+
+/* Where a shard comes from, which tells a changed or overlapping shard from a new one. */
+typedef struct {
+    uint64_t origin;      /* a hash of the host's name, the paths and the part */
+    uint64_t files;       /* a hash that all parts of the same files share; 0 if unknown */
+    uint32_t part, parts; /* from 0; the whole is part 0 of 1 */
+} provenance_t;
+
+typedef struct {
+    char name[WIRE_NAME_BYTES], dataset[WIRE_NAME_BYTES], source[WIRE_LINE_BYTES];
+    uint32_t threads;
+    provenance_t provenance;
+} wire_worker_t;
+
+typedef struct {
+    uint32_t version; /* if it is not ours, the rest was not read */
+    role_t role;
+    wire_worker_t worker;
+} wire_hello_t;
+
+typedef struct {
+    bool retry; /* connecting again may help */
+    char reason[WIRE_LINE_BYTES];
+} wire_bye_t;
+
+typedef struct {
+    double interval, timeout; /* seconds between heartbeats, and of the silence that ends a connection */
+} wire_welcome_t;
+
+typedef struct {
+    uint32_t number;
+    uint32_t job, sequence; /* the worker's job, or 0, and its latest request */
+    bool shard_known;
+} wire_ping_t;
+
+typedef struct {
+    uint32_t ping, sequence; /* the latest of each that arrived */
+    bool answered;
+    uint64_t loaded_bytes, total_bytes;
+} wire_pulse_t;
+
+typedef struct {
+    shard_id_t id;
+    uint64_t rows, memory_bytes;
+    double load_seconds;
+    char description[WIRE_LINE_BYTES];
+} wire_shard_t;
+
+typedef struct {
+    char token[WIRE_NAME_BYTES];
+    reader_t yaml; /* the start model is the payload */
+} wire_submit_t;
+
+typedef struct {
+    uint32_t job, run, sequence;
+} wire_tag_t;
+
+typedef struct {
+    wire_type_t type;
+    wire_tag_t tag;    /* of a request or a reply */
+    uint32_t question; /* the number of a question, which its answers repeat */
+    reader_t payload;  /* it ends the frame, so an encoder may leave it empty and append to the frame */
+    union {
+        wire_hello_t hello;
+        wire_bye_t bye;
+        wire_welcome_t welcome;
+        wire_ping_t ping;
+        wire_pulse_t pulse;
+        wire_shard_t shard;
+        wire_submit_t submit;
+        char job[WIRE_NAME_BYTES]; /* what a question is about: an id or a name */
+        err_t error;               /* of LOAD_FAILED, FAILURE and ERROR */
+    };
+} message_t;
+
+void wire_encode(const message_t *message, writer_t *frame); /* appends */
+bool wire_decode(const void *frame, size_t size, message_t *message, err_t *err);
+
+/* Copies as much as fits into one of the texts above. */
+void wire_set_text(char *field, size_t size, const char *text);
+
+/* Sequence and ping numbers wrap round. */
+static inline bool wire_is_after(uint32_t later, uint32_t earlier)
+{
+    return later != earlier && later - earlier < 1U << 31;
+}
+
+#endif
