@@ -110,8 +110,7 @@ const option_t job_solver_rows[] = {
 };
 
 const option_t job_cluster_rows[] = {
-    {"name", &option_text, AT(name), "NAME", "job", .help = "A name to find the job by.",
-     .check = check_job_name},
+    {"name", &option_text, AT(name), "NAME", .help = "A name to find the job by.", .check = check_job_name},
     {"dataset", &option_text, AT(dataset), "NAME", "default",
      .help = "Train on the workers that were started with this dataset.", .check = check_name},
     {"shards", &option_integer, AT(shards), "N", "auto",

@@ -1,0 +1,141 @@
+/* daveqn export: a model in another program's format. */
+#include <limits.h>
+#include <math.h>
+#include <string.h>
+
+#include "cli/cell.h"
+#include "cli/command.h"
+#include "cli/console.h"
+#include "common/alloc.h"
+#include "common/model.h"
+#include "common/text.h"
+
+typedef struct {
+    int format;
+} export_options_t;
+
+/* The intercept follows the last feature. */
+static double weight_of(const model_t *model, size_t output, size_t feature)
+{
+    return model->point[output * (schema_features(model->schema) + 1) + feature];
+}
+
+static void print_cell(const char *before, const char *text)
+{
+    char *cell = cell_of_text(text);
+    printf("%s%s", before, cell);
+    free(cell);
+}
+
+static bool export_csv(const model_t *model, err_t *err)
+{
+    (void)err;
+    const schema_t *schema = model->schema;
+    size_t features = schema_features(schema), outputs = schema_outputs(schema);
+    fputs("feature", stdout);
+    for (size_t output = 0; output < outputs; output++)
+        print_cell(",", outputs > 1 ? schema_class_name(schema, output) : "weight");
+    putchar('\n');
+    for (size_t feature = 0; feature < features + model->intercept; feature++) {
+        char *name = feature < features ? schema_feature_name(schema, feature) : must_strdup("(intercept)");
+        print_cell("", name);
+        free(name);
+        for (size_t output = 0; output < outputs; output++)
+            printf(",%s", text_number(weight_of(model, output, feature)).text);
+        putchar('\n');
+    }
+    return true;
+}
+
+static bool has_integer_classes(const schema_t *schema)
+{
+    double number;
+    for (size_t i = 0; i < schema_classes(schema); i++)
+        if (!schema_class_number(schema, i, &number) || number != floor(number) || fabs(number) > INT_MAX)
+            return false;
+    return true;
+}
+
+/* With two classes, LIBLINEAR's positive score picks the first label and ours the second. */
+static void print_labels(const schema_t *schema)
+{
+    size_t classes = schema_classes(schema);
+    bool integers = has_integer_classes(schema);
+    for (size_t i = 0; !integers && i < classes; i++)
+        console_say("LIBLINEAR's labels are integers: %zu stands for %s", i, schema_class_name(schema, i));
+    fputs("label", stdout);
+    for (size_t i = 0; i < classes; i++) {
+        size_t position = classes == 2 ? 1 - i : i;
+        double label = (double)position;
+        if (integers)
+            schema_class_number(schema, position, &label);
+        printf(" %d", (int)label);
+    }
+    putchar('\n');
+}
+
+static void warn_of_indices(const schema_t *schema)
+{
+    char *first = schema_features(schema) > 0 ? schema_feature_name(schema, 0) : NULL;
+    if (first && strcmp(first, "1") != 0)
+        console_say(
+            "LIBLINEAR's index 1 is this model's feature '%s'; --format csv lists the others in order",
+            first);
+    free(first);
+}
+
+static bool export_liblinear(const model_t *model, err_t *err)
+{
+    const schema_t *schema = model->schema;
+    const loss_t *loss = schema_loss(schema);
+    size_t features = schema_features(schema), outputs = schema_outputs(schema),
+           classes = schema_classes(schema);
+    if (loss->target == TARGET_COUNT)
+        return err_usage(err, "LIBLINEAR has no model like the %s loss; try --format csv", loss->name);
+    warn_of_indices(schema);
+    printf("solver_type %s\nnr_class %zu\n",
+           classes == 0          ? "L2R_L2LOSS_SVR"
+           : loss->probabilities ? "L2R_LR"
+                                 : "L2R_L2LOSS_SVC",
+           max_size(classes, 2));
+    if (classes > 0)
+        print_labels(schema);
+    printf("nr_feature %zu\nbias %d\nw\n", features, model->intercept ? 1 : -1);
+    for (size_t feature = 0; feature < features + model->intercept; feature++) {
+        if (outputs == 2) /* two classes always take one column */
+            printf("%.17g ", weight_of(model, 1, feature) - weight_of(model, 0, feature));
+        for (size_t output = 0; outputs != 2 && output < outputs; output++)
+            printf("%.17g ", weight_of(model, output, feature));
+        putchar('\n');
+    }
+    return true;
+}
+
+static const char *const format_names[] = {"csv", "liblinear", NULL};
+static bool (*const exporters[])(const model_t *model, err_t *err) = {export_csv, export_liblinear};
+
+static outcome_t run(void *values, names_t operands, err_t *err)
+{
+    const export_options_t *options = values;
+    model_t *model = model_load(operands.items[0], err);
+    if (!model)
+        return OUTCOME_ERROR;
+    bool ok = exporters[options->format](model, err);
+    model_destroy(model);
+    return outcome_of(ok);
+}
+
+static const option_t rows[] = {
+    {"format", &option_choice, offsetof(export_options_t, format), "FORMAT", "csv",
+     .help = "Named coefficients, or a model file for liblinear-predict.", .choices = format_names},
+    {0},
+};
+
+static const option_group_t groups[] = {{"Options", .options = rows}, {0}};
+
+const command_t export_command = {
+    {"daveqn export", "MODEL [--format FORMAT]", "Print a model in another format.", groups,
+     .min_operands = 1, .max_operands = 1},
+    sizeof(export_options_t),
+    run,
+};

@@ -1,0 +1,19 @@
+/* A job made ready to submit: its options as YAML, and the content of the model that it starts from. */
+#ifndef CLI_ORDER_H
+#define CLI_ORDER_H
+
+#include "config/job.h"
+#include "proto/client.h"
+
+/* Starts zeroed. */
+typedef struct {
+    writer_t yaml;
+    char *start_model;
+    size_t start_model_size;
+} order_t;
+
+bool order_prepare(order_t *order, const job_options_t *options, err_t *err);
+json_t *order_submit(const order_t *order, client_t *client, err_t *err); /* the new job's summary */
+void order_release(order_t *order);
+
+#endif

@@ -1,0 +1,143 @@
+/* daveqn predict: one line for each row. */
+#include <math.h>
+#include <stdint.h>
+#include <string.h>
+
+#include "cli/cell.h"
+#include "cli/command.h"
+#include "cli/console.h"
+#include "cli/scorer.h"
+#include "common/alloc.h"
+#include "common/text.h"
+#include "config/read.h"
+
+enum { FLUSH_BYTES = 1 << 16 };
+
+typedef struct {
+    bool proba, scores, verbatim;
+    read_options_t read;
+} predict_options_t;
+
+typedef struct {
+    const predict_options_t *options;
+    const loss_t *loss;
+    names_t labels; /* as they are printed */
+    double *probabilities;
+    writer_t lines;
+    uint64_t rows;
+    bool overflowed; /* at that row */
+} printer_t;
+
+static void put_numbers(writer_t *out, const double *numbers, size_t count)
+{
+    for (size_t i = 0; i < count; i++) {
+        char text[32];
+        put_raw(out, ",", i > 0);
+        put_raw(out, text, (size_t)snprintf(text, sizeof text, "%.17g", numbers[i]));
+    }
+}
+
+static bool flush(printer_t *printer)
+{
+    bool ok = console_write(printer->lines.data, printer->lines.size);
+    printer->lines.size = 0;
+    return ok;
+}
+
+static bool print_row(void *context, const scored_row_t *row)
+{
+    printer_t *printer = context;
+    printer->rows++;
+    for (size_t output = 0; output < row->outputs; output++)
+        printer->overflowed |= !isfinite(row->scores[output]);
+    if (printer->overflowed)
+        return false;
+
+    if (printer->options->scores) {
+        put_numbers(&printer->lines, row->scores, row->outputs);
+    } else if (printer->options->proba) {
+        scores_probabilities(row, printer->probabilities);
+        put_numbers(&printer->lines, printer->probabilities, printer->labels.count);
+    } else if (printer->labels.count > 0) {
+        const char *label = printer->labels.items[scores_class(row)];
+        put_raw(&printer->lines, label, strlen(label));
+    } else {
+        put_numbers(&printer->lines, &(double){scores_response(row, printer->loss)}, 1);
+    }
+    put_u8(&printer->lines, '\n');
+    return printer->lines.size < FLUSH_BYTES || flush(printer);
+}
+
+static void name_columns(names_t labels)
+{
+    writer_t line = {0};
+    for (size_t i = 0; i < labels.count; i++) {
+        put_raw(&line, ",", i > 0);
+        put_raw(&line, labels.items[i], strlen(labels.items[i]));
+    }
+    console_say("The columns are the classes %.*s", (int)line.size, (const char *)line.data);
+    writer_release(&line);
+}
+
+static bool predict(const predict_options_t *options, const model_t *model, names_t files, err_t *err)
+{
+    const schema_t *schema = model->schema;
+    printer_t printer = {options, .loss = schema_loss(schema)};
+    if (options->proba && !printer.loss->probabilities)
+        return err_usage(err, "--proba needs a logistic or softmax model; the %s loss gives no probabilities",
+                         printer.loss->name);
+    for (size_t i = 0; i < schema_classes(schema); i++)
+        names_append(&printer.labels,
+                     (options->verbatim ? text_safe : cell_of_text)(schema_class_name(schema, i)));
+    if (options->proba && console_is_live())
+        name_columns(printer.labels);
+    printer.probabilities = must_alloc(printer.labels.count, sizeof(double));
+    bool ok = score_files(model, files, &options->read, false, print_row, &printer, err);
+    flush(&printer);
+    free(printer.probabilities);
+    names_clear(&printer.labels);
+    writer_release(&printer.lines);
+    return ok &&
+           (!printer.overflowed || err_fail(err, "the values of row %s are so large that its score overflows",
+                                            text_count(printer.rows).text));
+}
+
+static outcome_t run(void *values, names_t operands, err_t *err)
+{
+    const predict_options_t *options = values;
+    if (options->proba && options->scores)
+        return outcome_of(err_usage(err, "give --proba or --scores, not both"));
+    model_t *model = model_load(operands.items[0], err);
+    if (!model)
+        return OUTCOME_ERROR;
+    bool ok = predict(options, model, score_inputs(operands), err);
+    model_destroy(model);
+    return outcome_of(ok);
+}
+
+#define AT(field) offsetof(predict_options_t, field)
+
+static const option_t rows[] = {
+    {"proba", &option_switch, AT(proba),
+     .help = "Print the probability of each class, in the model's order and separated by commas."},
+    {"scores", &option_switch, AT(scores),
+     .help = "Print the linear score, or under softmax the score of each class."},
+    {"verbatim", &option_switch, AT(verbatim),
+     .help = "Print labels without CSV quotes, and without the apostrophe that keeps a spreadsheet from "
+             "running them as formulas."},
+    {0},
+};
+
+static const option_group_t groups[] = {
+    {"Options", .options = rows},
+    {"Reading files", read_option_rows, .offset = AT(read)},
+    {0},
+};
+
+const command_t predict_command = {
+    {"daveqn predict", "MODEL [FILE]... [OPTION]...",
+     "Print a model's prediction for each row. With no FILE, or with -, it reads standard input.", groups,
+     .min_operands = 1, .max_operands = SIZE_MAX},
+    sizeof(predict_options_t),
+    run,
+};

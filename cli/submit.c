@@ -1,0 +1,80 @@
+/* daveqn submit: hands a job to a running master. */
+#include "cli/console.h"
+#include "cli/destination.h"
+#include "cli/order.h"
+#include "cli/remote.h"
+#include "cli/results.h"
+#include "cli/summary.h"
+
+typedef struct {
+    bool wait;
+    result_options_t results;
+    remote_options_t remote;
+    job_options_t job;
+} submit_options_t;
+
+static outcome_t await_results(const submit_options_t *options, remote_t *remote, const char *id, err_t *err)
+{
+    results_t results = {.summary = remote_wait(remote, id, err)};
+    outcome_t outcome = OUTCOME_ERROR;
+    if (results.summary && results_fetch(&results, remote->client, &options->results, false, err))
+        outcome = results_deliver(&results, &options->results, stderr, err);
+    if (outcome != OUTCOME_ERROR && !options->results.model)
+        console_say("The master keeps the model; 'daveqn fetch %s' saves it here", id);
+    results_release(&results);
+    return outcome;
+}
+
+static outcome_t submit(const submit_options_t *options, const order_t *order, remote_t *remote, err_t *err)
+{
+    json_t *summary = order_submit(order, remote->client, err);
+    if (!summary)
+        return OUTCOME_ERROR;
+    const result_options_t *results = &options->results;
+    bool waits = options->wait || results->model || results->trace;
+    phrase_t id = summary_id(summary);
+    if (results->json && !waits)
+        console_json(summary);
+    else if (results->json || destination_is_stdout(results->model) || destination_is_stdout(results->trace))
+        console_say("Submitted job %s", id.text);
+    else
+        console_line(stdout, "%s", id.text);
+    json_decref(summary);
+    return waits ? await_results(options, remote, id.text, err) : OUTCOME_DONE;
+}
+
+static outcome_t run(void *values, names_t operands, err_t *err)
+{
+    const submit_options_t *options = values;
+    order_t order = {0};
+    remote_t remote = {0};
+    bool ready = order_prepare(&order, &options->job, err) &&
+                 results_check(&options->results, operands, err) &&
+                 remote_open(&remote, &options->remote, err);
+    outcome_t outcome = ready ? submit(options, &order, &remote, err) : OUTCOME_ERROR;
+    remote_close(&remote);
+    order_release(&order);
+    return outcome;
+}
+
+static const option_t rows[] = {
+    {"wait", &option_switch, offsetof(submit_options_t, wait),
+     .help = "Show the job's progress until it ends. --model and --trace imply this."},
+    {0},
+};
+
+static const option_group_t groups[] = {
+    {"Options", .options = rows},
+    {"Options", result_option_rows, .offset = offsetof(submit_options_t, results)},
+    REMOTE_OPTION_GROUP(offsetof(submit_options_t, remote)),
+    JOB_OPTION_GROUPS(offsetof(submit_options_t, job)),
+    {0},
+};
+
+const command_t submit_command = {
+    {"daveqn submit", "JOB.yaml [OPTION]...",
+     "Send a job to a master and print its id. Flags override the keys of the file; - is standard input.",
+     groups, .min_operands = 1, .max_operands = 1, .config_first_operand = true},
+    sizeof(submit_options_t),
+    run,
+};

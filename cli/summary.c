@@ -1,0 +1,129 @@
+#include "cli/summary.h"
+
+#include <inttypes.h>
+#include <math.h>
+#include <string.h>
+
+#include "cli/console.h"
+#include "cli/table.h"
+#include "common/alloc.h"
+
+const char *field_text(const json_t *object, const char *key)
+{
+    const char *text = json_string_value(json_object_get(object, key));
+    return text ? text : "";
+}
+
+double field_number(const json_t *object, const char *key)
+{
+    const json_t *value = json_object_get(object, key);
+    return json_is_number(value) ? json_number_value(value) : NAN;
+}
+
+uint64_t field_count(const json_t *object, const char *key)
+{
+    double number = field_number(object, key);
+    return number > 0 && number < 0x1p63 ? (uint64_t)number : 0;
+}
+
+bool field_is_true(const json_t *object, const char *key)
+{
+    return json_is_true(json_object_get(object, key));
+}
+
+bool field_is(const json_t *object, const char *key, const char *text)
+{
+    return strcmp(field_text(object, key), text) == 0;
+}
+
+phrase_t summary_id(const json_t *summary)
+{
+    phrase_t id;
+    snprintf(id.text, sizeof id.text, "%" PRIu64, field_count(summary, "id"));
+    return id;
+}
+
+void summary_print_problem(const json_t *summary, FILE *out)
+{
+    uint64_t rows = field_count(summary, "rows"), shards = field_count(summary, "shards");
+    uint64_t features = field_count(summary, "features"), classes = field_count(summary, "classes");
+    if (rows == 0)
+        return;
+    char *of_classes = classes ? must_format(", %s classes", text_count(classes).text) : must_strdup("");
+    console_line(out, "%s row%s in %" PRIu64 " shard%s, %s feature%s%s, %s loss", text_count(rows).text,
+                 plural(rows), shards, plural(shards), text_count(features).text, plural(features),
+                 of_classes, field_text(summary, "loss"));
+    free(of_classes);
+}
+
+static void print_scores(const json_t *summary, FILE *out)
+{
+    const json_t *scores = json_object_get(summary, "scores");
+    if (json_array_size(scores) == 0)
+        return;
+    table_t table =
+        table_start("rrrrl", (const char *const[]){"L2", "HELD-OUT LOSS", "OBJECTIVE", "PASSES", ""});
+    for (size_t i = 0; i < json_array_size(scores); i++) {
+        const json_t *score = json_array_get(scores, i);
+        bool chosen = field_is(summary, "status", "converged") &&
+                      field_number(score, "l2") == field_number(summary, "l2");
+        table_add_number(&table, 6, field_number(score, "l2"));
+        table_add_number(&table, 7, field_number(score, "heldout_loss"));
+        table_add_number(&table, 7, field_number(score, "objective"));
+        table_add(&table, "%.1f", field_number(score, "passes"));
+        table_add(&table, "%s%s", chosen ? "chosen " : "",
+                  field_is_true(score, "converged") ? "" : "(not converged)");
+    }
+    table_finish(&table, out);
+}
+
+static const char *verdict(const json_t *summary)
+{
+    static const char *const verdicts[][2] = {
+        {"converged", "Converged"},
+        {"max_passes", "Not converged: stopped by max_passes"},
+        {"max_seconds", "Not converged: stopped by max_seconds"},
+        {"stalled", "Not converged: stalled"},
+        {"cancelled", "Not converged: cancelled"},
+        {"failed", "Failed"},
+    };
+    for (size_t i = 0; i < COUNT_OF(verdicts); i++)
+        if (field_is(summary, "status", verdicts[i][0]))
+            return verdicts[i][1];
+    return field_is_true(summary, "done") ? field_text(summary, "status") : "Still going";
+}
+
+void summary_print_result(const json_t *summary, FILE *out)
+{
+    print_scores(summary, out);
+    double objective = field_number(summary, "objective"), gap = field_number(summary, "gap");
+    if (isnan(objective))
+        return;
+    const char *curvature = field_text(summary, "curvature");
+    console_line(out, "%s after %.1f passes and %s of %s%s%s%s", verdict(summary),
+                 field_number(summary, "passes"), text_duration(field_number(summary, "solve_seconds")).text,
+                 field_text(summary, "method"), *curvature ? " with " : "", curvature,
+                 *curvature ? " curvature" : "");
+    char l1[48] = "", bound[48] = "";
+    if (field_number(summary, "l1") > 0)
+        snprintf(l1, sizeof l1, " and l1 %.6g", field_number(summary, "l1"));
+    if (!isnan(gap))
+        snprintf(bound, sizeof bound, ", relative gap at most %.1e", gap);
+    console_line(out, "Objective %.12g at l2 %.6g%s%s", objective, field_number(summary, "l2"), l1, bound);
+}
+
+static void print_shard_list(const json_t *shards, const char *heading, FILE *out)
+{
+    for (size_t i = 0; i < json_array_size(shards); i++) {
+        const json_t *shard = json_array_get(shards, i);
+        console_line(out, "%s shard %.8s: %s rows of %s, last served by %s", heading,
+                     field_text(shard, "shard"), text_count(field_count(shard, "rows")).text,
+                     field_text(shard, "source"), field_text(shard, "worker"));
+    }
+}
+
+void summary_print_shards(const json_t *summary, FILE *out)
+{
+    print_shard_list(json_object_get(summary, "missing_shards"), "Missing", out);
+    print_shard_list(json_object_get(summary, "lost_shards"), "Went on without", out);
+}
