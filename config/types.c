@@ -218,11 +218,21 @@ static void get_choice(const option_t *option, const void *field, value_t *value
 
 const option_type_t option_choice = {sizeof(int), .set = set_choice, .get = get_choice};
 
+/* 0,001 is a decimal comma far more often than it is the list of 0 and 1. */
+static bool has_decimal_comma(names_t items)
+{
+    const char *second = items.count == 2 && strcmp(items.items[0], "0") == 0 ? items.items[1] : "";
+    return second[0] == '0' && second[1] && !second[strspn(second, "0123456789")];
+}
+
 static bool set_numbers(const option_t *option, const value_t *value, void *field, err_t *err)
 {
     numbers_t *numbers = field;
     if (value->items.count == 0)
         return err_usage(err, "the list is empty");
+    if (has_decimal_comma(value->items))
+        return err_usage(err, "commas separate a list; use a decimal point, as in 0.%.80s",
+                         value->items.items[1]);
     numbers->items = must_alloc(value->items.count, sizeof *numbers->items);
     numbers->count = value->items.count;
     for (size_t i = 0; i < numbers->count; i++)
