@@ -24,21 +24,24 @@ bool order_prepare(order_t *order, const job_options_t *options, err_t *err)
         return false;
     if (options->init && !read_start_model(order, options->init, err))
         return err_usage(err, "init: %s", err->message);
-    job_options_write(options, &order->yaml);
+    order->options = options;
     return true;
 }
 
 json_t *order_submit(const order_t *order, client_t *client, err_t *err)
 {
-    submission_t submission = {.yaml = (const char *)order->yaml.data,
-                               .yaml_size = order->yaml.size,
+    writer_t yaml = {0};
+    job_options_write(order->options, &yaml);
+    submission_t submission = {.yaml = (const char *)yaml.data,
+                               .yaml_size = yaml.size,
                                .start_model = order->start_model,
                                .start_model_size = order->start_model_size};
-    return client_submit(client, &submission, err);
+    json_t *summary = client_submit(client, &submission, err);
+    writer_release(&yaml);
+    return summary;
 }
 
 void order_release(order_t *order)
 {
-    writer_release(&order->yaml);
     free(order->start_model);
 }

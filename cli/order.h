@@ -1,4 +1,4 @@
-/* A job made ready to submit: its options as YAML, and the content of the model that it starts from. */
+/* A job made ready to submit: its checked options, and the content of the model that it starts from. */
 #ifndef CLI_ORDER_H
 #define CLI_ORDER_H
 
@@ -7,7 +7,7 @@
 
 /* Starts zeroed. */
 typedef struct {
-    writer_t yaml;
+    const job_options_t *options; /* borrowed, and read when the order is submitted */
     char *start_model;
     size_t start_model_size;
 } order_t;

@@ -181,6 +181,19 @@ static layout_t choose_layout(const train_options_t *options, size_t files, inpu
     return layout;
 }
 
+static outcome_t train_files(train_options_t *options, names_t files, inputs_t inputs, const order_t *order,
+                             err_t *err)
+{
+    training_t training = {options, files, choose_layout(options, files.count, inputs),
+                           .progress = {.local = true}};
+    options->job.shards = (int64_t)training.layout.workers;
+    interrupt_catch();
+    outcome_t outcome = train(&training, order, err);
+    if (outcome == OUTCOME_ERROR && training.has_twins && training.layout.file_each && interrupt_count() == 0)
+        return train_twins(&training, inputs, order, err);
+    return outcome;
+}
+
 static outcome_t run(void *values, names_t files, err_t *err)
 {
     train_options_t *options = values;
@@ -189,21 +202,11 @@ static outcome_t run(void *values, names_t files, err_t *err)
             files.items[i] = "/dev/stdin";
     if (!options->results.model)
         options->results.model = default_model_path(files.items[0]);
-    inputs_t inputs;
-    if (!layout_measure(files, &inputs, err) || !results_check(&options->results, files, err))
-        return OUTCOME_ERROR;
-    training_t training = {options, files, choose_layout(options, files.count, inputs),
-                           .progress = {.local = true}};
-    options->job.shards = (int64_t)training.layout.workers;
-
     order_t order = {0};
-    outcome_t outcome = OUTCOME_ERROR;
-    if (order_prepare(&order, &options->job, err)) {
-        interrupt_catch();
-        outcome = train(&training, &order, err);
-    }
-    if (outcome == OUTCOME_ERROR && training.has_twins && training.layout.file_each && interrupt_count() == 0)
-        outcome = train_twins(&training, inputs, &order, err);
+    inputs_t inputs;
+    bool ready = order_prepare(&order, &options->job, err) && layout_measure(files, &inputs, err) &&
+                 results_check(&options->results, files, err);
+    outcome_t outcome = ready ? train_files(options, files, inputs, &order, err) : OUTCOME_ERROR;
     order_release(&order);
     return outcome;
 }
