@@ -13,13 +13,11 @@ ISA_DECLARE(loss_kernel_t, squared_hinge);
 
 /* Positions are wire codes, so a new row goes last. */
 static const loss_t losses[] = {
-    {"logistic", TARGET_BINARY, .probabilities = true, .mistake_cost = M_LN2,
-     .kernels = ISA_VARIANTS(logistic)},
-    {"softmax", TARGET_CLASSES, .probabilities = true, .mistake_cost = M_LN2,
-     .kernels = ISA_VARIANTS(softmax)},
-    {"squared", TARGET_REAL, .quadratic = true, .kernels = ISA_VARIANTS(squared)},
-    {"poisson", TARGET_COUNT, .kernels = ISA_VARIANTS(poisson)},
-    {"squared-hinge", TARGET_BINARY, .mistake_cost = 1, .kernels = ISA_VARIANTS(squared_hinge)},
+    {"logistic", TARGET_BINARY, true, 0.25, M_LN2, ISA_VARIANTS(logistic)},
+    {"softmax", TARGET_CLASSES, true, 0.5, M_LN2, ISA_VARIANTS(softmax)},
+    {"squared", TARGET_REAL, false, 1, 0, ISA_VARIANTS(squared)},
+    {"poisson", TARGET_COUNT, false, 1, 0, ISA_VARIANTS(poisson)},
+    {"squared-hinge", TARGET_BINARY, false, 2, 1, ISA_VARIANTS(squared_hinge)},
 };
 
 const loss_t *loss_at(size_t position)

@@ -32,7 +32,7 @@ typedef struct {
     const char *name;
     target_kind_t target;
     bool probabilities;  /* scores are log odds */
-    bool quadratic;      /* the curvature is the same everywhere */
+    double curvature;    /* the largest second derivative; for counts, the one at score 0 */
     double mistake_cost; /* the least loss of a misclassified row; 0 for regression */
     const loss_kernel_t *kernels[ISA_COUNT];
 } loss_t;

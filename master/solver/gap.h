@@ -1,0 +1,14 @@
+/* The stop rule: a bound on how far a point's objective is above the optimum, from its exact gradient. */
+#ifndef MASTER_SOLVER_GAP_H
+#define MASTER_SOLVER_GAP_H
+
+#include "common/solver/moments.h"
+
+/* The gradient leaves out the l1 penalty. `scales` gives the features' units. */
+double gap_bound(const problem_t *problem, const moments_t *scales, const double *point,
+                 const double *gradient);
+
+/* The length of the shortest subgradient. */
+double gradient_norm(const problem_t *problem, const double *point, const double *gradient);
+
+#endif
