@@ -51,3 +51,14 @@ double proximal_distance(const proximal_t *proximal, const double *x, const doub
     }
     return sum;
 }
+
+double proximal_secant(const proximal_t *proximal, const double *x, const double *x_gradient, const double *y,
+                       const double *y_gradient)
+{
+    size_t size = problem_size(&proximal->problem);
+    double rise = 0, run = proximal_distance(proximal, x, y);
+#pragma omp simd reduction(+ : rise)
+    for (size_t i = 0; i < size; i++)
+        rise += (x_gradient[i] - y_gradient[i]) * (x[i] - y[i]);
+    return run == 0 ? 0 : rise / run;
+}

@@ -20,4 +20,8 @@ void proximal_threshold(const proximal_t *proximal, const double *raw, double *p
 /* The squared length of x - y in the metric. */
 double proximal_distance(const proximal_t *proximal, const double *x, const double *y);
 
+/* The curvature between two points, in the metric, from their gradients. */
+double proximal_secant(const proximal_t *proximal, const double *x, const double *x_gradient, const double *y,
+                       const double *y_gradient);
+
 #endif

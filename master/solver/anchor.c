@@ -42,3 +42,12 @@ bool anchor_add(anchor_t *anchor, solve_t *solve, probe_t *probe)
         solve_set_scales(solve, anchor->sum);
     return true;
 }
+
+bool anchor_take(anchor_t *anchor, solve_t *solve, probe_t *probe, size_t shard, reader_t *in)
+{
+    anchor_read(anchor, solve, in);
+    if (!reader_done(in))
+        return false;
+    solve_count_passes(solve, shard, 1);
+    return anchor_add(anchor, solve, probe);
+}

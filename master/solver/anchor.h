@@ -19,4 +19,7 @@ void anchor_release(anchor_t *anchor);
 void anchor_read(anchor_t *anchor, solve_t *solve, reader_t *in);
 bool anchor_add(anchor_t *anchor, solve_t *solve, probe_t *probe);
 
+/* Reads a whole reply, counts its pass and adds it, if it is well formed. */
+bool anchor_take(anchor_t *anchor, solve_t *solve, probe_t *probe, size_t shard, reader_t *in);
+
 #endif

@@ -108,16 +108,9 @@ static void take_move(dane_t *dane, size_t shard, reader_t *in)
 static void reply(void *state, size_t shard, reader_t *in)
 {
     dane_t *dane = state;
-    solve_t *solve = dane->solve;
-    if (dane->solving) {
+    if (dane->solving)
         take_move(dane, shard, in);
-        return;
-    }
-    anchor_read(&dane->anchor, solve, in);
-    if (!reader_done(in))
-        return;
-    solve_count_passes(solve, shard, 1);
-    if (anchor_add(&dane->anchor, solve, &dane->probe))
+    else if (anchor_take(&dane->anchor, dane->solve, &dane->probe, shard, in))
         finish_gathering(dane);
 }
 

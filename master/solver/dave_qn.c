@@ -44,8 +44,6 @@ typedef struct {
     bool at_best;
 } dave_qn_t;
 
-static const char *const FORM_NAMES[FORM_COUNT] = {"identity", "diagonal", "full"};
-
 static size_t confusion_size(const dave_qn_t *qn)
 {
     size_t outputs = qn->solve->problem.outputs;
@@ -81,7 +79,7 @@ static void begin_anchor(dave_qn_t *qn, bool at_best)
     solve_t *solve = qn->solve;
     if (solve->report->passes - qn->start_passes >= qn->plan.full_after)
         plan_make(&qn->plan, solve, CURVATURE_FULL);
-    snprintf(solve->report->curvature, sizeof solve->report->curvature, "%s", FORM_NAMES[qn->plan.form]);
+    solve_name_form(solve, qn->plan.form);
     enter(qn, ANCHORING);
     anchor_open(&qn->anchor, solve, &qn->probe, qn->plan.form == FORM_FULL ? FORM_FULL : FORM_DIAGONAL,
                 isfinite(solve->best_value) ? qn->confusion : NULL);
@@ -287,9 +285,7 @@ static bool request_phase(dave_qn_t *qn, size_t shard, writer_t *out)
     qn->peers[shard].probing = qn->phase == ANCHORING;
     if (qn->phase == SEARCHING)
         return probe_request(&qn->probe, shard, out);
-    double sample = ceil((double)qn->plan.sample * fmax(qn->solve->shards[shard].share,
-                                                        KNOB("MINSH", 0.5) / (double)qn->solve->shard_count));
-    return probe_request_curvature(&qn->probe, shard, qn->anchor.sum, (size_t)sample, out);
+    return probe_request_curvature(&qn->probe, shard, qn->anchor.sum, plan_sample(&qn->plan, qn->solve, shard), out);
 }
 
 static bool request(void *state, size_t shard, writer_t *out)

@@ -85,11 +85,23 @@ static census_t total_census(const fit_t *fit)
     return total;
 }
 
-static void end_solve(fit_t *fit)
+/* Replaces the method under way. NULL just ends it. */
+static void run_method(fit_t *fit, const method_t *method)
 {
     if (fit->state)
         fit->method->destroy(fit->state);
-    fit->state = NULL;
+    for (size_t i = 0; i < fit->member_count; i++)
+        fit->members[i].briefed = false;
+    fit->solve.successor = NULL;
+    fit->method = method;
+    fit->state = method ? method->start(&fit->solve) : NULL;
+    if (method && !fit->state)
+        fit->report.status = FIT_FAILED;
+}
+
+static void end_solve(fit_t *fit)
+{
+    run_method(fit, NULL);
     free(fit->solve.shards);
     solve_release(&fit->solve);
 }
@@ -100,7 +112,6 @@ static void seat_members(fit_t *fit, double total_rows)
     solve->shards = must_alloc(fit->member_count, sizeof *solve->shards);
     for (member_t *member = fit->members; member < fit->members + fit->member_count; member++) {
         double share = mass_of(&member->census, fit->rows) / fit->mass;
-        member->briefed = false;
         member->seat = share > 0 ? (ptrdiff_t)solve->shard_count++ : -1;
         if (share > 0)
             solve->shards[member->seat] = (solve_shard_t){
@@ -117,7 +128,6 @@ static void begin_solve(fit_t *fit, stage_t stage, double l2)
     fit->stage = stage;
     fit->rows = stage == TRAINING ? ROWS_TRAINING : stage == SCORING ? ROWS_HELD_OUT : ROWS_ALL;
     fit->mass = mass_of(&total, fit->rows);
-    fit->method = stage == SCORING ? &scoring_method : chosen_method(fit->options);
     *solve = (solve_t){.problem = fit->problem,
                        .options = fit->options,
                        .memory = fit->memory,
@@ -136,9 +146,7 @@ static void begin_solve(fit_t *fit, stage_t stage, double l2)
             1e-26 * (loss->target == TARGET_COUNT ? total.target_sum : total.target_squares) / fit->mass;
     seat_members(fit, total.rows);
     solve_init(solve);
-    fit->state = fit->method->start(solve);
-    if (!fit->state)
-        fit->report.status = FIT_FAILED;
+    run_method(fit, stage == SCORING ? &scoring_method : chosen_method(fit->options));
 }
 
 /* The lowest held-out loss among the values that converged, or else among all. */
@@ -188,9 +196,10 @@ static void follow_solve(fit_t *fit)
         report->gradient_norm = solve->gradient_norm;
         report->gap = solve->gap;
     }
-    if (solve->status == FIT_RUNNING)
-        return;
-    if (fit->stage == SCORING) {
+    if (solve->status == FIT_RUNNING) {
+        if (solve->successor)
+            run_method(fit, solve->successor);
+    } else if (fit->stage == SCORING) {
         finish_scoring(fit);
     } else if (fit->stage == TRAINING && isfinite(solve->best_value)) {
         report->scores[report->score_count] = (fit_score_t){
@@ -379,7 +388,7 @@ void fit_destroy(fit_t *fit)
 
 bool fit_is_light(const fit_t *fit)
 {
-    return problem_size(&fit->problem) <= LIGHT_SIZE;
+    return problem_size(&fit->problem) <= LIGHT_SIZE && fit->options->l1 == 0;
 }
 
 const fit_report_t *fit_report(const fit_t *fit)

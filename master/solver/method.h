@@ -5,7 +5,7 @@
 
 #include "master/solver/solve.h"
 
-typedef struct {
+typedef struct method {
     const char *name;
     void *(*start)(solve_t *solve); /* NULL after solve_stop */
     void (*destroy)(void *state);
@@ -14,7 +14,7 @@ typedef struct {
     void (*reply)(void *state, size_t shard, reader_t *in);
 } method_t;
 
-extern const method_t dave_qn_method, dave_rpg_method, dane_method;
+extern const method_t dave_qn_method, dave_rpg_method, dane_method, proximal_newton_method;
 
 /* Not a minimiser: one evaluation at the start, which leaves the objective in best_value. */
 extern const method_t scoring_method;

@@ -10,7 +10,7 @@ static const double DENSE_VALUE = 0.4, DENSE_VALUE_AND_OUTPUT = 0.1, SPARSE_VALU
 static const double MATRIX_FLOP = 0.025, STREAMED_DOUBLE = 0.8, SENT_DOUBLE = 12, ROUND_TRIP = 60000;
 
 static const double LARGEST_MESSAGE = 5e8; /* bytes */
-enum { MASTER_POINTS = 20, WORKER_POINTS = 14, ALWAYS_FOLD = 1024, FOLD_AS_PUBLISHED = 8192 };
+enum { MASTER_POINTS = 20, WORKER_POINTS = 14, ALWAYS_FOLD = 1024, FOLD_AS_PUBLISHED = 8192, MOST_REPEATS = 3 };
 
 typedef struct {
     double master, worker;
@@ -69,6 +69,11 @@ static bytes_t bytes_needed(const solve_t *solve, curvature_form_t form)
                      WORKER_POINTS * point_bytes(solve) + per_worker + 7 * blocks};
 }
 
+static double exchange_time(const solve_t *solve)
+{
+    return ROUND_TRIP + 3 * SENT_DOUBLE * (double)solve->size;
+}
+
 /* The slowest shard's sweep, and the exchange around it. */
 static double pass_time(const solve_t *solve)
 {
@@ -79,7 +84,7 @@ static double pass_time(const solve_t *solve)
                       census->sparse_values * SPARSE_VALUE * ceil(outputs / 4) + census->rows * ROW * outputs;
         slowest = fmax(slowest, time / census->threads);
     }
-    return slowest + ROUND_TRIP + 3 * SENT_DOUBLE * (double)solve->size;
+    return slowest + exchange_time(solve);
 }
 
 /* What one sampled row adds to the time of a full anchor, with all threads of all shards at work. */
@@ -188,6 +193,19 @@ bool plan_make(plan_t *plan, solve_t *solve, curvature_choice_t choice)
         plan->sample = (size_t)sample_size(solve);
         plan->anchor_cost += full_anchor_time(solve) / pass_time(solve);
     }
+    double product = (curvature_bytes(&solve->problem, plan->form) / sizeof(double) + 30 * (double)solve->size) * STREAMED_DOUBLE;
+    plan->model_steps = (size_t)fmin(fmax(30 * pass_time(solve) / product, plan->form == FORM_FULL ? 500 : 50), 5000);
     plan_history(plan, solve, needed);
     return true;
+}
+
+size_t plan_sample(const plan_t *plan, const solve_t *solve, size_t shard)
+{
+    return (size_t)ceil((double)plan->sample * fmax(solve->shards[shard].share, 0.5 / (double)solve->shard_count));
+}
+
+size_t plan_repeats(const solve_t *solve)
+{
+    double exchange = exchange_time(solve);
+    return (size_t)fmin(MOST_REPEATS, 1 + exchange / (pass_time(solve) - exchange + 1));
 }

@@ -11,6 +11,7 @@ typedef struct {
     size_t history;      /* the listed terms at which to anchor */
     size_t most_history; /* what memory allows */
     size_t sample;       /* rows for each full block, over all shards */
+    size_t model_steps;  /* products with B that are worth spending on one l1 step */
     double anchor_cost;  /* in passes */
     double full_after;   /* passes after which `auto` gives up on the diagonal */
 } plan_t;
@@ -20,5 +21,10 @@ bool plan_make(plan_t *plan, solve_t *solve, curvature_choice_t choice);
 
 /* The same check for a method that holds only so many points on the master and on a worker. */
 bool plan_fits_points(solve_t *solve, double on_master, double on_worker);
+
+size_t plan_sample(const plan_t *plan, const solve_t *solve, size_t shard); /* one shard's part of the sample */
+
+/* Local steps for each exchange of DAve-RPG: more when a sweep is brief beside the exchange. */
+size_t plan_repeats(const solve_t *solve);
 
 #endif

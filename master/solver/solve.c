@@ -25,6 +25,12 @@ void solve_release(solve_t *solve)
     *solve = (solve_t){0};
 }
 
+void solve_name_form(solve_t *solve, curvature_form_t form)
+{
+    static const char *const names[FORM_COUNT] = {"identity", "diagonal", "full"};
+    snprintf(solve->report->curvature, sizeof solve->report->curvature, "%s", names[form]);
+}
+
 void solve_set_scales(solve_t *solve, const curvature_t *measured)
 {
     moments_t *scales = &solve->scales;

@@ -30,6 +30,7 @@ typedef struct {
     fit_report_t *report;   /* the solve keeps its counters, names and message */
 
     fit_status_t status;
+    const struct method *successor; /* set by a method that wants another to go on from the best point */
     double *best, *best_gradient; /* `best` is the start until the first probe is judged */
     double best_value;            /* with both penalties; infinite until then */
     double gap, gradient_norm;
@@ -45,6 +46,7 @@ typedef struct {
 void solve_init(solve_t *solve);
 void solve_release(solve_t *solve);
 
+void solve_name_form(solve_t *solve, curvature_form_t form); /* in the report */
 void solve_set_scales(solve_t *solve, const curvature_t *measured);
 
 /* Takes a finished probe, and returns whether it became the best point. It may end the solve. */

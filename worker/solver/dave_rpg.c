@@ -55,15 +55,6 @@ void rpg_restart_command(desk_t *desk, reader_t *in, writer_t *out)
     desk_adopt(desk, repeater, destroy);
 }
 
-/* The curvature of this shard's mean objective between its last two points, in the metric. */
-static double secant(const repeater_t *repeater, const desk_t *desk)
-{
-    double rise = 0, run = proximal_distance(&repeater->proximal, desk->point, repeater->z);
-    for (size_t i = 0; i < desk->size; i++)
-        rise += (desk->gradient[i] - repeater->z_gradient[i]) * (desk->point[i] - repeater->z[i]);
-    return run > 0 ? rise / run / desk->objective->share : 0;
-}
-
 void rpg_steps_command(desk_t *desk, reader_t *in, writer_t *out)
 {
     size_t size = desk->size, repeats = get_u8(in), answer_at = out->size;
@@ -81,7 +72,8 @@ void rpg_steps_command(desk_t *desk, reader_t *in, writer_t *out)
         double value = objective_evaluate(desk->objective, desk->point, desk->gradient);
         if (i == 0 && !desk_answer(desk, value, out))
             return;
-        steepest = fmax(steepest, secant(repeater, desk));
+        double secant = proximal_secant(&repeater->proximal, desk->point, desk->gradient, repeater->z, repeater->z_gradient);
+        steepest = fmax(steepest, secant / desk->objective->share);
         descend(repeater, desk);
         vector_subtract(size, repeater->next, repeater->own, repeater->own);
         vector_add(size, desk->objective->share, repeater->own, repeater->delta);

@@ -1,0 +1,22 @@
+/* The minimiser of a quadratic model plus the l1 penalty, found on the master without touching the rows. */
+#ifndef MASTER_SOLVER_LASSO_H
+#define MASTER_SOLVER_LASSO_H
+
+#include "common/solver/curvature.h"
+#include "common/solver/proximal.h"
+#include "common/solver/terms.h"
+
+/* The model's matrix is B0 plus the terms. */
+typedef struct {
+    const curvature_t *start;
+    terms_t *terms;
+    const double *centre, *gradient;
+} quadratic_t;
+
+/* product = B (point - centre). `work` has room for a point. */
+void quadratic_times(const quadratic_t *model, const double *point, double *product, double *work);
+
+/* Approximate, and within `most_steps` products. Adjusts the proximal's step. */
+void lasso_solve(const quadratic_t *model, proximal_t *proximal, size_t most_steps, double *solution);
+
+#endif
