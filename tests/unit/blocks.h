@@ -1,0 +1,23 @@
+/* Random datasets in every form of storage, each with a plain copy to check results against. */
+#ifndef TESTS_UNIT_BLOCKS_H
+#define TESTS_UNIT_BLOCKS_H
+
+#include "common/data/dataset.h"
+#include "common/random.h"
+#include "common/solver/problem.h"
+
+typedef enum { STORED_DENSE, STORED_SPARSE, STORED_MIXED, STORED_COUNT } stored_t;
+
+typedef struct {
+    dataset_t dataset;
+    double *values; /* rows by features */
+    double *targets, *weights;
+} sample_t;
+
+/* Blocks alternate between floats and doubles. Their padding holds NaN, which no result may pick up. */
+sample_t *sample_new(const problem_t *problem, size_t rows, stored_t stored, random_t *random);
+void sample_destroy(sample_t *sample);
+
+double *random_point(const problem_t *problem, random_t *random); /* the caller frees */
+
+#endif
