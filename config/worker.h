@@ -1,0 +1,23 @@
+/* The options of daveqn-worker. */
+#ifndef CONFIG_WORKER_H
+#define CONFIG_WORKER_H
+
+#include "config/options.h"
+#include "proto/endpoint.h"
+
+typedef struct {
+    contact_t contact;
+    names_t data;
+    char *part, *dataset, *name;
+    int64_t threads; /* 0: the cores */
+    double delay;    /* milliseconds */
+    int log_level;   /* a log_level_t */
+    read_options_t read;
+} worker_options_t;
+
+extern const program_t worker_program; /* it fills a worker_options_t */
+
+/* Reads I/N, which counts from 1, into a part that counts from 0. NULL is the one part of one. */
+bool worker_parse_part(const char *text, size_t *part, size_t *parts, err_t *err);
+
+#endif

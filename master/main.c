@@ -1,0 +1,226 @@
+/* daveqn-master: the loop, clock, threads and signals around master/core/master.h. */
+#include <cblas.h>
+#include <math.h>
+#include <signal.h>
+#include <unistd.h>
+
+#include "common/alloc.h"
+#include "common/log.h"
+#include "common/machine.h"
+#include "common/service.h"
+#include "master/listen.h"
+#include "master/server.h"
+
+#define BACKGROUND_THREADS "16" /* so that a few long factorisations leave room for other jobs */
+
+enum { TICK_MILLISECONDS = 50, STOP_MILLISECONDS = 10000 };
+
+typedef struct {
+    master_options_t options;
+    uv_loop_t loop;
+    uv_timer_t ticker, stop_deadline;
+    uv_signal_t signals[2];
+    store_t *store;
+    server_t *server;
+    master_t *master;
+    double clock, clock_read_at;
+    bool stopping;
+} daemon_t;
+
+typedef struct {
+    uv_work_t request;
+    daemon_t *daemon;
+    chore_t *work, *done;
+    void *argument;
+} assignment_t;
+
+/* The master's clock skips most of any time for which the process was frozen. Otherwise it would wake up to
+ * find every worker silent and every deadline past. */
+static double read_clock(void *context)
+{
+    daemon_t *daemon = context;
+    double now = machine_seconds();
+    daemon->clock += fmin(now - daemon->clock_read_at, daemon->options.worker_timeout / 2);
+    daemon->clock_read_at = now;
+    return daemon->clock;
+}
+
+static uint64_t read_date(void *context)
+{
+    (void)context;
+    uv_timeval64_t now;
+    uv_gettimeofday(&now);
+    return (uint64_t)now.tv_sec * 1000 + (uint64_t)now.tv_usec / 1000;
+}
+
+static void send_frame(void *context, void *connection, const void *frame, size_t size)
+{
+    server_send(((daemon_t *)context)->server, connection, frame, size);
+}
+
+static void close_connection(void *context, void *connection)
+{
+    (void)context;
+    server_close(connection);
+}
+
+static void stop_if_idle(daemon_t *daemon)
+{
+    if (daemon->stopping && !master_is_busy(daemon->master))
+        uv_stop(&daemon->loop);
+}
+
+static void do_assignment(uv_work_t *request)
+{
+    const assignment_t *assignment = request->data;
+    assignment->work(assignment->argument);
+}
+
+static void finish_assignment(uv_work_t *request, int status)
+{
+    (void)status;
+    assignment_t *assignment = request->data;
+    assignment->done(assignment->argument);
+    master_advance(assignment->daemon->master);
+    stop_if_idle(assignment->daemon);
+    free(assignment);
+}
+
+static void run_in_background(void *context, chore_t *work, chore_t *done, void *argument)
+{
+    assignment_t *assignment = must_alloc(1, sizeof *assignment);
+    *assignment = (assignment_t){{.data = assignment}, context, work, done, argument};
+    uv_queue_work(&assignment->daemon->loop, &assignment->request, do_assignment, finish_assignment);
+}
+
+static void on_tick(uv_timer_t *timer)
+{
+    daemon_t *daemon = timer->data;
+    service_alive();
+    if (daemon->stopping)
+        return;
+    server_tick(daemon->server);
+    master_tick(daemon->master);
+}
+
+/* Records are replaced in one step, so leaving in the middle of anything is safe. */
+static _Noreturn void leave_at_once(const daemon_t *daemon)
+{
+    log_info("stopped without waiting for the work under way");
+    listen_clean_up(server_endpoint(daemon->server));
+    _exit(0);
+}
+
+static void on_stop_deadline(uv_timer_t *timer)
+{
+    leave_at_once(timer->data);
+}
+
+static void on_signal(uv_signal_t *handle, int number)
+{
+    (void)number;
+    daemon_t *daemon = handle->data;
+    if (daemon->stopping)
+        leave_at_once(daemon);
+    daemon->stopping = true;
+    service_stopping();
+    master_stop(daemon->master);
+    if (!daemon->store->durable && master_is_busy(daemon->master))
+        leave_at_once(daemon);
+    uv_timer_start(&daemon->stop_deadline, on_stop_deadline, STOP_MILLISECONDS, 0);
+    stop_if_idle(daemon);
+}
+
+static void start_handles(daemon_t *daemon)
+{
+    static const int stop_signals[COUNT_OF(daemon->signals)] = {SIGINT, SIGTERM};
+    for (size_t i = 0; i < COUNT_OF(stop_signals); i++) {
+        daemon->signals[i].data = daemon;
+        uv_signal_init(&daemon->loop, &daemon->signals[i]);
+        uv_signal_start(&daemon->signals[i], on_signal, stop_signals[i]);
+    }
+    daemon->ticker.data = daemon->stop_deadline.data = daemon;
+    uv_timer_init(&daemon->loop, &daemon->stop_deadline);
+    uv_timer_init(&daemon->loop, &daemon->ticker);
+    uv_timer_start(&daemon->ticker, on_tick, TICK_MILLISECONDS, TICK_MILLISECONDS);
+}
+
+static bool start(daemon_t *daemon, err_t *err)
+{
+    const master_options_t *options = &daemon->options;
+    start_handles(daemon);
+    daemon->store = options->state ? store_in_folder(options->state, err) : store_in_memory();
+    daemon->server = daemon->store ? server_new(options, err) : NULL;
+    if (!daemon->server)
+        return false;
+    master_host_t host = {.context = daemon,
+                          .now = read_clock,
+                          .date = read_date,
+                          .send = send_frame,
+                          .close = close_connection,
+                          .background = run_in_background,
+                          .free_memory = machine_free_memory,
+                          .store = daemon->store,
+                          .worker_timeout = options->worker_timeout,
+                          .checkpoint_interval = options->checkpoint_interval};
+    daemon->master = master_new(&host, err);
+    if (!daemon->master)
+        return false;
+    server_start(daemon->server, &daemon->loop, daemon->master);
+    if (!options->state)
+        log_info("there is no --state folder, so jobs and models end with this process");
+    log_info("daveqn-master %s is listening on %s%s", DAVEQN_VERSION, server_endpoint(daemon->server),
+             options->key ? " with encryption" : "");
+    return true;
+}
+
+static void close_handle(uv_handle_t *handle, void *context)
+{
+    (void)context;
+    if (!uv_is_closing(handle))
+        uv_close(handle, NULL);
+}
+
+static void finish(daemon_t *daemon)
+{
+    uv_walk(&daemon->loop, close_handle, NULL);
+    uv_run(&daemon->loop, UV_RUN_DEFAULT);
+    uv_loop_close(&daemon->loop);
+    master_destroy(daemon->master);
+    server_destroy(daemon->server);
+    if (daemon->store)
+        daemon->store->destroy(daemon->store);
+}
+
+static bool serve(daemon_t *daemon, err_t *err)
+{
+    log_open((log_level_t)daemon->options.log_level);
+    signal(SIGPIPE, SIG_IGN);
+    signal(SIGXFSZ, SIG_IGN); /* a limit on file size is then an error like a full disk */
+    setenv("UV_THREADPOOL_SIZE", BACKGROUND_THREADS, 0);
+    openblas_set_num_threads(1);
+    int cause = uv_loop_init(&daemon->loop);
+    if (cause != 0)
+        return err_fail(err, "cannot start the event loop: %s", uv_strerror(cause));
+
+    bool started = start(daemon, err);
+    if (started) {
+        service_ready();
+        uv_run(&daemon->loop, UV_RUN_DEFAULT);
+        log_info("stopped");
+    }
+    finish(daemon);
+    return started;
+}
+
+int main(int argc, char **argv)
+{
+    daemon_t daemon = {0};
+    err_t err;
+    options_outcome_t outcome = options_parse(&master_program, argc, argv, &daemon.options, NULL, &err);
+    if (outcome != OPTIONS_READY)
+        return outcome == OPTIONS_ANSWERED ? 0 : log_fatal(master_program.name, &err);
+    bool ok = serve(&daemon, &err);
+    options_release(master_program.groups, &daemon.options);
+    return ok ? 0 : log_fatal(master_program.name, &err);
+}

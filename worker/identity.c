@@ -1,0 +1,86 @@
+#include "worker/identity.h"
+
+#include <fcntl.h>
+#include <limits.h>
+#include <stdio.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <unistd.h>
+#include <xxhash.h>
+
+#include "common/alloc.h"
+
+enum { SAMPLES = 8, SAMPLE_BYTES = 4096 };
+
+/* The path as it was given, not where it leads: a link that now points elsewhere is a changed file. */
+static uint64_t hash_path(const char *host, const char *path)
+{
+    char folder[PATH_MAX] = "";
+    bool relative = *path != '/' && getcwd(folder, sizeof folder);
+    char *place = must_format("%s:%s%s%s", host, folder, relative ? "/" : "", path);
+    uint64_t hash = XXH3_64bits(place, strlen(place));
+    free(place);
+    return hash;
+}
+
+/* A worker that takes one part never reads the whole file, so the file is known by its size and samples. */
+static uint64_t hash_samples(const char *path, off_t size)
+{
+    uint64_t hash = (uint64_t)size;
+    int fd = open(path, O_RDONLY | O_CLOEXEC);
+    off_t span = size > SAMPLE_BYTES ? size - SAMPLE_BYTES : 0;
+    for (int i = 0; fd >= 0 && i < (span > 0 ? SAMPLES : 1); i++) {
+        char sample[SAMPLE_BYTES];
+        ssize_t got = pread(fd, sample, sizeof sample, span * i / (SAMPLES - 1));
+        hash = XXH3_64bits_withSeed(sample, got > 0 ? (size_t)got : 0, hash);
+    }
+    if (fd >= 0)
+        close(fd);
+    return hash;
+}
+
+/* The hashes are summed, so the order of the paths does not matter. */
+static provenance_t provenance_of(const char *host, const shard_source_t *source)
+{
+    provenance_t provenance = {.part = (uint32_t)source->part, .parts = (uint32_t)source->parts};
+    bool piped = false;
+    for (size_t i = 0; i < source->paths.count; i++) {
+        const char *path = source->paths.items[i];
+        struct stat status = {0};
+        stat(path, &status);
+        provenance.origin += hash_path(host, path);
+        provenance.files +=
+            S_ISREG(status.st_mode) ? hash_samples(path, status.st_size) : hash_path(host, path);
+        piped |= !S_ISREG(status.st_mode) && !S_ISDIR(status.st_mode);
+    }
+    provenance.origin += (uint64_t)provenance.parts << 32 | provenance.part;
+    if (piped) { /* a path such as /dev/stdin says nothing about what comes through it */
+        provenance.origin += (uint64_t)getpid();
+        provenance.files = 0;
+    }
+    return provenance;
+}
+
+static void describe_source(const shard_source_t *source, char *text, size_t size)
+{
+    char others[48] = "", part[64] = "";
+    if (source->paths.count > 1)
+        snprintf(others, sizeof others, " and %zu more", source->paths.count - 1);
+    if (source->parts > 1)
+        snprintf(part, sizeof part, ", part %zu/%zu", source->part + 1, source->parts);
+    snprintf(text, size, "%.800s%s%s", source->paths.items[0], others, part);
+}
+
+wire_worker_t identity_of(const worker_options_t *options, const shard_source_t *source, size_t threads)
+{
+    char host[HOST_NAME_MAX + 1] = "";
+    gethostname(host, sizeof host - 1);
+    wire_worker_t identity = {.threads = (uint32_t)threads, .provenance = provenance_of(host, source)};
+    if (options->name)
+        wire_set_text(identity.name, sizeof identity.name, options->name);
+    else
+        snprintf(identity.name, sizeof identity.name, "%s-%d", host, (int)getpid());
+    wire_set_text(identity.dataset, sizeof identity.dataset, options->dataset);
+    describe_source(source, identity.source, sizeof identity.source);
+    return identity;
+}

@@ -1,0 +1,345 @@
+#include "worker/worker.h"
+
+#include <math.h>
+
+#include "common/alloc.h"
+#include "common/log.h"
+#include "common/text.h"
+#include "worker/engine.h"
+
+/* Seconds. */
+#define LOADING_INTERVAL 0.1   /* between reports of progress */
+#define LAST_WORDS_TIMEOUT 0.5 /* to tell the master of a failed load */
+static const wire_welcome_t terms_before_welcome = {.interval = 1, .timeout = 10};
+
+/* What the worker knows of one connection. Nothing in it outlives the connection. */
+typedef struct {
+    bool connected, welcomed;
+    wire_welcome_t terms;
+    double heard_at, spoke_at;
+    uint32_t ping;
+    wire_tag_t latest; /* request */
+    bool answered;
+} session_t;
+
+/* What worker_compute may touch. */
+typedef struct {
+    writer_t request, reply; /* with no request, it is a release */
+    uint32_t sequence;
+    uint64_t session;
+} work_t;
+
+struct worker {
+    worker_host_t host;
+    wire_worker_t identity;
+    engine_t *engine; /* NULL until loaded */
+    wire_shard_t shard;
+    uint64_t loaded_bytes, total_bytes;
+
+    session_t session;
+    uint64_t sessions;
+    writer_t waiting; /* the latest request, until it is taken; it replaces an older one */
+    writer_t reply;   /* the reply to the latest request, once answered */
+    uint32_t job;     /* for which the engine keeps things, or 0 */
+    bool release_wanted;
+    work_t work;
+
+    err_t failure;
+    double end_at; /* once there is a failure */
+    bool load_failed;
+};
+
+worker_t *worker_new(const worker_host_t *host, const wire_worker_t *identity)
+{
+    worker_t *worker = must_alloc(1, sizeof *worker);
+    worker->host = *host;
+    worker->identity = *identity;
+    worker->end_at = INFINITY;
+    return worker;
+}
+
+void worker_destroy(worker_t *worker)
+{
+    if (!worker)
+        return;
+    engine_destroy(worker->engine);
+    writer_release(&worker->waiting);
+    writer_release(&worker->reply);
+    writer_release(&worker->work.request);
+    writer_release(&worker->work.reply);
+    free(worker);
+}
+
+static double now(const worker_t *worker)
+{
+    return worker->host.now(worker->host.context);
+}
+
+static void send_message(worker_t *worker, const message_t *message)
+{
+    writer_t frame = {0};
+    wire_encode(message, &frame);
+    worker->host.send(worker->host.context, frame.data, frame.size);
+    writer_release(&frame);
+}
+
+static void send_hello(worker_t *worker)
+{
+    wire_hello_t hello = {.version = WIRE_VERSION, .role = ROLE_WORKER, .worker = worker->identity};
+    send_message(worker, &(message_t){.type = WIRE_HELLO, .hello = hello});
+    worker->session.spoke_at = now(worker);
+}
+
+static void send_pulse(worker_t *worker)
+{
+    const session_t *session = &worker->session;
+    wire_pulse_t pulse = {.ping = session->ping,
+                          .sequence = session->latest.sequence,
+                          .answered = session->answered,
+                          .loaded_bytes = worker->loaded_bytes,
+                          .total_bytes = worker->total_bytes};
+    send_message(worker, &(message_t){.type = WIRE_PULSE, .pulse = pulse});
+    worker->session.spoke_at = now(worker);
+}
+
+static void send_load_outcome(worker_t *worker)
+{
+    if (worker->session.welcomed && worker->engine)
+        send_message(worker, &(message_t){.type = WIRE_SHARD, .shard = worker->shard});
+    if (worker->session.welcomed && worker->load_failed)
+        send_message(worker, &(message_t){.type = WIRE_LOAD_FAILED, .error = worker->failure});
+}
+
+void worker_loading(worker_t *worker, uint64_t done, uint64_t total)
+{
+    worker->loaded_bytes = done;
+    worker->total_bytes = total;
+}
+
+void worker_loaded(worker_t *worker, shard_t *shard, team_t *team, double seconds)
+{
+    worker->engine = engine_new(shard, team, worker->host.free_memory);
+    worker->shard = (wire_shard_t){.id = shard_id(shard),
+                                   .rows = shard_rows(shard),
+                                   .memory_bytes = shard_bytes(shard),
+                                   .load_seconds = seconds};
+    wire_set_text(worker->shard.description, sizeof worker->shard.description, shard_description(shard));
+    send_load_outcome(worker);
+}
+
+void worker_load_failed(worker_t *worker, const err_t *cause)
+{
+    worker->failure = *cause;
+    worker->load_failed = true;
+    worker->end_at = now(worker) + LAST_WORDS_TIMEOUT;
+    send_load_outcome(worker);
+}
+
+const err_t *worker_failure(const worker_t *worker)
+{
+    return worker->failure.kind != ERR_NONE && now(worker) >= worker->end_at ? &worker->failure : NULL;
+}
+
+static void end_session(worker_t *worker, const char *cause)
+{
+    if (worker->session.welcomed && cause)
+        log_warning("lost the master: %s; connecting again", cause);
+    worker->session = (session_t){0};
+    worker->sessions++;
+    worker->waiting.size = 0;
+}
+
+static void start_over(worker_t *worker, const char *cause)
+{
+    end_session(worker, cause);
+    worker->host.reconnect(worker->host.context);
+}
+
+static void give_up(worker_t *worker, const char *what, const char *cause)
+{
+    if (!worker->load_failed)
+        err_set(&worker->failure, ERR_FAILED, "%s: %s", what, cause);
+    worker->end_at = -INFINITY;
+    end_session(worker, NULL);
+}
+
+void worker_connected(worker_t *worker)
+{
+    end_session(worker, NULL);
+    worker->session = (session_t){.connected = true, .terms = terms_before_welcome, .heard_at = now(worker)};
+    send_hello(worker);
+}
+
+void worker_disconnected(worker_t *worker)
+{
+    end_session(worker, "the connection closed");
+}
+
+static void take_welcome(worker_t *worker, const wire_welcome_t *terms)
+{
+    if (worker->session.welcomed)
+        return;
+    log_info("connected to the master as %s, for dataset %s", worker->identity.name,
+             worker->identity.dataset);
+    worker->session.welcomed = true;
+    worker->session.terms = *terms;
+    send_load_outcome(worker);
+}
+
+static void take_ping(worker_t *worker, const wire_ping_t *ping)
+{
+    session_t *session = &worker->session;
+    if (!wire_is_after(ping->number, session->ping))
+        return;
+    session->ping = ping->number;
+    if (!ping->shard_known)
+        send_load_outcome(worker);
+    if (worker->job == 0 || ping->job != 0 || wire_is_after(session->latest.sequence, ping->sequence))
+        return;
+    log_info("left job %u", worker->job);
+    worker->job = 0;
+    worker->release_wanted = true;
+    worker->waiting.size = 0;
+    session->answered = false;
+    writer_release(&worker->reply);
+}
+
+static void repeat_reply(worker_t *worker, wire_tag_t tag)
+{
+    if (worker->session.answered && tag.sequence == worker->session.latest.sequence)
+        worker->host.send(worker->host.context, worker->reply.data, worker->reply.size);
+}
+
+static void take_request(worker_t *worker, wire_tag_t tag, const void *frame, size_t size)
+{
+    if (!worker->engine || !wire_is_after(tag.sequence, worker->session.latest.sequence)) {
+        repeat_reply(worker, tag);
+        return;
+    }
+    if (tag.job != worker->job)
+        log_info("joined job %u", tag.job);
+    worker->job = tag.job;
+    worker->session.latest = tag;
+    worker->session.answered = false;
+    worker->waiting.size = 0;
+    put_raw(&worker->waiting, frame, size);
+}
+
+static void take_bye(worker_t *worker, const wire_bye_t *bye)
+{
+    if (bye->retry && !worker->load_failed)
+        start_over(worker, bye->reason);
+    else
+        give_up(worker, "the master refused this worker", bye->reason);
+}
+
+void worker_receive(worker_t *worker, const void *frame, size_t size)
+{
+    message_t message;
+    err_t err;
+    if (!worker->session.connected)
+        return;
+    if (!wire_decode(frame, size, &message, &err)) {
+        start_over(worker, err.message);
+        return;
+    }
+    worker_heard(worker);
+    if (message.type == WIRE_BYE)
+        take_bye(worker, &message.bye);
+    else if (message.type == WIRE_WELCOME)
+        take_welcome(worker, &message.welcome);
+    else if (!worker->session.welcomed)
+        return;
+    else if (message.type == WIRE_PING)
+        take_ping(worker, &message.ping);
+    else if (message.type == WIRE_REPEAT)
+        repeat_reply(worker, message.tag);
+    else if (message.type == WIRE_SURVEY || message.type == WIRE_ENCODE || message.type == WIRE_STEP)
+        take_request(worker, message.tag, frame, size);
+    else
+        start_over(worker, "it sent a frame that is not for workers");
+}
+
+void worker_heard(worker_t *worker)
+{
+    worker->session.heard_at = now(worker);
+}
+
+void worker_tick(worker_t *worker)
+{
+    const session_t *session = &worker->session;
+    if (!session->connected)
+        return;
+    bool loading = session->welcomed && !worker->engine;
+    double interval = loading ? fmin(session->terms.interval, LOADING_INTERVAL) : session->terms.interval;
+    if (now(worker) - session->heard_at > session->terms.timeout)
+        start_over(worker, "it fell silent");
+    else if (now(worker) - session->spoke_at < interval)
+        return;
+    else if (session->welcomed)
+        send_pulse(worker);
+    else
+        send_hello(worker);
+}
+
+static void swap_writers(writer_t *a, writer_t *b)
+{
+    writer_t kept = *a;
+    *a = *b;
+    *b = kept;
+}
+
+bool worker_take_work(worker_t *worker)
+{
+    work_t *work = &worker->work;
+    if (worker->waiting.size == 0 && !worker->release_wanted)
+        return false;
+    work->request.size = 0;
+    if (!worker->release_wanted)
+        swap_writers(&work->request, &worker->waiting);
+    worker->release_wanted = false;
+    work->sequence = worker->session.latest.sequence;
+    work->session = worker->sessions;
+    return true;
+}
+
+static void answer(engine_t *engine, const message_t *request, writer_t *frame)
+{
+    message_t reply = {.type = WIRE_REPLY, .tag = request->tag};
+    wire_encode(&reply, frame);
+    if (engine_answer(engine, request, frame, &reply.error) &&
+        (frame->size <= WIRE_FRAME_LIMIT ||
+         err_fail(&reply.error, "a reply of %s is larger than a frame can be", text_bytes(frame->size).text)))
+        return;
+    log_error("job %u: %s", request->tag.job, reply.error.message);
+    reply.type = WIRE_FAILURE;
+    writer_release(frame);
+    wire_encode(&reply, frame);
+}
+
+bool worker_compute(worker_t *worker)
+{
+    work_t *work = &worker->work;
+    message_t request;
+    err_t err;
+    work->reply.size = 0;
+    if (work->request.size > 0 && wire_decode(work->request.data, work->request.size, &request, &err)) {
+        answer(worker->engine, &request, &work->reply);
+        return true;
+    }
+    engine_release(worker->engine);
+    writer_release(&work->request);
+    writer_release(&work->reply);
+    return false;
+}
+
+void worker_finish_work(worker_t *worker)
+{
+    work_t *work = &worker->work;
+    bool wanted = work->session == worker->sessions && work->sequence == worker->session.latest.sequence;
+    if (!wanted || work->reply.size == 0)
+        return;
+    swap_writers(&worker->reply, &work->reply);
+    worker->session.answered = true;
+    repeat_reply(worker, worker->session.latest);
+}

@@ -1,0 +1,43 @@
+/* The worker's logic, with no socket, clock or file: the handshake, heartbeats, and answering each request
+ * exactly once however often it arrives.
+ *
+ * One thread at a time, with one exception: while worker_compute runs, another thread may make any call
+ * but worker_take_work, worker_finish_work and worker_destroy. That is how heartbeats keep flowing. */
+#ifndef WORKER_WORKER_H
+#define WORKER_WORKER_H
+
+#include "proto/wire.h"
+
+typedef struct worker worker_t;
+
+typedef struct {
+    void *context;
+    double (*now)(void *context);
+    void (*send)(void *context, const void *frame, size_t size); /* it may lose the frame */
+    void (*reconnect)(void *context);                            /* drop the connection and make another */
+    uint64_t (*free_memory)(void);
+} worker_host_t;
+
+worker_t *worker_new(const worker_host_t *host, const wire_worker_t *identity);
+void worker_destroy(worker_t *worker);
+
+/* Loading. The shard and the team outlive the worker. */
+void worker_loading(worker_t *worker, uint64_t done, uint64_t total);
+void worker_loaded(worker_t *worker, shard_t *shard, team_t *team, double seconds);
+void worker_load_failed(worker_t *worker, const err_t *cause);
+
+/* The connection. */
+void worker_connected(worker_t *worker);
+void worker_disconnected(worker_t *worker);
+void worker_receive(worker_t *worker, const void *frame, size_t size);
+void worker_heard(worker_t *worker); /* part of a long frame has arrived */
+void worker_tick(worker_t *worker);  /* call it about ten times a second */
+
+/* Whenever worker_take_work finds some, call the other two in turn. */
+bool worker_take_work(worker_t *worker);
+bool worker_compute(worker_t *worker); /* true if it made a reply */
+void worker_finish_work(worker_t *worker);
+
+const err_t *worker_failure(const worker_t *worker); /* why the worker must end, or NULL */
+
+#endif
