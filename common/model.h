@@ -4,6 +4,8 @@
 
 #include "common/data/schema.h"
 
+enum { MODEL_FORMAT = 1 };
+
 typedef struct {
     schema_t *schema;
     double l2, l1;

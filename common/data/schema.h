@@ -36,6 +36,8 @@ void schema_to_json(const schema_t *schema, json_t *model);
 schema_t *schema_from_json(const json_t *model, size_t features, err_t *err);
 
 const loss_t *schema_loss(const schema_t *schema);
+data_format_t schema_format(const schema_t *schema);
+size_t schema_index_base(const schema_t *schema); /* the LIBSVM index of the first feature */
 size_t schema_features(const schema_t *schema);
 size_t schema_outputs(const schema_t *schema); /* the classes under softmax, otherwise 1 */
 size_t schema_classes(const schema_t *schema); /* 0 for regression */

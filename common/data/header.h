@@ -1,0 +1,17 @@
+/* Finds where a table begins below any title, and whether its first record names the columns. */
+#ifndef COMMON_DATA_HEADER_H
+#define COMMON_DATA_HEADER_H
+
+#include "common/data/dialect.h"
+#include "common/data/sample.h"
+
+typedef struct {
+    size_t record; /* the header, or else the first row */
+    bool present;
+    size_t width; /* without an empty last column that a trailing separator makes */
+} header_t;
+
+/* The sample has at least one record. The hint may be NULL. */
+header_t header_find(const sample_t *sample, header_choice_t choice, const dialect_hint_t *hint);
+
+#endif
