@@ -45,7 +45,7 @@ static value_t *value_for(command_line_t *line, const option_t *option, const op
     flag_t *flag = line->flags;
     while (flag < line->flags + line->flag_count && flag->option != option)
         flag++;
-    if (!flag->option) {
+    if (flag == line->flags + line->flag_count) {
         *flag = (flag_t){.option = option, .group = group};
         line->flag_count++;
     }
