@@ -3,19 +3,13 @@
 #include <string.h>
 
 #include "common/alloc.h"
+#include "common/data/decimal.h"
 #include "common/text.h"
-
-static bool is_number(const char *text)
-{
-    char *end;
-    (void)strtod(text, &end);
-    return end > text && !*end && !text[strspn(text, "+-.0123456789eE")];
-}
 
 static bool is_formula(const char *text)
 {
     char first = text[strspn(text, " ")];
-    return first && strchr("=+-@", first) && !is_number(text);
+    return first && strchr("=+-@", first) && !decimal_parse(text, &(double){0});
 }
 
 char *cell_of_text(const char *text)

@@ -16,13 +16,13 @@ typedef struct {
 typedef struct {
     metrics_t *metrics;
     bool out_of_memory;
-} tally_t;
+} gathering_t;
 
 static bool add_row(void *context, const scored_row_t *row)
 {
-    tally_t *tally = context;
-    tally->out_of_memory = !metrics_add(tally->metrics, row);
-    return !tally->out_of_memory;
+    gathering_t *gathering = context;
+    gathering->out_of_memory = !metrics_add(gathering->metrics, row);
+    return !gathering->out_of_memory;
 }
 
 static void print_report(json_t *report)
@@ -41,18 +41,18 @@ static void print_report(json_t *report)
 
 static bool evaluate(const eval_options_t *options, const model_t *model, names_t files, err_t *err)
 {
-    tally_t tally = {.metrics = metrics_new(schema_loss(model->schema))};
-    bool ok =
-        score_files(model, files, &options->read, true, add_row, &tally, err) &&
-        (!tally.out_of_memory || err_fail(err, "too many rows for this machine's memory to rank for AUC"));
-    json_t *report = ok ? metrics_report(tally.metrics) : NULL;
+    gathering_t gathering = {.metrics = metrics_new(schema_loss(model->schema))};
+    bool ok = score_files(model, files, &options->read, true, add_row, &gathering, err) &&
+              (!gathering.out_of_memory ||
+               err_fail(err, "too many rows for this machine's memory to rank for AUC"));
+    json_t *report = ok ? metrics_report(gathering.metrics) : NULL;
     ok = ok && (field_count(report, "rows") > 0 || err_fail(err, "%s: no labelled rows", files.items[0]));
     if (ok && options->json)
         console_json(report);
     else if (ok)
         print_report(report);
     json_decref(report);
-    metrics_destroy(tally.metrics);
+    metrics_destroy(gathering.metrics);
     return ok;
 }
 

@@ -76,12 +76,10 @@ static void print_labels(const schema_t *schema)
 
 static void warn_of_indices(const schema_t *schema)
 {
-    char *first = schema_features(schema) > 0 ? schema_feature_name(schema, 0) : NULL;
-    if (first && strcmp(first, "1") != 0)
-        console_say(
-            "LIBLINEAR's index 1 is this model's feature '%s'; --format csv lists the others in order",
-            first);
-    free(first);
+    if (schema_format(schema) == FORMAT_CSV)
+        console_say("LIBLINEAR's indices count the features in the order that --format csv lists them");
+    else if (schema_index_base(schema) == 0)
+        console_say("LIBLINEAR's indices start at 1, so add 1 to each index of this model's files");
 }
 
 static bool export_liblinear(const model_t *model, err_t *err)

@@ -11,7 +11,7 @@
 enum { EXIT_STOPPED = 3 };
 
 static const command_t *const commands[] = {
-    &train_command,  &predict_command, &eval_command,   &export_command, &submit_command,
+    &train_command,  &predict_command, &eval_command,   &export_command, &split_command,  &submit_command,
     &status_command, &fetch_command,   &cancel_command, &delete_command, &keygen_command,
 };
 

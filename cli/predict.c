@@ -8,6 +8,7 @@
 #include "cli/console.h"
 #include "cli/scorer.h"
 #include "common/alloc.h"
+#include "common/data/decimal.h"
 #include "common/text.h"
 #include "config/read.h"
 
@@ -31,9 +32,9 @@ typedef struct {
 static void put_numbers(writer_t *out, const double *numbers, size_t count)
 {
     for (size_t i = 0; i < count; i++) {
-        char text[32];
+        char text[DECIMAL_SIZE];
         put_raw(out, ",", i > 0);
-        put_raw(out, text, (size_t)snprintf(text, sizeof text, "%.17g", numbers[i]));
+        put_raw(out, text, decimal_format(numbers[i], text));
     }
 }
 
@@ -87,15 +88,15 @@ static bool predict(const predict_options_t *options, const model_t *model, name
         return err_usage(err, "--proba needs a logistic or softmax model; the %s loss gives no probabilities",
                          printer.loss->name);
     for (size_t i = 0; i < schema_classes(schema); i++)
-        names_append(&printer.labels,
-                     (options->verbatim ? text_safe : cell_of_text)(schema_class_name(schema, i)));
+        names_add(&printer.labels,
+                  (options->verbatim ? text_safe : cell_of_text)(schema_class_name(schema, i)));
     if (options->proba && console_is_live())
         name_columns(printer.labels);
     printer.probabilities = must_alloc(printer.labels.count, sizeof(double));
     bool ok = score_files(model, files, &options->read, false, print_row, &printer, err);
     flush(&printer);
     free(printer.probabilities);
-    names_clear(&printer.labels);
+    names_free(&printer.labels);
     writer_release(&printer.lines);
     return ok &&
            (!printer.overflowed || err_fail(err, "the values of row %s are so large that its score overflows",

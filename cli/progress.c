@@ -19,7 +19,7 @@ static bool tell_once(progress_t *progress, const char *line)
     for (size_t i = 0; i < progress->told.count; i++)
         if (strcmp(progress->told.items[i], line) == 0)
             return false;
-    names_append(&progress->told, must_strdup(line));
+    names_add(&progress->told, must_strdup(line));
     console_say("%s", line);
     return true;
 }
@@ -150,5 +150,5 @@ void progress_finish(progress_t *progress, const json_t *summary, client_t *clie
 
 void progress_release(progress_t *progress)
 {
-    names_clear(&progress->told);
+    names_free(&progress->told);
 }

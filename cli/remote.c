@@ -3,17 +3,11 @@
 #include "cli/console.h"
 #include "cli/interrupt.h"
 
-static bool check_endpoint(const char *text, err_t *err)
-{
-    endpoint_t endpoint;
-    return endpoint_parse(text, &endpoint, err);
-}
-
 #define AT(field) offsetof(remote_options_t, field)
 
 const option_t remote_option_rows[] = {
     {"master", &option_text, AT(contact.master), "ENDPOINT", ENDPOINT_DEFAULT,
-     .help = "The master: tcp://HOST:PORT, HOST:PORT or ipc://PATH.", .check = check_endpoint},
+     .help = "The master: tcp://HOST:PORT, HOST:PORT or ipc://PATH.", .check = endpoint_check},
     {"key", &option_text, AT(contact.key), "FILE", .help = "This client's secret key, from daveqn keygen."},
     {"master_key", &option_text, AT(contact.master_key), "FILE", .help = "The master's public key."},
     {"timeout", &option_seconds, AT(timeout), "SECONDS", "5",

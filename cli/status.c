@@ -70,7 +70,7 @@ static void print_jobs(const json_t *jobs, bool all)
     }
     table_finish(&table, stdout);
     if (hidden > 0)
-        console_line(stdout, "--all shows %zu older job%s", hidden, plural(hidden));
+        console_line(stdout, "--all shows %zu older job%s", hidden, name_plural(hidden));
     for (size_t i = 0; i < json_array_size(jobs); i++)
         if (is_shown(jobs, i, all))
             print_trouble(json_array_get(jobs, i));

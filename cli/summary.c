@@ -51,8 +51,8 @@ void summary_print_problem(const json_t *summary, FILE *out)
         return;
     char *of_classes = classes ? must_format(", %s classes", text_count(classes).text) : must_strdup("");
     console_line(out, "%s row%s in %" PRIu64 " shard%s, %s feature%s%s, %s loss", text_count(rows).text,
-                 plural(rows), shards, plural(shards), text_count(features).text, plural(features),
-                 of_classes, field_text(summary, "loss"));
+                 name_plural(rows), shards, name_plural(shards), text_count(features).text,
+                 name_plural(features), of_classes, field_text(summary, "loss"));
     free(of_classes);
 }
 

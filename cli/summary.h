@@ -14,11 +14,6 @@ uint64_t field_count(const json_t *object, const char *key);   /* or 0 */
 bool field_is_true(const json_t *object, const char *key);
 bool field_is(const json_t *object, const char *key, const char *text);
 
-static inline const char *plural(uint64_t count)
-{
-    return count == 1 ? "" : "s";
-}
-
 phrase_t summary_id(const json_t *summary); /* as the client's calls take it */
 
 void summary_print_problem(const json_t *summary, FILE *out); /* the rows, features and loss, if known */

@@ -25,7 +25,7 @@ void table_add(table_t *table, const char *format, ...)
     va_start(arguments, format);
     vsnprintf(cell, sizeof cell, format, arguments);
     va_end(arguments);
-    names_append(&table->cells, text_safe(cell));
+    names_add(&table->cells, text_safe(cell));
 }
 
 void table_add_number(table_t *table, int digits, double number)
@@ -75,5 +75,5 @@ void table_finish(table_t *table, FILE *out)
     for (size_t i = 0; i + columns <= table->cells.count; i += columns)
         print_row(table->cells.items + i, table->alignment, widths, out);
     free(widths);
-    names_clear(&table->cells);
+    names_free(&table->cells);
 }

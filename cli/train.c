@@ -40,10 +40,10 @@ typedef struct {
 static bool start_master(training_t *training, err_t *err)
 {
     names_t flags = {0};
-    names_append(&flags, must_format("--listen=%s", children_endpoint(training->children)));
-    names_append(&flags, must_strdup("--log-level=off"));
+    names_add(&flags, must_format("--listen=%s", children_endpoint(training->children)));
+    names_add(&flags, must_strdup("--log-level=off"));
     bool ok = children_start(training->children, "daveqn-master", "the master", flags, err);
-    names_clear(&flags);
+    names_free(&flags);
     return ok;
 }
 
@@ -53,22 +53,21 @@ static bool start_worker(training_t *training, size_t index, err_t *err)
     layout_t layout = training->layout;
     char *name = must_format("worker %zu", index + 1);
     names_t flags = {0};
-    names_append(&flags, must_format("--master=%s", children_endpoint(training->children)));
-    names_append(&flags, must_format("--name=%s", name));
-    names_append(&flags, must_format("--dataset=%s", options->job.dataset));
-    names_append(&flags, must_format("--threads=%zu", layout.threads));
-    names_append(&flags, must_strdup("--log-level=off"));
+    names_add(&flags, must_format("--master=%s", children_endpoint(training->children)));
+    names_add(&flags, must_format("--name=%s", name));
+    names_add(&flags, must_format("--dataset=%s", options->job.dataset));
+    names_add(&flags, must_format("--threads=%zu", layout.threads));
+    names_add(&flags, must_strdup("--log-level=off"));
     if (options->delay.count > 0)
-        names_append(&flags,
-                     must_format("--delay=%.17g", options->delay.items[index % options->delay.count]));
+        names_add(&flags, must_format("--delay=%.17g", options->delay.items[index % options->delay.count]));
     if (!layout.file_each && layout.workers > 1)
-        names_append(&flags, must_format("--part=%zu/%zu", index + 1, layout.workers));
+        names_add(&flags, must_format("--part=%zu/%zu", index + 1, layout.workers));
     for (size_t i = 0; i < training->files.count; i++)
         if (!layout.file_each || i == index)
-            names_append(&flags, must_format("--data=%s", training->files.items[i]));
+            names_add(&flags, must_format("--data=%s", training->files.items[i]));
     options_write_flags(read_option_rows, &options->read, &flags);
     bool ok = children_start(training->children, "daveqn-worker", name, flags, err);
-    names_clear(&flags);
+    names_free(&flags);
     free(name);
     return ok;
 }

@@ -7,6 +7,7 @@
 #include <string.h>
 
 #include "common/alloc.h"
+#include "common/data/decimal.h"
 
 enum { LONGEST_WORD = 64, LONGEST_ESCAPE = 4 /* for each byte of input */ };
 
@@ -113,11 +114,7 @@ void nearest_offer(nearest_t *nearest, const char *candidate)
 phrase_t text_number(double number)
 {
     phrase_t phrase;
-    for (int digits = 15; digits <= 17; digits++) {
-        snprintf(phrase.text, sizeof phrase.text, "%.*g", digits, number);
-        if (strtod(phrase.text, NULL) == number)
-            break;
-    }
+    decimal_format(number, phrase.text);
     return phrase;
 }
 

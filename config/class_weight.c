@@ -35,7 +35,7 @@ static bool add_class(const option_t *option, const char *key, const char *item,
         return err_usage(err, "'%.80s' is neither 'balanced' nor CLASS=WEIGHT", item);
     char *name = key ? must_strdup(key) : must_format("%.*s", (int)(equals - item), item);
     double *weight = &weights->weights[weights->classes.count];
-    names_append(&weights->classes, name);
+    names_add(&weights->classes, name);
     return option_parse_number(option, key ? item : equals + 1, weight, err) ||
            err_context(err, "class '%.80s'", name);
 }
@@ -71,7 +71,7 @@ static void get(const option_t *option, const void *field, value_t *value)
 static void release(void *field)
 {
     class_weights_t *weights = field;
-    names_clear(&weights->classes);
+    names_free(&weights->classes);
     free(weights->weights);
 }
 

@@ -131,7 +131,7 @@ void options_write_flags(const option_t *options, const void *values, names_t *f
             char *item = value.shape == VALUE_MAP
                              ? must_format("%s=%s", value.keys.items[i], value.items.items[i])
                              : must_strdup(value.items.items[i]);
-            names_append(flags, flag_for_item(option, item));
+            names_add(flags, flag_for_item(option, item));
             free(item);
         }
         value_release(&value);

@@ -21,7 +21,7 @@
 #include <stddef.h>
 
 #include "common/bytes.h"
-#include "common/data/options.h"
+#include "common/data/names.h"
 #include "common/err.h"
 
 typedef struct {
@@ -29,9 +29,8 @@ typedef struct {
     size_t count;
 } numbers_t;
 
-/* For a list that starts empty and owns its strings. */
-void names_append(names_t *names, char *name); /* takes the name over */
-void names_clear(names_t *names);
+#define names_append names_add
+#define names_clear names_free
 
 typedef struct option_type option_type_t; /* config/value.h tells how to add one */
 

@@ -262,7 +262,7 @@ static bool set_names(const option_t *option, const value_t *value, void *field,
     for (size_t i = 0; i < value->items.count; i++) {
         if (!check_text(option, value->items.items[i], err))
             return false;
-        names_append(field, must_strdup(value->items.items[i]));
+        names_add(field, must_strdup(value->items.items[i]));
     }
     return true;
 }
@@ -279,7 +279,7 @@ static void get_names(const option_t *option, const void *field, value_t *value)
 
 static void release_names(void *field)
 {
-    names_clear(field);
+    names_free(field);
 }
 
 const option_type_t option_names = {sizeof(names_t), .separator = ',', .set = set_names, .get = get_names,

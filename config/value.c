@@ -7,31 +7,16 @@
 
 #include "common/alloc.h"
 
-void names_append(names_t *names, char *name)
-{
-    if ((names->count & (names->count - 1)) == 0) /* full at each power of two */
-        names->items = must_resize(names->items, max_size(2 * names->count, 1), sizeof *names->items);
-    names->items[names->count++] = name;
-}
-
-void names_clear(names_t *names)
-{
-    for (size_t i = 0; i < names->count; i++)
-        free(names->items[i]);
-    free(names->items);
-    *names = (names_t){0};
-}
-
 void value_add(value_t *value, const char *item)
 {
-    names_append(&value->items, must_strdup(item));
+    names_add(&value->items, must_strdup(item));
     value->shape = value->shape == VALUE_NONE ? VALUE_SCALAR : VALUE_LIST;
 }
 
 void value_add_pair(value_t *value, const char *key, const char *item)
 {
-    names_append(&value->keys, must_strdup(key));
-    names_append(&value->items, must_strdup(item));
+    names_add(&value->keys, must_strdup(key));
+    names_add(&value->items, must_strdup(item));
     value->shape = VALUE_MAP;
 }
 
@@ -54,8 +39,8 @@ void value_add_split(value_t *value, const char *text, char separator)
 
 void value_release(value_t *value)
 {
-    names_clear(&value->keys);
-    names_clear(&value->items);
+    names_free(&value->keys);
+    names_free(&value->items);
     value->shape = VALUE_NONE;
 }
 

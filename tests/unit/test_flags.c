@@ -112,7 +112,7 @@ START_TEST(lists_are_split_at_commas_and_written_back)
     options_write_flags(job_column_rows, &sample.job, &flags);
     ck_assert_str_eq(flags.items[0], "--ignore=a\\,b");
     ck_assert_str_eq(flags.items[2], "--ignore=d");
-    names_clear(&flags);
+    names_free(&flags);
 }
 END_TEST
 
