@@ -15,7 +15,7 @@ static void write_notes(names_t notes, writer_t *out)
 static void read_notes(names_t *notes, reader_t *in)
 {
     for (size_t left = get_u32(in); left > 0 && !in->failed; left--)
-        names_append(notes, get_text(in, in->left));
+        names_add(notes, get_text(in, in->left));
 }
 
 static void write_members(const list_t *members, writer_t *out)

@@ -45,7 +45,7 @@ void job_destroy(job_t *job)
         run_destroy(job->run);
     set_best(job, NULL);
     members_release(&job->members);
-    names_clear(&job->outline.notes);
+    names_free(&job->outline.notes);
     writer_release(&job->yaml);
     writer_release(&job->start_model);
     job_options_destroy(job->options);
@@ -138,14 +138,14 @@ static void follow_members(job_t *job)
 
 static void take_outline(outline_t *outline, const schema_t *schema)
 {
-    names_clear(&outline->notes);
+    names_free(&outline->notes);
     *outline = (outline_t){.loss = schema_loss(schema),
                            .rows = schema_rows(schema),
                            .features = schema_features(schema),
                            .classes = schema_classes(schema)};
     names_t notes = schema_notes(schema);
     for (size_t i = 0; i < notes.count; i++)
-        names_append(&outline->notes, must_strdup(notes.items[i]));
+        names_add(&outline->notes, must_strdup(notes.items[i]));
 }
 
 static void record_check(job_t *job)

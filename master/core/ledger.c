@@ -29,7 +29,7 @@ static bool recover(ledger_t *ledger, uint32_t id, err_t *err)
     char *place = ledger->host->store->set_aside(ledger->host->store, id);
     char *warning = must_format("job %u is damaged (%s) and was set aside as %s", id, err->message, place);
     log_error("%s", warning);
-    names_append(&ledger->warnings, warning);
+    names_add(&ledger->warnings, warning);
     free(place);
     return true;
 }
@@ -53,7 +53,7 @@ void ledger_release(ledger_t *ledger)
         entry_destroy(ledger->entries.items[i]);
     list_release(&ledger->entries);
     list_release(&ledger->active);
-    names_clear(&ledger->warnings);
+    names_free(&ledger->warnings);
 }
 
 static bool has_room(const ledger_t *ledger, const message_t *submission, err_t *err)

@@ -30,8 +30,8 @@ void members_release(members_t *members)
 {
     release_list(&members->current);
     release_list(&members->lost);
-    names_clear(&members->notes);
-    names_clear(&members->exclusions);
+    names_free(&members->notes);
+    names_free(&members->exclusions);
 }
 
 static member_t *find(const list_t *list, const shard_id_t *id)
@@ -48,7 +48,7 @@ static void add_note(names_t *notes, char *note)
     for (size_t i = 0; i < notes->count; i++)
         wanted &= strcmp(notes->items[i], note) != 0;
     if (wanted)
-        names_append(notes, note);
+        names_add(notes, note);
     else
         free(note);
 }
@@ -261,7 +261,7 @@ static void admit(members_t *members, remote_t *remote)
 
 static bool consider_newcomers(members_t *members, const roster_t *roster, err_t *err)
 {
-    names_clear(&members->exclusions);
+    names_free(&members->exclusions);
     size_t cursor = 0;
     for (remote_t *remote; (remote = roster_next(roster, members->options->dataset, &cursor));) {
         remote->excluded = false;
