@@ -35,9 +35,10 @@ struct children {
     size_t count;
 };
 
+/* Memory comes before /tmp, where making and removing a folder can wait for the disk. */
 static char *make_folder(err_t *err)
 {
-    const char *parents[] = {getenv("TMPDIR"), "/tmp", getenv("XDG_RUNTIME_DIR"), "/dev/shm"};
+    const char *parents[] = {getenv("TMPDIR"), "/dev/shm", "/tmp"};
     size_t longest = sizeof(((struct sockaddr_un *)0)->sun_path) - sizeof(FOLDER_NAME SOCKET_NAME);
     for (size_t i = 0; i < COUNT_OF(parents); i++) {
         if (!parents[i] || parents[i][0] != '/' || strlen(parents[i]) > longest)
@@ -127,21 +128,35 @@ static char *locate(const char *program)
     return must_strdup(program);
 }
 
-/* Ours, without the variables that set up the daemons of a real cluster. The caller frees the array. */
+static bool starts_with(const char *text, const char *prefix)
+{
+    return strncmp(text, prefix, strlen(prefix)) == 0;
+}
+
+/* Variables that set up the daemons of a real cluster must not reach ours. */
+static bool is_passed_on(const char *variable)
+{
+    static const char *const withheld[] = {"DAVEQN_",         "NOTIFY_SOCKET=",        "WATCHDOG_",
+                                           "JOURNAL_STREAM=", "OPENBLAS_NUM_THREADS=", "UV_THREADPOOL_SIZE="};
+    for (size_t i = 0; i < COUNT_OF(withheld); i++)
+        if (starts_with(variable, withheld[i]))
+            return starts_with(variable, "DAVEQN_ISA=");
+    return true;
+}
+
+/* OpenBLAS and libuv are kept from starting threads that one job would leave idle. The caller frees the
+ * array. */
 static char **daemon_environment(void)
 {
     size_t count = 0, kept = 0;
     while (environ[count])
         count++;
-    char **variables = must_alloc(count + 2, sizeof *variables);
-    variables[kept++] = "OPENBLAS_NUM_THREADS=1"; /* it would start idle threads at load */
-    for (size_t i = 0; i < count; i++) {
-        bool ours =
-            strstr(environ[i], "DAVEQN_") == environ[i] && strstr(environ[i], "DAVEQN_ISA=") != environ[i];
-        if (!ours && strstr(environ[i], "NOTIFY_SOCKET=") != environ[i] &&
-            strstr(environ[i], "OPENBLAS_NUM_THREADS=") != environ[i])
+    char **variables = must_alloc(count + 3, sizeof *variables);
+    variables[kept++] = "OPENBLAS_NUM_THREADS=1";
+    variables[kept++] = "UV_THREADPOOL_SIZE=2";
+    for (size_t i = 0; i < count; i++)
+        if (is_passed_on(environ[i]))
             variables[kept++] = environ[i];
-    }
     return variables;
 }
 
@@ -189,7 +204,7 @@ static bool explain_end(const children_t *children, const char *role, int status
         text[0] = '\0';
     for (char *line; (line = strsep(&rest, "\n"));) {
         const char *cause = strstr(line, ": ");
-        if (WIFEXITED(status) && cause && strstr(line, "daveqn") == line) {
+        if (WIFEXITED(status) && cause && starts_with(line, "daveqn")) {
             err_set(err, WEXITSTATUS(status) == ERR_USAGE ? ERR_USAGE : ERR_FAILED, "%s", cause + 2);
             return false;
         }

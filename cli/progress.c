@@ -1,5 +1,6 @@
 #include "cli/progress.h"
 
+#include <ctype.h>
 #include <math.h>
 #include <string.h>
 
@@ -16,11 +17,13 @@ enum {
 
 static bool tell_once(progress_t *progress, const char *line)
 {
+    if (!*line)
+        return false;
     for (size_t i = 0; i < progress->told.count; i++)
         if (strcmp(progress->told.items[i], line) == 0)
             return false;
     names_add(&progress->told, must_strdup(line));
-    console_say("%s", line);
+    console_say("%c%s", toupper((unsigned char)line[0]), line + 1);
     return true;
 }
 
@@ -32,7 +35,7 @@ static void describe(progress_t *progress, const json_t *workers, const char *da
         const char *description = field_text(worker, "description");
         if (!*description || !field_is(worker, "dataset", dataset) || field_is(worker, "state", "lost"))
             continue;
-        char *line = must_format("Read as %s", description);
+        char *line = must_format("Input: %s", description);
         told += tell_once(progress, line);
         free(line);
         progress->described = true;
@@ -48,8 +51,7 @@ static void tell_facts(progress_t *progress, const json_t *summary)
     for (size_t i = 0; i < json_array_size(notes); i++)
         if (json_is_string(json_array_get(notes, i)))
             tell_once(progress, json_string_value(json_array_get(notes, i)));
-    if (*field_text(summary, "storage_error"))
-        tell_once(progress, field_text(summary, "storage_error"));
+    tell_once(progress, field_text(summary, "storage_error"));
     if (rows != progress->rows)
         summary_print_problem(summary, stderr);
     progress->rows = rows;
