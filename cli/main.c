@@ -1,6 +1,8 @@
 /* The daveqn command: finds the subcommand, parses its options, and turns its outcome into an exit status. */
+#include <fcntl.h>
 #include <signal.h>
 #include <string.h>
+#include <unistd.h>
 
 #include "cli/command.h"
 #include "cli/console.h"
@@ -85,8 +87,17 @@ static outcome_t dispatch(int argc, char **argv, err_t *err)
     return command && !help ? run_command(command, argc, argv, err) : outcome_of(command != NULL);
 }
 
+/* Otherwise a socket could take the number of a closed stream, and receive our messages. */
+static void occupy_closed_streams(void)
+{
+    for (int fd = STDIN_FILENO; fd <= STDERR_FILENO; fd++)
+        if (fcntl(fd, F_GETFD) < 0)
+            open("/dev/null", O_RDONLY);
+}
+
 int main(int argc, char **argv)
 {
+    occupy_closed_streams();
     if (argc < 2) {
         print_help(stderr);
         return ERR_USAGE;

@@ -32,7 +32,8 @@ json_t *order_submit(const order_t *order, client_t *client, err_t *err)
 {
     writer_t yaml = {0};
     job_options_write(order->options, &yaml);
-    submission_t submission = {.yaml = (const char *)yaml.data,
+    submission_t submission = {.token = order->token,
+                               .yaml = (const char *)yaml.data,
                                .yaml_size = yaml.size,
                                .start_model = order->start_model,
                                .start_model_size = order->start_model_size};

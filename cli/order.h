@@ -5,9 +5,10 @@
 #include "config/job.h"
 #include "proto/client.h"
 
-/* Starts zeroed. */
+/* Starts zeroed but for the token. */
 typedef struct {
     const job_options_t *options; /* borrowed, and read when the order is submitted */
+    const char *token;            /* borrowed; may be NULL */
     char *start_model;
     size_t start_model_size;
 } order_t;

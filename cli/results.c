@@ -68,7 +68,7 @@ outcome_t results_deliver(results_t *results, const result_options_t *options, F
         return OUTCOME_ERROR;
     if (users_of_stdout(options) > 0)
         out = stderr;
-    summary_print_shards(results->summary, stderr);
+    summary_print_shards(results->summary, "lost_shards", "Went on without", stderr);
     if (has_model || !field_is(results->summary, "status", "failed"))
         summary_print_result(results->summary, out);
     outcome_t outcome = judge(results->summary, err);

@@ -50,7 +50,9 @@ static void print_trouble(const json_t *job)
         console_line(stdout, "Job %s: %s", summary_id(job).text, field_text(job, "message"));
     if (*field_text(job, "storage_error"))
         console_line(stdout, "Job %s: %s", summary_id(job).text, field_text(job, "storage_error"));
-    summary_print_shards(job, stdout);
+    if (json_array_size(json_object_get(job, "missing_shards")) > 1) /* the message names one */
+        summary_print_shards(job, "missing_shards", "Missing", stdout);
+    summary_print_shards(job, "lost_shards", "Went on without", stdout);
 }
 
 static void print_jobs(const json_t *jobs, bool all)
@@ -132,7 +134,7 @@ static void print_job(const json_t *job)
     console_line(stdout, "Job %s%s%s%s on dataset %s: %s", summary_id(job).text, *name ? " (" : "", name,
                  *name ? ")" : "", field_text(job, "dataset"), field_text(job, "status"));
     print_trouble(job);
-    print_lines(json_object_get(job, "notes"), "");
+    print_lines(json_object_get(job, "notes"), "Note: ");
     summary_print_problem(job, stdout);
     summary_print_result(job, stdout);
     if (!field_is_true(job, "done"))

@@ -8,6 +8,7 @@
 
 typedef struct {
     bool wait;
+    char *token;
     result_options_t results;
     remote_options_t remote;
     job_options_t job;
@@ -46,7 +47,7 @@ static outcome_t submit(const submit_options_t *options, const order_t *order, r
 static outcome_t run(void *values, names_t operands, err_t *err)
 {
     const submit_options_t *options = values;
-    order_t order = {0};
+    order_t order = {.token = options->token};
     remote_t remote = {0};
     bool ready = order_prepare(&order, &options->job, err) &&
                  results_check(&options->results, operands, err) &&
@@ -60,6 +61,8 @@ static outcome_t run(void *values, names_t operands, err_t *err)
 static const option_t rows[] = {
     {"wait", &option_switch, offsetof(submit_options_t, wait),
      .help = "Show the job's progress until it ends. --model and --trace imply this."},
+    {"token", &option_text, offsetof(submit_options_t, token), "TEXT",
+     .help = "Submissions with the same token make one job, so a script can safely try again."},
     {0},
 };
 

@@ -81,16 +81,16 @@ static const char *verdict(const json_t *summary)
 {
     static const char *const verdicts[][2] = {
         {"converged", "Converged"},
-        {"max_passes", "Not converged: stopped by max_passes"},
-        {"max_seconds", "Not converged: stopped by max_seconds"},
-        {"stalled", "Not converged: stalled"},
-        {"cancelled", "Not converged: cancelled"},
+        {"max_passes", "Stopped by max_passes"},
+        {"max_seconds", "Stopped by max_seconds"},
+        {"stalled", "Stalled"},
+        {"cancelled", "Cancelled"},
         {"failed", "Failed"},
     };
     for (size_t i = 0; i < COUNT_OF(verdicts); i++)
         if (field_is(summary, "status", verdicts[i][0]))
             return verdicts[i][1];
-    return field_is_true(summary, "done") ? field_text(summary, "status") : "Still going";
+    return field_is_true(summary, "done") ? field_text(summary, "status") : "Unfinished";
 }
 
 void summary_print_result(const json_t *summary, FILE *out)
@@ -100,9 +100,9 @@ void summary_print_result(const json_t *summary, FILE *out)
     if (isnan(objective))
         return;
     const char *curvature = field_text(summary, "curvature");
-    console_line(out, "%s after %.1f passes and %s of %s%s%s%s", verdict(summary),
+    console_line(out, "%s after %.1f passes in %s (%s%s%s%s)", verdict(summary),
                  field_number(summary, "passes"), text_duration(field_number(summary, "solve_seconds")).text,
-                 field_text(summary, "method"), *curvature ? " with " : "", curvature,
+                 field_text(summary, "method"), *curvature ? ", " : "", curvature,
                  *curvature ? " curvature" : "");
     char l1[48] = "", bound[48] = "";
     if (field_number(summary, "l1") > 0)
@@ -112,18 +112,13 @@ void summary_print_result(const json_t *summary, FILE *out)
     console_line(out, "Objective %.12g at l2 %.6g%s%s", objective, field_number(summary, "l2"), l1, bound);
 }
 
-static void print_shard_list(const json_t *shards, const char *heading, FILE *out)
+void summary_print_shards(const json_t *summary, const char *list, const char *heading, FILE *out)
 {
+    const json_t *shards = json_object_get(summary, list);
     for (size_t i = 0; i < json_array_size(shards); i++) {
         const json_t *shard = json_array_get(shards, i);
         console_line(out, "%s shard %.8s: %s rows of %s, last served by %s", heading,
                      field_text(shard, "shard"), text_count(field_count(shard, "rows")).text,
                      field_text(shard, "source"), field_text(shard, "worker"));
     }
-}
-
-void summary_print_shards(const json_t *summary, FILE *out)
-{
-    print_shard_list(json_object_get(summary, "missing_shards"), "Missing", out);
-    print_shard_list(json_object_get(summary, "lost_shards"), "Went on without", out);
 }

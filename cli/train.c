@@ -1,5 +1,6 @@
 /* daveqn train: one job on a private master and workers. */
 #include <string.h>
+#include <unistd.h>
 
 #include "cli/children.h"
 #include "cli/console.h"
@@ -193,12 +194,23 @@ static outcome_t train_files(train_options_t *options, names_t files, inputs_t i
     return outcome;
 }
 
+/* A worker is in the background, where reading a terminal would stop it for ever. */
+static bool name_standard_input(names_t files, err_t *err)
+{
+    for (size_t i = 0; i < files.count; i++) {
+        if (strcmp(files.items[i], "-") == 0)
+            files.items[i] = "/dev/stdin";
+        if (strcmp(files.items[i], "/dev/stdin") == 0 && isatty(STDIN_FILENO))
+            return err_usage(err, "standard input is a terminal; pipe the rows in, or name a file");
+    }
+    return true;
+}
+
 static outcome_t run(void *values, names_t files, err_t *err)
 {
     train_options_t *options = values;
-    for (size_t i = 0; i < files.count; i++)
-        if (strcmp(files.items[i], "-") == 0)
-            files.items[i] = "/dev/stdin";
+    if (!name_standard_input(files, err))
+        return OUTCOME_ERROR;
     if (!options->results.model)
         options->results.model = default_model_path(files.items[0]);
     order_t order = {0};

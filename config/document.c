@@ -224,6 +224,9 @@ document_t *document_parse(const char *text, size_t size, const char *origin, er
     yaml_parser_delete(&parse.parser);
     if (ok)
         return parse.document;
+    if (memmem(parse.text, size, "\xc2\xa0", 2))
+        err_set(err, ERR_USAGE, "%s (the file has no-break spaces, which YAML reads as letters)",
+                err->message);
     err_prefix(err, "%s:%zu", origin, parse.line);
     document_destroy(parse.document);
     return NULL;

@@ -32,23 +32,27 @@ static bool check_job_name(const char *text, err_t *err)
     return check_name(text, err);
 }
 
-static bool check_loss(const char *text, err_t *err)
+/* A choice among the rows of the table of losses, kept as its name. */
+static bool set_loss(const option_t *option, const value_t *value, void *field, err_t *err)
 {
-    if (loss_find(text))
-        return true;
+    (void)option;
     const char *names[32] = {"auto"};
     for (size_t i = 0; i + 2 < COUNT_OF(names) && loss_at(i); i++)
         names[i + 1] = loss_at(i)->name;
     int position;
-    return option_parse_choice(names, text, &position, err) &&
-           err_usage(err, "unknown loss '%s'; did you mean '%s'?", text, names[position]);
+    if (!option_parse_choice(names, value->items.items[0], &position, err))
+        return false;
+    *(char **)field = position > 0 ? must_strdup(names[position]) : NULL;
+    return true;
 }
 
+static const option_type_t option_loss = {sizeof(char *), .set = set_loss, .get = option_get_text,
+                                          .release = option_release_text};
+
 const option_t job_model_rows[] = {
-    {"loss", &option_text, AT(loss), "LOSS", "auto",
+    {"loss", &option_loss, AT(loss), "LOSS", "auto",
      .help = "The loss; auto chooses from the labels. One of: auto, logistic, softmax, squared, poisson, "
-             "squared-hinge.",
-     .automatic = true, .check = check_loss},
+             "squared-hinge."},
     {"l2", &option_numbers, AT(l2), "NUMBER,...", "auto",
      .help = "The penalty on the weights' squares; auto is 1/rows, which is C=1 in LIBLINEAR and "
              "scikit-learn. From a list, the value that does best on held-out rows is chosen.",

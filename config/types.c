@@ -166,20 +166,20 @@ static bool set_text(const option_t *option, const value_t *value, void *field, 
     return check_text(option, scalar(value), err);
 }
 
-static void get_text_field(const option_t *option, const void *field, value_t *value)
+void option_get_text(const option_t *option, const void *field, value_t *value)
 {
     (void)option;
     if (*(char *const *)field)
         value_add(value, *(char *const *)field);
 }
 
-static void release_text(void *field)
+void option_release_text(void *field)
 {
     free(*(char **)field);
 }
 
-const option_type_t option_text = {sizeof(char *), .set = set_text, .get = get_text_field,
-                                   .release = release_text};
+const option_type_t option_text = {sizeof(char *), .set = set_text, .get = option_get_text,
+                                   .release = option_release_text};
 
 /* YAML tools rewrite yes and no as true and false. */
 static bool means_choice(const char *text, const char *choice)

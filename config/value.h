@@ -32,9 +32,11 @@ void value_release(value_t *value);
 bool option_assign(const option_t *option, const value_t *value, void *values, err_t *err);
 void option_clear(const option_t *option, void *values);
 
-/* A finite number within the option's limits. */
+/* Parts for making types. A number is finite and within the option's limits. */
 bool option_parse_number(const option_t *option, const char *text, double *number, err_t *err);
 bool option_parse_choice(const char *const *choices, const char *text, int *position, err_t *err);
+void option_get_text(const option_t *option, const void *field, value_t *value);
+void option_release_text(void *field);
 
 /* The forms of an option's name. */
 typedef struct {
