@@ -1,5 +1,6 @@
 /* daveqn-master: the loop, clock, threads and signals around master/core/master.h. */
 #include <cblas.h>
+#include <malloc.h>
 #include <math.h>
 #include <signal.h>
 #include <unistd.h>
@@ -24,6 +25,7 @@ typedef struct {
     server_t *server;
     master_t *master;
     double clock, clock_read_at;
+    uint64_t trimmed_at; /* in replies */
     bool stopping;
 } daemon_t;
 
@@ -93,6 +95,16 @@ static void run_in_background(void *context, chore_t *work, chore_t *done, void 
     uv_queue_work(&assignment->daemon->loop, &assignment->request, do_assignment, finish_assignment);
 }
 
+/* A master runs for months, so between jobs it hands back the memory that they used. */
+static void trim_if_idle(daemon_t *daemon)
+{
+    master_counters_t counters = master_counters(daemon->master);
+    if (counters.open_jobs > 0 || counters.replies == daemon->trimmed_at)
+        return;
+    daemon->trimmed_at = counters.replies;
+    malloc_trim(0);
+}
+
 static void on_tick(uv_timer_t *timer)
 {
     daemon_t *daemon = timer->data;
@@ -101,6 +113,7 @@ static void on_tick(uv_timer_t *timer)
         return;
     server_tick(daemon->server);
     master_tick(daemon->master);
+    trim_if_idle(daemon);
 }
 
 /* Records are replaced in one step, so leaving in the middle of anything is safe. */
@@ -198,6 +211,7 @@ static bool serve(daemon_t *daemon, err_t *err)
     signal(SIGPIPE, SIG_IGN);
     signal(SIGXFSZ, SIG_IGN); /* a limit on file size is then an error like a full disk */
     setenv("UV_THREADPOOL_SIZE", BACKGROUND_THREADS, 0);
+    mallopt(M_ARENA_MAX, 1); /* or each of those threads would keep the memory of its largest step */
     openblas_set_num_threads(1);
     int cause = uv_loop_init(&daemon->loop);
     if (cause != 0)

@@ -4,11 +4,13 @@
 #include <xxhash.h>
 
 #include "common/alloc.h"
+#include "common/log.h"
 #include "common/machine.h"
 #include "master/doorway.h"
 #include "master/gate.h"
 #include "master/listen.h"
 #include "proto/keys.h"
+#include "proto/socket.h"
 #include "proto/wire.h"
 
 #define FAREWELL_SECONDS 0.5 /* for a BYE to get out before its connection is shut */
@@ -41,6 +43,7 @@ typedef struct {
     peer_t *peer;
     backlog_t *backlog;
     bool ended;     /* the master is yet to be told */
+    bool deaf;      /* its queue overflowed */
     double shut_at; /* 0 unless it is to be shut */
 } connection_t;
 
@@ -182,16 +185,12 @@ void server_send(server_t *server, void *connection, const void *frame, size_t s
     size_t queued = atomic_load(to->backlog) - 1;
     if (to->ended || (size >= LARGE_FRAME_BYTES && queued > MOST_QUEUED_BYTES))
         return;
-    int sent;
-    while ((sent = zmq_send(router, to->id.bytes, to->id.size, ZMQ_SNDMORE | ZMQ_DONTWAIT)) < 0 &&
-           errno == EINTR)
-        continue;
-    if (sent < 0 && errno == EHOSTUNREACH)
-        mark_ended(server, to);
-    else if (sent < 0 && queued == 0)
-        server_close(to);
-    if (sent < 0)
+    if (!socket_send(router, to->id.bytes, to->id.size, ZMQ_SNDMORE)) {
+        if (errno == EHOSTUNREACH)
+            mark_ended(server, to);
+        to->deaf |= !to->ended && queued == 0;
         return;
+    }
     zmq_msg_t message;
     pack(&message, to->backlog, frame, size);
     while (zmq_msg_send(&message, router, ZMQ_DONTWAIT) < 0 && errno == EINTR)
@@ -264,23 +263,17 @@ static connection_t *find_sender(server_t *server, const routing_id_t *id, zmq_m
     return add_connection(server, id, frame, key);
 }
 
-static void receive_part(void *router, zmq_msg_t *part)
-{
-    while (zmq_msg_recv(part, router, ZMQ_DONTWAIT) < 0 && errno == EINTR)
-        continue;
-}
-
 static bool receive_message(server_t *server)
 {
     void *router = zsock_resolve(server->router);
     routing_id_t id;
-    int size = zmq_recv(router, id.bytes, sizeof id.bytes, ZMQ_DONTWAIT);
+    int size = socket_receive(router, id.bytes, sizeof id.bytes);
     if (size < 0)
         return false;
     id.size = (uint8_t)min_size((size_t)size, sizeof id.bytes);
     zmq_msg_t frame;
     zmq_msg_init(&frame);
-    receive_part(router, &frame);
+    socket_receive_message(router, &frame);
 
     connection_t *sender = find_sender(server, &id, &frame);
     if (zmq_msg_more(&frame))
@@ -289,7 +282,7 @@ static bool receive_message(server_t *server)
         master_receive(server->master, sender->peer, zmq_msg_data(&frame), zmq_msg_size(&frame));
     doorway_note_message(server->doorway, sender->fd, master_has_admitted(sender->peer));
     while (zmq_msg_more(&frame))
-        receive_part(router, &frame);
+        socket_receive_message(router, &frame);
     zmq_msg_close(&frame);
     return true;
 }
@@ -386,6 +379,10 @@ void server_tick(server_t *server)
             master_heard(server->master, each->peer);
         if (refreshed)
             apply_allow_lists(server, each);
+        if (each->deaf && each->shut_at == 0) {
+            log_rationed("closed a connection: its peer does not read");
+            each->shut_at = now;
+        }
         if (each->shut_at > 0 && now >= each->shut_at)
             shut(server, each);
     }

@@ -21,6 +21,7 @@ struct client {
     bool up, welcomed;
     double heard_at, silence_limit;
     uint32_t questions;
+    bool met, waiting; /* it has been welcomed at some time; its user has chosen to wait for a job */
 };
 
 /* One question, until it is answered. */
@@ -87,7 +88,7 @@ static void lose_master(client_t *client, exchange_t *exchange)
 
 static void take_welcome(client_t *client, exchange_t *exchange, const wire_welcome_t *welcome)
 {
-    client->welcomed = true;
+    client->welcomed = client->met = true;
     client->silence_limit = welcome->timeout;
     link_send(client->link, exchange->frame.data, exchange->frame.size);
     if (exchange->told)
@@ -176,7 +177,7 @@ static bool take_event(client_t *client, exchange_t *exchange, err_t *err)
 /* The answer is borrowed until the next question. */
 static bool ask(client_t *client, message_t *question, reader_t *answer, err_t *err)
 {
-    exchange_t exchange = {.patient = question->type == WIRE_WAIT, .lost_at = machine_seconds()};
+    exchange_t exchange = {.patient = client->waiting && client->met, .lost_at = machine_seconds()};
     question->question = ++client->questions;
     wire_encode(question, &exchange.frame);
     client->heard_at = machine_seconds();
@@ -242,6 +243,7 @@ json_t *client_status(client_t *client, const char *job, err_t *err)
  * could have given the id away. So this pins the job down first, as ID@SUBMITTED_AT in milliseconds. */
 static json_t *ask_about_pinned(client_t *client, wire_type_t type, const char *job, err_t *err)
 {
+    client->waiting = type == WIRE_WAIT;
     json_t *summary = client_status(client, job, err);
     if (!summary || (type != WIRE_DELETE && json_is_true(json_object_get(summary, "done"))))
         return summary;

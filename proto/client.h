@@ -16,7 +16,10 @@ typedef struct client client_t;
 
 typedef struct {
     contact_t contact;
-    double timeout; /* seconds to try to reach the master; 0 is 5. A wait, once begun, tries for ever. */
+
+    /* Seconds to try to reach the master; 0 is 5. Once it was reached, a wait and the fetches after it try
+     * for ever. */
+    double timeout;
 
     /* Each hook may be NULL. */
     void *context;

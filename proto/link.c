@@ -195,9 +195,10 @@ static bool may_accept_us(link_t *link, err_t *err)
 static link_event_t fail_attempt(link_t *link, const char *cause, err_t *err)
 {
     err_set(&link->trouble, ERR_FAILED, "%s", cause);
-    bool connected = link->connected;
+    bool rebuffed =
+        link->connected && link->deadline - machine_seconds() > ATTEMPT_TIMEOUT / 2; /* not slow */
     link_reset(link);
-    return !connected || may_accept_us(link, err) ? LINK_IDLE : LINK_REFUSED;
+    return !rebuffed || may_accept_us(link, err) ? LINK_IDLE : LINK_REFUSED;
 }
 
 static link_event_t handle_event(link_t *link, socket_event_t event, err_t *err)
@@ -232,7 +233,7 @@ static link_event_t handle_event(link_t *link, socket_event_t event, err_t *err)
 /* Frames that came before the end of a connection are delivered before it. */
 static link_event_t look(link_t *link, bool has_events, err_t *err)
 {
-    if (link->up && zmq_msg_recv(&link->frame, link->socket, ZMQ_DONTWAIT) >= 0)
+    if (link->up && socket_receive_message(link->socket, &link->frame))
         return LINK_FRAME;
     socket_event_t event;
     while (has_events && link->monitor && !link->ended && socket_next_event(link->monitor, &event)) {
@@ -242,7 +243,7 @@ static link_event_t look(link_t *link, bool has_events, err_t *err)
     }
     if (!link->ended)
         return LINK_IDLE;
-    if (zmq_msg_recv(&link->frame, link->socket, ZMQ_DONTWAIT) >= 0)
+    if (socket_receive_message(link->socket, &link->frame))
         return LINK_FRAME;
     link_reset(link);
     return LINK_DOWN;
@@ -288,8 +289,8 @@ reader_t link_frame(link_t *link)
 
 void link_send(link_t *link, const void *frame, size_t size)
 {
-    while (link->up && zmq_send(link->socket, frame, size, ZMQ_DONTWAIT) < 0 && errno == EINTR)
-        continue;
+    if (link->up)
+        socket_send(link->socket, frame, size, 0);
 }
 
 bool link_is_receiving(link_t *link)

@@ -1,9 +1,9 @@
 #include "proto/socket.h"
 
+#include <errno.h>
 #include <linux/tcp.h>
 #include <netinet/in.h>
 #include <sys/socket.h>
-#include <zmq.h>
 
 #include "common/bytes.h"
 #include "proto/wire.h"
@@ -26,14 +26,38 @@ void socket_prepare(void *socket, bool ipv6)
     socket_set(socket, ZMQ_HANDSHAKE_IVL, HANDSHAKE_MILLISECONDS);
 }
 
+int socket_receive(void *socket, void *buffer, size_t size)
+{
+    int received;
+    while ((received = zmq_recv(socket, buffer, size, ZMQ_DONTWAIT)) < 0 && errno == EINTR)
+        continue;
+    return received;
+}
+
+bool socket_receive_message(void *socket, zmq_msg_t *message)
+{
+    int received;
+    while ((received = zmq_msg_recv(message, socket, ZMQ_DONTWAIT)) < 0 && errno == EINTR)
+        continue;
+    return received >= 0;
+}
+
+bool socket_send(void *socket, const void *frame, size_t size, int flags)
+{
+    int sent;
+    while ((sent = zmq_send(socket, frame, size, flags | ZMQ_DONTWAIT)) < 0 && errno == EINTR)
+        continue;
+    return sent >= 0;
+}
+
 bool socket_next_event(void *monitor, socket_event_t *event)
 {
     uint8_t bytes[6];
-    if (zmq_recv(monitor, bytes, sizeof bytes, ZMQ_DONTWAIT) < 0)
+    if (socket_receive(monitor, bytes, sizeof bytes) < 0)
         return false;
     reader_t value = reader_of(bytes + 2, 4);
     *event = (socket_event_t){.kind = (uint16_t)(bytes[0] | bytes[1] << 8), .value = get_u32(&value)};
-    zmq_recv(monitor, bytes, sizeof bytes, ZMQ_DONTWAIT); /* the endpoint */
+    socket_receive(monitor, bytes, sizeof bytes); /* the endpoint */
     return true;
 }
 

@@ -5,11 +5,17 @@
 #include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
+#include <zmq.h>
 
 void socket_set(void *socket, int option, int value);
 
 /* The options that every daveqn socket has. */
 void socket_prepare(void *socket, bool ipv6);
+
+/* ZeroMQ's calls, which here never wait and are not interrupted by signals. */
+int socket_receive(void *socket, void *buffer, size_t size);
+bool socket_receive_message(void *socket, zmq_msg_t *message);
+bool socket_send(void *socket, const void *frame, size_t size, int flags);
 
 /* Events of a socket's connections, from zmq_socket_monitor. */
 typedef struct {

@@ -33,7 +33,7 @@ typedef struct {
 
 /* The setup's trace is ignored: the entry has its own. */
 entry_t *entry_new(job_setup_t setup, const message_t *submission, err_t *err);
-entry_t *entry_recover(job_setup_t setup, err_t *err); /* the error is as record_read's */
+entry_t *entry_recover(job_setup_t setup, err_t *err); /* ERR_FAILED means damage */
 void entry_destroy(entry_t *entry);                    /* when it is not busy */
 
 /* Moves the job and its record on. With `ticked`, the passing of time counts too. */

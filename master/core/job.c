@@ -180,9 +180,9 @@ static void announce_fit(job_t *job)
     const outline_t *outline = &job->outline;
     take_outline(&job->outline, run_schema(job->run));
     job->run_announced = true;
-    log_info("job %u %s: %s loss, %s rows in %zu shards, %s features", job->id,
+    log_info("job %u %s: %s loss, %s rows, %s features, shards: %zu", job->id,
              job->fits++ > 0 ? "resumes" : "starts", outline->loss->name, text_count(outline->rows).text,
-             job->members.current.count, text_count(outline->features).text);
+             text_count(outline->features).text, job->members.current.count);
 }
 
 /* The time limit holds from the first measure on, so that there is a model to show for it. */

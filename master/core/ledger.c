@@ -42,7 +42,8 @@ bool ledger_recover(ledger_t *ledger, err_t *err)
     for (size_t i = 0; i < listing.count && ok; i++)
         ok = recover(ledger, listing.ids[i], err);
     if (ok && listing.count > 0)
-        log_info("found %zu jobs, of which %zu will go on", ledger->entries.count, ledger->active.count);
+        log_info("jobs in the state folder: %zu, still open: %zu", ledger->entries.count,
+                 ledger->active.count);
     free(listing.ids);
     return ok;
 }

@@ -15,7 +15,8 @@ typedef struct {
     names_t warnings; /* about damaged records */
 } ledger_t;
 
-/* Reads the store. A damaged record is set aside, and only one from a newer version is an error. */
+/* Reads the store. A damaged record is set aside. One from a newer version, or another user's, is an error.
+ */
 bool ledger_recover(ledger_t *ledger, err_t *err);
 void ledger_release(ledger_t *ledger);
 

@@ -297,13 +297,32 @@ static bool has_gathered(const members_t *members, const roster_t *roster, doubl
     return members->current.count > 0 && count_loading(members, roster) == 0 && now >= members->not_before;
 }
 
+/* A job that takes the shards present cannot know how many there should be, but it can say who has left. */
+static void note_absentees(members_t *members, const roster_t *roster)
+{
+    size_t cursor = 0;
+    for (const remote_t *remote; (remote = roster_next(roster, members->options->dataset, &cursor));)
+        if (!remote->peer && !(remote->loaded && find(&members->current, &remote->shard.id)))
+            add_note(&members->notes,
+                     must_format("the job started without worker %s (%s), which had left: %s",
+                                 remote->identity.name, remote->identity.source, remote->cause));
+}
+
 bool members_update(members_t *members, const roster_t *roster, double now, err_t *err)
 {
     notice_departures(members, now);
     fill_vacancies(members, roster);
-    if (!meet_deadlines(members, now, err) || !consider_newcomers(members, roster, err))
+    if (!meet_deadlines(members, now, err))
         return false;
+    uint64_t before;
+    do { /* one that was admitted may have pushed another out */
+        before = members->changes;
+        if (!consider_newcomers(members, roster, err))
+            return false;
+    } while (members->changes != before);
     if (!members->started && has_gathered(members, roster, now)) {
+        if (members->options->shards == 0)
+            note_absentees(members, roster);
         members->started = true;
         members->required = max_size((size_t)members->options->shards, 1);
         members->changes++;

@@ -18,7 +18,7 @@ struct store {
     bool durable; /* it outlives the process, so checkpoints are worth writing */
     store_listing_t (*list)(store_t *store);
     bool (*save)(store_t *store, uint32_t id, const writer_t *record, err_t *err); /* all or nothing */
-    bool (*load)(store_t *store, uint32_t id, writer_t *record, err_t *err);
+    bool (*load)(store_t *store, uint32_t id, writer_t *record, err_t *err);       /* ERR_USAGE: not ours */
     bool (*remove)(store_t *store, uint32_t id, err_t *err);
     char *(*set_aside)(store_t *store, uint32_t id); /* returns where it went, which the caller frees */
     void (*destroy)(store_t *store);

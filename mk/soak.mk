@@ -1,0 +1,6 @@
+# Long tests of real processes: 200 jobs in a row, and one job on 128 workers. They print their figures.
+
+.PHONY: soak
+soak: all
+	@scripts/packages install build test
+	DAVEQN_BIN=$(abspath $(BUILD)/bin) $(PYTHON) -B -m pytest -qs -p no:cacheprovider tests/cluster/soak.py

@@ -1,0 +1,103 @@
+"""Encryption, allow-lists and what a refused peer is told."""
+import shutil
+
+import pytest
+
+import speaker
+from daemons import wait_for
+from problem import Problem
+
+GUARDED = ("--key", "master.key", "--allow-workers", "workers", "--allow-clients", "clients.txt")
+
+
+@pytest.fixture
+def keyed(cluster, tmp_path):
+    """A cluster with keys. One list is a folder and the other a file."""
+    for name in "master", "worker", "client", "stranger":
+        cluster.run("keygen", name)
+    (tmp_path / "workers").mkdir()
+    shutil.copy(tmp_path / "worker.pub", tmp_path / "workers")
+    (tmp_path / "clients.txt").write_text("# people\r\n\r\n" + (tmp_path / "client.pub").read_text())
+    cluster.client_flags = keys("client")
+    return cluster
+
+
+def keys(name, master="master"):
+    return ["--key", f"{name}.key", "--master-key", f"{master}.pub"]
+
+
+def test_a_job_runs_encrypted(keyed, tmp_path):
+    problem = Problem(tmp_path)
+    keyed.start_master(*GUARDED)
+    for path in problem.paths:
+        keyed.start_worker(path, *keys("worker"))
+    problem.check(*keyed.fetch(keyed.submit(shards=3)))
+    assert (tmp_path / "master.key").stat().st_mode & 0o777 == 0o600
+
+
+@pytest.mark.parametrize("master_flags, worker_flags, client_flags, message", [
+    (GUARDED, keys("stranger"), keys("stranger"), "is on neither of its allow-lists"),
+    (GUARDED, keys("client"), keys("worker"), "its key is not on the allow-list for"),
+    (GUARDED, keys("worker", "stranger"), keys("client", "stranger"), "does not hold the key that --master-key names"),
+    (GUARDED, [], [], "requires keys"),
+    ((), keys("worker"), keys("client"), "was started without keys"),
+])
+def test_a_refused_key_gets_its_message(keyed, tmp_path, master_flags, worker_flags, client_flags, message):
+    keyed.start_master(*master_flags)
+    worker = keyed.start_worker(Problem(tmp_path).paths[0], *worker_flags)
+    assert message in keyed.run("status", "--master", keyed.endpoint, *client_flags, status=1).stderr
+    assert worker.wait() == 1
+    assert message in worker.log()
+
+
+def test_keys_are_added_and_removed_without_a_restart(keyed, tmp_path):
+    keyed.start_master(*GUARDED)
+    shutil.copy(tmp_path / "stranger.pub", tmp_path / "workers")
+    paths = Problem(tmp_path).paths
+    leaving = keyed.start_worker(paths[0], *keys("stranger"))
+    staying = keyed.start_worker(paths[1], *keys("worker"))
+    keyed.wait_for_workers("idle", "idle")
+    (tmp_path / "workers/stranger.pub").unlink()
+    (tmp_path / "workers/broken.pub").write_text("not a key\n")
+    assert leaving.wait() == 1
+    assert "its key was removed" in leaving.log()
+    keyed.master.wait_for_log("broken.pub:1: expected")
+    keyed.wait_for_workers("idle", "lost")
+
+    waiting = keyed.start("daveqn", "submit", keyed.write_job(shards=9), "--wait", "--master", keyed.endpoint,
+                          *keys("client"))
+    waiting.wait_for_log("waiting for shards")
+    (tmp_path / "clients.txt").write_text("")
+    assert waiting.wait() == 1
+    assert "its key was removed" in waiting.log()
+    assert staying.running()
+
+
+def test_a_routing_id_carries_no_authority(keyed, tmp_path):
+    keyed.start_master(*GUARDED)
+    master = tmp_path / "master.pub"
+    with speaker.Speaker(keyed.endpoint, (tmp_path / "client.key", master), routing_id=b"same") as client:
+        client.greet(speaker.hello(speaker.CLIENT))
+        client.ask(speaker.submit(""))
+
+    def replies_to_a_worker_with_that_id():
+        with speaker.Speaker(keyed.endpoint, (tmp_path / "worker.key", master), routing_id=b"same") as worker:
+            worker.send(speaker.question(speaker.CANCEL, 1))
+            return worker.socket.poll(500) and worker.farewell()
+
+    assert wait_for(replies_to_a_worker_with_that_id) == (True, "this connection has not said hello")
+    assert not keyed.status(1)["done"]
+
+
+@pytest.mark.parametrize("flags, message", [
+    (("--listen", "*:0"), "or --insecure"),
+    (("--key", "master.key"), "--key needs --allow-workers and --allow-clients"),
+    (("--allow-workers", "workers"), "an allow-list needs --key"),
+    (("--key", "master.pub", *GUARDED[2:]), "master.pub:1: this is a public key"),
+    ((*GUARDED[:4], "--allow-clients", "client.key"), "client.key:1: this is a secret key"),
+    ((*GUARDED[:4], "--allow-clients", "absent"), "absent: No such file"),
+])
+def test_an_unsafe_or_broken_setup_is_refused(keyed, flags, message):
+    master = keyed.start("daveqn-master", *flags, env={"DAVEQN_LISTEN": "127.0.0.1:0"})
+    assert master.wait() == 2
+    assert message in master.log()

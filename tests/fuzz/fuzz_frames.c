@@ -1,0 +1,271 @@
+/* A real master and a real worker run a job, and the input meddles with their frames.
+ *
+ * The input is a script. Each step is an action's byte, a length's byte, and that many bytes. */
+#include <cblas.h>
+#include <stdio.h>
+#include <unistd.h>
+
+#include "master/core/list.h"
+#include "master/core/master.h"
+#include "worker/worker.h"
+
+typedef enum {
+    DELIVER,     /* as many frames as the step has bytes, and one more */
+    SPOIL,       /* the next frame: an offset's byte, then bytes to XOR from there */
+    RESIZE,      /* the next frame: a size's byte to keep, then bytes to append */
+    AS_WORKER,   /* the bytes reach the master as a frame from the worker, */
+    AS_CLIENT,   /* from the client, */
+    AS_STRANGER, /* or from a third peer */
+    AS_MASTER,   /* they reach the worker */
+    PASS_TIME,   /* a second for each byte, and a little */
+    RECONNECT,
+    ACTIONS,
+} action_t;
+
+enum { WORKER, CLIENT, STRANGER, PEERS, TO_WORKER = PEERS, MOST_STEPS = 64, MOST_DELIVERIES = 400 };
+
+typedef struct {
+    int route; /* from which peer, or TO_WORKER */
+    writer_t frame;
+} post_t;
+
+typedef struct {
+    chore_t *work, *done;
+    void *argument;
+} pending_t;
+
+typedef struct {
+    double now;
+    master_t *master;
+    peer_t *peers[PEERS];
+    worker_t *worker;
+    list_t posts, chores;
+    size_t deliveries;
+} stage_t;
+
+static shard_t *shard;
+static team_t *team;
+
+static double read_clock(void *context)
+{
+    return ((stage_t *)context)->now;
+}
+
+static uint64_t read_date(void *context)
+{
+    return (uint64_t)read_clock(context);
+}
+
+static uint64_t little_memory(void)
+{
+    return 4 << 20;
+}
+
+static void post(stage_t *stage, int route, const void *frame, size_t size)
+{
+    post_t *item = must_alloc(1, sizeof *item);
+    item->route = route;
+    put_raw(&item->frame, frame, size);
+    list_append(&stage->posts, item);
+}
+
+static void master_sends(void *context, void *connection, const void *frame, size_t size)
+{
+    stage_t *stage = context;
+    message_t message;
+    err_t err;
+    if (!wire_decode(frame, size, &message, &err))
+        abort();
+    if (connection == &stage->peers[WORKER])
+        post(stage, TO_WORKER, frame, size);
+}
+
+static void worker_sends(void *context, const void *frame, size_t size)
+{
+    post(context, WORKER, frame, size);
+}
+
+static void ignore_close(void *context, void *connection)
+{
+    (void)context;
+    (void)connection;
+}
+
+static void ignore_reconnect(void *context)
+{
+    (void)context;
+}
+
+static void add_chore(void *context, chore_t *work, chore_t *done, void *argument)
+{
+    list_append(&((stage_t *)context)->chores,
+                must_copy(&(pending_t){work, done, argument}, 1, sizeof(pending_t)));
+}
+
+static bool do_chore(stage_t *stage)
+{
+    if (stage->chores.count == 0)
+        return false;
+    pending_t *chore = stage->chores.items[0];
+    list_remove_at(&stage->chores, 0);
+    chore->work(chore->argument);
+    chore->done(chore->argument);
+    free(chore);
+    master_advance(stage->master);
+    return true;
+}
+
+static void hand_over(stage_t *stage, int route, const void *frame, size_t size)
+{
+    if (route != TO_WORKER) {
+        master_receive(stage->master, stage->peers[route], frame, size);
+        return;
+    }
+    worker_receive(stage->worker, frame, size);
+    while (worker_take_work(stage->worker)) {
+        worker_compute(stage->worker);
+        worker_finish_work(stage->worker);
+    }
+}
+
+static void take_post(stage_t *stage, bool deliver)
+{
+    post_t *item = stage->posts.items[0];
+    list_remove_at(&stage->posts, 0);
+    if (deliver)
+        hand_over(stage, item->route, item->frame.data, item->frame.size);
+    writer_release(&item->frame);
+    free(item);
+}
+
+static void deliver(stage_t *stage, size_t count)
+{
+    for (size_t i = 0; i < count && stage->deliveries++ < MOST_DELIVERIES; i++) {
+        if (stage->posts.count > 0)
+            take_post(stage, true);
+        do_chore(stage);
+    }
+}
+
+static void meddle(stage_t *stage, action_t action, reader_t bytes)
+{
+    writer_t *frame = stage->posts.count > 0 ? &((post_t *)stage->posts.items[0])->frame : NULL;
+    size_t at = get_u8(&bytes);
+    if (!frame || frame->size == 0)
+        return;
+    for (size_t i = 0; action == SPOIL && i < bytes.left; i++)
+        frame->data[(at + i) % frame->size] ^= bytes.data[i];
+    if (action == RESIZE) {
+        frame->size = min_size(frame->size, at);
+        put_raw(frame, bytes.data, bytes.left);
+    }
+}
+
+static void reconnect(stage_t *stage, int who)
+{
+    if (stage->peers[who])
+        master_disconnect(stage->master, stage->peers[who]);
+    stage->peers[who] =
+        master_connect(stage->master, &stage->peers[who], "fuzzer", ROLE_WORKER | ROLE_CLIENT);
+    if (who == WORKER)
+        worker_connected(stage->worker);
+}
+
+static void act(stage_t *stage, action_t action, reader_t bytes)
+{
+    if (action == DELIVER) {
+        deliver(stage, bytes.left + 1);
+    } else if (action == SPOIL || action == RESIZE) {
+        meddle(stage, action, bytes);
+    } else if (action == PASS_TIME) {
+        stage->now += 0.2 + (double)bytes.left;
+        master_tick(stage->master);
+        worker_tick(stage->worker);
+    } else if (action == RECONNECT) {
+        reconnect(stage, (int)(bytes.left % PEERS));
+    } else {
+        hand_over(stage, (int)action - AS_WORKER, bytes.data, bytes.left);
+    }
+}
+
+static void say(stage_t *stage, const message_t *message)
+{
+    writer_t frame = {0};
+    wire_encode(message, &frame);
+    hand_over(stage, CLIENT, frame.data, frame.size);
+    writer_release(&frame);
+}
+
+static void open_stage(stage_t *stage, store_t *store, uint8_t choice)
+{
+    static const char *const jobs[] = {
+        "shards: 1\nlabel: y\n", "shards: 1\nlabel: y\ncurvature: diagonal\nl2: [1, 0.1]\nholdout: 0.4\n",
+        "shards: 1\nlabel: c\nclass_weight: balanced\n", "shards: 1\nlabel: y\nl1: 0.01\n",
+        "label: x\nmethod: dane\non_lost_shard: continue\nshard_timeout: 1\n"};
+    const char *yaml = jobs[choice % COUNT_OF(jobs)];
+    master_host_t host = {stage,     read_clock,    read_date, master_sends, ignore_close,
+                          add_chore, little_memory, store,     10,           1};
+    err_t err;
+    stage->master = master_new(&host, &err);
+    stage->worker =
+        worker_new(&(worker_host_t){stage, read_clock, worker_sends, ignore_reconnect, little_memory},
+                   &(wire_worker_t){.dataset = "default", .provenance = {1, 1, 0, 2}});
+    worker_loaded(stage->worker, shard, team, 0);
+    for (int who = 0; who < PEERS; who++)
+        reconnect(stage, who);
+    say(stage, &(message_t){.type = WIRE_HELLO, .hello = {.version = WIRE_VERSION, .role = ROLE_CLIENT}});
+    say(stage, &(message_t){.type = WIRE_SUBMIT, .submit.yaml = reader_of(yaml, strlen(yaml))});
+}
+
+static void close_stage(stage_t *stage)
+{
+    json_decref(master_status(stage->master, SIZE_MAX));
+    master_stop(stage->master);
+    while (do_chore(stage))
+        continue;
+    while (stage->posts.count > 0)
+        take_post(stage, false);
+    master_destroy(stage->master);
+    worker_destroy(stage->worker);
+    list_release(&stage->posts);
+    list_release(&stage->chores);
+}
+
+static void load_shard(void)
+{
+    char path[] = "/tmp/daveqn-fuzz-XXXXXX";
+    int fd = mkstemp(path);
+    dprintf(fd, "x,c,y\n");
+    for (int i = 0; i < 12; i++)
+        dprintf(fd, "%g,%c,%s\n", i * 0.37 - 2, 'a' + i % 3, i * 7 % 5 < 2 ? "yes" : "no");
+    close(fd);
+    err_t err;
+    openblas_set_num_threads(1);
+    team = team_new(1);
+    shard = shard_load(&(shard_source_t){.paths = {(char *[]){path}, 1}}, team, NULL, &err);
+    unlink(path);
+    if (!shard)
+        abort();
+}
+
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
+
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
+{
+    if (!shard)
+        load_shard();
+    reader_t script = reader_of(data, size);
+    store_t *store = store_in_memory();
+    store->durable = true;
+    stage_t stage = {0};
+    open_stage(&stage, store, get_u8(&script));
+    for (size_t step = 0; step < MOST_STEPS && script.left > 0; step++) {
+        action_t action = (action_t)(get_u8(&script) % ACTIONS);
+        size_t length = get_u8(&script);
+        length = min_size(length, script.left);
+        act(&stage, action, reader_of(get_raw(&script, length), script.failed ? 0 : length));
+    }
+    close_stage(&stage);
+    store->destroy(store);
+    return 0;
+}
