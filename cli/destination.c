@@ -47,13 +47,18 @@ bool destination_is_same(const char *a, const char *b)
     return same;
 }
 
+static bool ends_with(const char *path, const char *ending)
+{
+    const char *dot = strrchr(path, '.');
+    return dot && strcasecmp(dot, ending) == 0;
+}
+
 bool destination_looks_like_data(const char *path)
 {
     static const char *const endings[] = {".svm", ".libsvm", ".csv", ".tsv", ".gz", ".bz2", ".xz", ".zst"};
-    const char *ending = strrchr(path, '.');
     bool named_so = false;
-    for (size_t i = 0; ending && i < COUNT_OF(endings); i++)
-        named_so |= strcasecmp(ending, endings[i]) == 0;
+    for (size_t i = 0; i < COUNT_OF(endings); i++)
+        named_so |= ends_with(path, endings[i]);
     struct stat status;
     FILE *file = named_so && stat(path, &status) == 0 && S_ISREG(status.st_mode) ? fopen(path, "re") : NULL;
     if (!file)
@@ -85,14 +90,23 @@ static int try_writing(const char *path)
     return cause;
 }
 
+static bool is_within(const char *path, const char *folder)
+{
+    char *inner = realpath(path, NULL), *outer = realpath(folder, NULL);
+    bool within = inner && outer && strncmp(inner, outer, strlen(outer)) == 0 && inner[strlen(outer)] == '/';
+    free(inner);
+    free(outer);
+    return within;
+}
+
+/* A model may be kept beside its data, since JSON is never read as rows. */
 static bool is_input(const char *path, names_t inputs)
 {
-    char *folder = folder_of(path);
-    bool exists = access(path, F_OK) == 0, found = false;
-    for (size_t i = 0; exists && !found && i < inputs.count; i++)
-        found = is_same_file(path, inputs.items[i]) || is_same_file(folder, inputs.items[i]);
-    free(folder);
-    return found;
+    bool could_be_rows = access(path, F_OK) == 0 && !ends_with(path, ".json");
+    for (size_t i = 0; i < inputs.count; i++)
+        if (is_same_file(path, inputs.items[i]) || (could_be_rows && is_within(path, inputs.items[i])))
+            return true;
+    return false;
 }
 
 bool destination_check(const char *path, names_t inputs, err_t *err)

@@ -29,9 +29,6 @@ typedef struct {
     size_t count;
 } numbers_t;
 
-#define names_append names_add
-#define names_clear names_free
-
 typedef struct option_type option_type_t; /* config/value.h tells how to add one */
 
 extern const option_type_t option_switch;  /* bool: --name and --no-name */
