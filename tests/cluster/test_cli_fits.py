@@ -41,7 +41,7 @@ def optimum(loss, l2, x, y, row_weights=None, intercept=True, l1=0):
     elif loss == "squared-hinge":
         peer = LinearSVC(C=1 / (l2 * mass), dual=False, **exact)
     else:
-        peer = LogisticRegression(C=1 / (l2 * mass), solver="newton-cg", **exact)
+        peer = LogisticRegression(C=1 / (l2 * mass), solver="newton-cg", tol=1e-6, fit_intercept=intercept)
     peer.fit(x, y, sample_weight=row_weights)
     model = {"loss": loss, "l2": l2, "l1": l1, "weights": np.atleast_2d(peer.coef_), "intercept": peer.intercept_}
     return objective(model, x, y, row_weights)
@@ -106,7 +106,9 @@ def test_l1_gives_the_elastic_net_with_exact_zeros(tmp_path):
 
 
 def test_a_list_of_l2_refits_the_best_on_all_rows(tmp_path):
-    x, y = generate("logistic", rows=300, features=60)
+    random = np.random.default_rng(0)
+    x = np.round(random.normal(size=(500, 100)), 2)  # one column tells, and the rest are there to be overfitted
+    y = np.where(3 * x[:, 0] + random.logistic(size=len(x)) > 0, 1, -1)
     data = write_libsvm(tmp_path / "a.svm", x, y)
     model, summary = train(tmp_path, data, "--l2", "1e-5,1000,0.1", "--workers", 2)
     assert [score["l2"] for score in summary["scores"]] == [1000, 0.1, 1e-5]
