@@ -158,7 +158,8 @@ static bool detect(dialect_t *dialect, const char *text, size_t size, const read
     if (!check_is_text(text, size, err))
         return false;
     data_format_t given = options->separator && !options->format ? FORMAT_CSV : options->format;
-    dialect->format = detect_format(text, size, hint ? hint->format : FORMAT_AUTO);
+    bool declared = strncmp(text, DECLARATION_START, strlen(DECLARATION_START)) == 0;
+    dialect->format = declared ? FORMAT_CSV : detect_format(text, size, hint ? hint->format : FORMAT_AUTO);
     if (dialect->format == FORMAT_AUTO && size < HEAD_SIZE / 2)
         return true;
     if (given != FORMAT_AUTO)

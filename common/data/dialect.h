@@ -5,6 +5,8 @@
 #include "common/data/input.h"
 #include "common/data/names.h"
 
+#define DECLARATION_START "# daveqn: separator=\""
+
 enum { LIMIT_COLUMNS = 1000000, LIMIT_NAME_BYTES = 1 << 16 };
 
 typedef struct {
@@ -32,6 +34,9 @@ typedef struct {
 bool dialect_detect(dialect_t *dialect, input_t *input, const read_options_t *options,
                     const dialect_hint_t *hint, err_t *err);
 void dialect_release(dialect_t *dialect);
+
+/* A first line that spares dialect_detect from guessing how this table is written. The caller frees. */
+char *dialect_declaration(const dialect_t *dialect);
 
 /* The part of dialect_detect for tables. `text` is whole lines from dialect->offset on. */
 bool dialect_detect_table(dialect_t *dialect, const char *text, size_t size, const read_options_t *options,

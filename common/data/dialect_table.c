@@ -1,11 +1,12 @@
 /* The separator, the header and the decimal mark of a table. */
 #include <ctype.h>
+#include <stdio.h>
 #include <strings.h>
 
 #include "common/alloc.h"
 #include "common/data/header.h"
 
-enum { SEPARATOR_RECORDS = 100, SAMPLE_RECORDS = 2000 };
+enum { SEPARATOR_RECORDS = 100, SAMPLE_RECORDS = 300, ENOUGH_EVIDENCE = 1000 };
 
 static bool given_separator(const char *given, char *separator, err_t *err)
 {
@@ -21,16 +22,30 @@ static bool given_separator(const char *given, char *separator, err_t *err)
                      name_shown(given).text);
 }
 
-/* Excel reads and writes a first line such as "sep=;". Returns its length, or 0. */
-static size_t declared_separator(const char *text, char *separator)
+char *dialect_declaration(const dialect_t *dialect)
 {
-    if (strncasecmp(text, "sep=", 4) != 0 || !text[4] || !strchr(",;\t|", text[4]))
-        return 0;
-    size_t end = 5 + strspn(text + 5, ",;\t| \r");
-    if (text[end] != '\n')
-        return 0;
-    *separator = text[4];
-    return end + 1;
+    return must_format(DECLARATION_START "%c\" decimal=\"%c\" header=%s\n", dialect->separator,
+                       dialect->point, dialect->header ? "yes" : "no");
+}
+
+typedef struct {
+    char separator[2], decimal[2], header[4];
+} declared_t;
+
+/* A first line may be our own declaration, or Excel's "sep=;". Returns its length, or 0. */
+static size_t read_declaration(const char *text, declared_t *declared)
+{
+    size_t size = strcspn(text, "\n") + 1;
+    if (strncasecmp(text, "sep=", 4) == 0 && size > 5 && 5 + strspn(text + 4, ",;\t| \r") == size) {
+        declared->separator[0] = text[4];
+        return size;
+    }
+    if (sscanf(text, DECLARATION_START "%c\" decimal=\"%c\" header=%3[a-z]", declared->separator,
+               declared->decimal, declared->header) == 3 &&
+        strncmp(text, DECLARATION_START, strlen(DECLARATION_START)) == 0)
+        return size;
+    *declared = (declared_t){0};
+    return 0;
 }
 
 static size_t count_numbers(const sample_t *sample)
@@ -67,7 +82,7 @@ static char guess_separator(const char *text, size_t size)
 
 typedef struct {
     size_t sure, grouped; /* numbers that need this decimal mark, and those of them that group thousands */
-    const char *unsure;   /* a number such as 1,234, whose mark could be either kind */
+    excerpt_t unsure;     /* a number such as 1,234, whose mark could be either kind */
 } evidence_t;
 
 static void weigh(const char *text, evidence_t *point, evidence_t *comma)
@@ -78,43 +93,55 @@ static void weigh(const char *text, evidence_t *point, evidence_t *comma)
     if (!has_point && !has_comma)
         return;
     bool as_point = cell_number(text, '.', true, &number, &digits);
-    bool as_comma = has_comma && cell_number(text, ',', true, &number, &digits);
-    if (as_point && (as_comma || (!has_comma && cell_number(text, ',', true, &number, &digits)))) {
-        (has_point ? point : comma)->unsure = text;
-    } else if (as_point || as_comma) {
-        (as_point ? point : comma)->sure++;
-        (as_point ? point : comma)->grouped += has_point && has_comma;
+    bool as_comma = cell_number(text, ',', true, &number, &digits);
+    evidence_t *evidence = as_point && (!as_comma || has_point) ? point : comma;
+    if (as_point && as_comma) {
+        if (!*evidence->unsure.text)
+            evidence->unsure = name_shown(text);
+    } else if (as_point || (as_comma && has_comma)) { /* 192.168.100.200 says nothing */
+        evidence->sure++;
+        evidence->grouped += has_point && has_comma;
     }
 }
 
-static bool guess_point(dialect_t *dialect, const sample_t *sample, size_t first_row, err_t *err)
+static void weigh_rows(const char *at, const char *end, char separator, evidence_t *point, evidence_t *comma)
+{
+    writer_t text = {0};
+    for (const char *start = at; at < end && point->sure + comma->sure < ENOUGH_EVIDENCE; start = ++at) {
+        if (cell_skip(&at, end, separator) != QUOTE_CLOSED)
+            break;
+        text.size = 0;
+        cell_unquote(start, (size_t)(at - start), &text);
+        weigh((char *)text.data, point, comma);
+    }
+    writer_release(&text);
+}
+
+static bool guess_point(dialect_t *dialect, const char *rows, size_t size, err_t *err)
 {
     evidence_t point = {0}, comma = {0};
-    for (size_t record = first_row; record < sample->count; record++)
-        for (size_t column = 0; column < sample->records[record].count; column++)
-            if (sample_kind(sample, record, column) == CELL_NUMBER)
-                weigh(sample_text(sample, record, column), &point, &comma);
-
     char separator = dialect->separator;
-    const char *unsure = NULL;
+    if (memchr(rows, separator == ',' ? '"' : ',', size) || (separator != ',' && memchr(rows, '.', size)))
+        weigh_rows(rows, rows + size, separator, &point, &comma);
+
+    const char *unsure = "";
     if (comma.sure > point.sure) {
         dialect->point = ',';
-        unsure = separator != ';' && comma.grouped == 0 ? point.unsure : NULL;
+        unsure = separator != ';' && comma.grouped == 0 ? point.unsure.text : "";
     } else if (point.sure == 0 && separator != ',') {
-        unsure = comma.unsure ? comma.unsure : separator == ';' ? point.unsure : NULL;
+        unsure = *comma.unsure.text || separator != ';' ? comma.unsure.text : point.unsure.text;
     }
     dialect->grouping = point.sure + comma.sure > 0 || separator == ',';
-    return !unsure || err_usage(err,
-                                "the mark in \"%s\" could be a decimal mark or could group thousands; "
-                                "settle it with --decimal . or --decimal ,",
-                                name_shown(unsure).text);
+    return !*unsure || err_usage(err,
+                                 "the mark in \"%s\" could be a decimal mark or could group thousands; "
+                                 "settle it with --decimal . or --decimal ,",
+                                 unsure);
 }
 
-static bool find_point(dialect_t *dialect, const sample_t *sample, size_t first_row, const char *given,
-                       err_t *err)
+static bool find_point(dialect_t *dialect, const char *rows, size_t size, const char *given, err_t *err)
 {
     if (!given)
-        return guess_point(dialect, sample, first_row, err);
+        return guess_point(dialect, rows, size, err);
     if (strcmp(given, ".") != 0 && strcmp(given, ",") != 0)
         return err_usage(err, "`decimal` must be \".\" or \",\", not \"%s\"", name_shown(given).text);
     dialect->point = *given;
@@ -154,7 +181,7 @@ static bool name_columns(dialect_t *dialect, const sample_t *sample, header_t he
     return ok;
 }
 
-static bool read_layout(dialect_t *dialect, const sample_t *sample, const char *text,
+static bool read_layout(dialect_t *dialect, const sample_t *sample, const char *text, size_t size,
                         const read_options_t *options, const dialect_hint_t *hint, err_t *err)
 {
     if (sample->count == 0) {
@@ -171,24 +198,36 @@ static bool read_layout(dialect_t *dialect, const sample_t *sample, const char *
     dialect->header_size = preamble - record->begin;
     dialect->header_line = must_copy(text + record->begin, dialect->header_size, 1);
     return name_columns(dialect, sample, header, err) &&
-           find_point(dialect, sample, header.record + header.present, options->decimal, err);
+           find_point(dialect, text + preamble, size - preamble, options->decimal, err);
 }
 
-bool dialect_detect_table(dialect_t *dialect, const char *text, size_t size, const read_options_t *options,
-                          const dialect_hint_t *hint, err_t *err)
+static bool detect_declared(dialect_t *dialect, const char *text, size_t size, const read_options_t *options,
+                            const dialect_hint_t *hint, err_t *err)
 {
-    size_t declaration = declared_separator(text, &dialect->separator);
-    dialect->offset += declaration;
-    dialect->lines += declaration > 0;
-    text += declaration;
-    size -= declaration;
     if (options->separator && !given_separator(options->separator, &dialect->separator, err))
         return false;
     if (!dialect->separator)
         dialect->separator = guess_separator(text, size);
     sample_t sample;
     sample_take(&sample, text, size, dialect->separator, SAMPLE_RECORDS);
-    bool ok = read_layout(dialect, &sample, text, options, hint, err);
+    bool ok = read_layout(dialect, &sample, text, size, options, hint, err);
     sample_release(&sample);
     return ok;
+}
+
+bool dialect_detect_table(dialect_t *dialect, const char *text, size_t size, const read_options_t *options,
+                          const dialect_hint_t *hint, err_t *err)
+{
+    declared_t declared = {0};
+    size_t skipped = read_declaration(text, &declared);
+    read_options_t known = *options;
+    if (!known.separator && *declared.separator)
+        known.separator = declared.separator;
+    if (!known.decimal && *declared.decimal)
+        known.decimal = declared.decimal;
+    if (known.header == HEADER_AUTO && *declared.header)
+        known.header = strcmp(declared.header, "yes") == 0 ? HEADER_YES : HEADER_NO;
+    dialect->offset += skipped;
+    dialect->lines += skipped > 0;
+    return detect_declared(dialect, text + skipped, size - skipped, &known, hint, err);
 }

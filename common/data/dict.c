@@ -4,7 +4,8 @@
 
 #include "common/alloc.h"
 
-enum { FIRST_SLOTS = 16 }; /* at most half the slots are ever in use */
+/* At most half the slots are ever in use. A tally is searched for every row, so it starts roomier. */
+enum { FIRST_SLOTS = 16, FIRST_TALLY_SLOTS = 64 };
 
 static size_t dict_slot(const dict_t *dict, const char *key, size_t size, uint32_t hash)
 {
@@ -92,7 +93,7 @@ static void tally_index(tally_t *tally, size_t slot_count)
 void tally_insert(tally_t *tally, double number, double amount)
 {
     if (2 * tally->count == tally->slot_count)
-        tally_index(tally, max_size(2 * tally->slot_count, FIRST_SLOTS));
+        tally_index(tally, max_size(2 * tally->slot_count, FIRST_TALLY_SLOTS));
     tally->entries[tally->count] = (tally_entry_t){number == 0 ? 0 : number, amount};
     size_t slot = tally_slot(tally, number);
     tally->slots[slot] = (uint32_t)++tally->count;

@@ -59,9 +59,10 @@ void tally_release(tally_t *tally);
 static inline size_t tally_slot(const tally_t *tally, double number)
 {
     uint64_t bits;
+    number += 0.0; /* so that -0 is 0 */
     memcpy(&bits, &number, sizeof bits);
-    bits <<= 1; /* so that -0 is 0 */
-    size_t last = tally->slot_count - 1, slot = ((bits ^ bits >> 32) * 0x9e3779b97f4a7c15U >> 40) & last;
+    size_t last = tally->slot_count - 1,
+           slot = (bits ^ bits >> 32) * 0x9e3779b97f4a7c15U >> __builtin_clzll(last);
     while (tally->slots[slot] && tally->entries[tally->slots[slot] - 1].number != number)
         slot = (slot + 1) & last;
     return slot;

@@ -21,6 +21,8 @@ typedef struct {
     binding_t binding;
     int32_t *meanings; /* for each word of the piece: its class or category, -1 for none, or UNKNOWN */
 
+    size_t *mixed, mixed_count; /* the feature columns that hold anything but numbers in the piece */
+
     grid_t grid;
     uint32_t *kept; /* rows of the block */
     size_t kept_count;
@@ -63,9 +65,8 @@ static oddities_t find_oddities(const coder_t *coder, size_t row)
 {
     const binding_t *binding = &coder->binding;
     oddities_t found = {0};
-    if (!coder->grid.piece->kinds)
-        return found;
-    for (const bound_t *bound = binding->features; bound < binding->features + binding->count; bound++) {
+    for (size_t i = 0; i < coder->mixed_count; i++) {
+        const bound_t *bound = &binding->features[coder->mixed[i]];
         if (grid_kind(&coder->grid, row, bound->position) == CELL_NUMBER)
             continue;
         found.words |= grid_kind(&coder->grid, row, bound->position) == CELL_WORD;
@@ -344,6 +345,11 @@ static bool add_piece(coder_t *coder, const piece_t *piece, err_t *err)
     coder->meanings = must_resize(coder->meanings, piece->words.count, sizeof *coder->meanings);
     for (size_t word = 0; word < piece->words.count; word++)
         coder->meanings[word] = UNKNOWN;
+    coder->mixed = must_resize(coder->mixed, coder->binding.count, sizeof *coder->mixed);
+    coder->mixed_count = 0;
+    for (size_t i = 0; i < coder->binding.count; i++)
+        if (piece->mixed[coder->binding.features[i].position])
+            coder->mixed[coder->mixed_count++] = i;
     coder->grid = (grid_t){.piece = piece};
     for (size_t i = 0; i < piece->block_count; i++) {
         coder->grid.stored = &piece->blocks[i];
@@ -363,6 +369,7 @@ bool encoding_add_table(encoding_t *encoding, sheet_t *sheet, const schema_t *sc
         ok = add_piece(&coder, &sheet->pieces[i], err);
     free(coder.binding.features);
     free(coder.meanings);
+    free(coder.mixed);
     free(coder.kept);
     free(coder.fills);
     return ok;

@@ -197,6 +197,6 @@ header_t header_find(const sample_t *sample, header_choice_t choice, const diale
         header = find_by_shape(&shape, choice, hint);
     const sample_record_t *record = &sample->records[header.record];
     size_t filled = max_size(record->extent, min_size(shape.extent, record->count));
-    header.width = header.present ? filled : max_size(filled, record->count - 1);
+    header.width = header.present ? filled : record->count;
     return header;
 }

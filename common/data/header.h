@@ -8,7 +8,7 @@
 typedef struct {
     size_t record; /* the header, or else the first row */
     bool present;
-    size_t width; /* without an empty last column that a trailing separator makes */
+    size_t width; /* a header's trailing separators add nothing to it */
 } header_t;
 
 /* The sample has at least one record. The hint may be NULL. */

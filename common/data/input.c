@@ -233,6 +233,8 @@ static bool undo_encoding(input_t **top, const char *encoding, err_t *err)
     ssize_t size = input_peek(*top, &head, 1024, err);
     if (size < 0)
         return false;
+    if (size >= 3 && memcmp(head, "\xef\xbb\xbf", 3) == 0) /* the file's own word outranks the option */
+        return true;
     if (!encoding || !*encoding || strcasecmp(encoding, "auto") == 0)
         encoding = wide_encoding(head, (size_t)size);
     if (!encoding || strcasecmp(encoding, "utf-8") == 0 || strcasecmp(encoding, "utf8") == 0)

@@ -52,13 +52,49 @@ ALWAYS_INLINE uint64_t bytes_matching(const char *text, char byte)
     return bits;
 }
 
-/* Writes origin + i for each set bit i, and perhaps 16 items of rubbish after them. Returns how many. */
-ALWAYS_INLINE size_t put_positions(int32_t *out, uint64_t bits, int32_t origin)
+/* The same for spaces, tabs and line ends. A byte is blank if it equals this table's entry for its low bits.
+ */
+ALWAYS_INLINE uint64_t bytes_blank(const char *text)
 {
-    size_t count = (size_t)__builtin_popcountll(bits);
+#ifdef LANES
+    __m128i table = _mm_setr_epi8(' ', 0, 0, 0, 0, 0, 0, 0, 0, '\t', '\n', 0, 0, '\r', 0, 0);
+#endif
 #if defined(__AVX512BW__)
-    __m512i at = _mm512_add_epi32(_mm512_set_epi32(15, 14, 13, 12, 11, 10, 9, 8, 7, 6, 5, 4, 3, 2, 1, 0),
-                                  _mm512_set1_epi32(origin));
+    __m512i bytes = _mm512_loadu_si512(text);
+    return _mm512_cmpeq_epi8_mask(bytes, _mm512_shuffle_epi8(_mm512_broadcast_i32x4(table), bytes));
+#elif defined(__AVX2__)
+    uint64_t bits = 0;
+    for (int at = 0; at < 64; at += 32) {
+        __m256i bytes = _mm256_loadu_si256((const void *)(text + at));
+        __m256i same =
+            _mm256_cmpeq_epi8(bytes, _mm256_shuffle_epi8(_mm256_broadcastsi128_si256(table), bytes));
+        bits |= (uint64_t)(uint32_t)_mm256_movemask_epi8(same) << at;
+    }
+    return bits;
+#else
+    return bytes_matching(text, ' ') | bytes_matching(text, '\t') | bytes_matching(text, '\n') |
+           bytes_matching(text, '\r');
+#endif
+}
+
+/* Writes origin + i for each set bit i, and perhaps 16 items of rubbish after them. Returns their end. */
+ALWAYS_INLINE int32_t *put_positions(int32_t *out, uint64_t bits, int32_t origin)
+{
+    int32_t *end = out + __builtin_popcountll(bits);
+#if defined(__AVX512BW__)
+    __m512i at = _mm512_set_epi32(15, 14, 13, 12, 11, 10, 9, 8, 7, 6, 5, 4, 3, 2, 1, 0);
+    if (__builtin_expect(end - out <= 16, 1)) {
+        /* Extracting the set bits from a pattern of all positions' kth bits gives the answers' kth bits. */
+        static const uint64_t patterns[] = {0xaaaaaaaaaaaaaaaa, 0xcccccccccccccccc, 0xf0f0f0f0f0f0f0f0,
+                                            0xff00ff00ff00ff00, 0xffff0000ffff0000, 0xffffffff00000000};
+        at = _mm512_set1_epi32(origin);
+        for (int k = 0; k < 6; k++)
+            at = _mm512_mask_or_epi32(at, (__mmask16)_pext_u64(patterns[k], bits), at,
+                                      _mm512_set1_epi32(1 << k));
+        _mm512_storeu_si512(out, at);
+        return end;
+    }
+    at = _mm512_add_epi32(at, _mm512_set1_epi32(origin));
     for (int quarter = 0; quarter < 4; quarter++, bits >>= 16) {
         _mm512_storeu_si512(out, _mm512_maskz_compress_epi32((__mmask16)bits, at));
         out += __builtin_popcount((uint16_t)bits);
@@ -75,7 +111,7 @@ ALWAYS_INLINE size_t put_positions(int32_t *out, uint64_t bits, int32_t origin)
     for (; bits; bits &= bits - 1)
         *out++ = origin + __builtin_ctzll(bits);
 #endif
-    return count;
+    return end;
 }
 
 #ifdef LANES

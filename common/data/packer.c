@@ -12,9 +12,10 @@ enum {
     DENSE_RATIO = 4,
     KEEP_SPARSE_RATIO = 3,
     KEEP_DENSE_RATIO = 6,
-    NARROW_RATIO = 64, /* of a narrow column's size to its spread */
-    NARROW_ROWS = 4,   /* the fewest that can show a column to be narrow */
-    MAX_BLOCK_VALUES = 1 << 30,
+    NARROW_RATIO = 64,  /* of a narrow column's size to its spread */
+    NARROW_ROWS = 4,    /* the fewest that can show a column to be narrow */
+    SETTLED_ROWS = 128, /* enough to show that none is */
+    MAX_INDEX_BYTES = 1 << 30,
 };
 
 static size_t row_start(const parsed_rows_t *rows, size_t row)
@@ -51,7 +52,8 @@ static bool can_round(const packer_t *packer, const parsed_rows_t *rows)
 {
     if (!packer->may_round || rows->digits >= DECIMAL_FLOAT_DIGITS)
         return false;
-    for (size_t entry = 0; rows->rows >= NARROW_ROWS && entry < row_start(rows, 1); entry++)
+    bool settled = packer->open.precision == STORED_ROUNDED && packer->open.block.rows >= SETTLED_ROWS;
+    for (size_t entry = 0; !settled && rows->rows >= NARROW_ROWS && entry < row_start(rows, 1); entry++)
         if (is_narrow(rows, entry))
             return false;
     return true;
@@ -86,7 +88,7 @@ static bool suits_open_block(const packer_t *packer, const parsed_rows_t *rows, 
         return rows->width <= block->stride + (size_t)block->shift && !(rows->has_zero && block->shift) &&
                (!telling || rows->rows * block->stride <= KEEP_DENSE_RATIO * rows->count);
     return rows->count * sizeof(uint32_t) <= packer->indices.left &&
-           (size_t)(packer->indices.next - (const char *)block->indices) < MAX_BLOCK_VALUES &&
+           (size_t)(packer->indices.next - (const char *)block->indices) < MAX_INDEX_BYTES &&
            (!telling || rows->rows * rows->width >= KEEP_SPARSE_RATIO * rows->count);
 }
 
@@ -131,6 +133,20 @@ static void put_values(void *target, bool single, const double *values, size_t c
         memcpy(target, values, count * sizeof *values);
 }
 
+static void scatter_row(const block_t *block, const parsed_rows_t *rows, size_t row, void *target)
+{
+    size_t start = rows->starts[row], end = rows->starts[row + 1];
+    if (block->single) {
+        float *floats = memset((float *)target + row * block->stride, 0, block->stride * sizeof *floats);
+        scan_kernels()->scatter(rows->values + start, rows->indices + start, end - start, block->shift,
+                                floats);
+        return;
+    }
+    double *doubles = memset((double *)target + row * block->stride, 0, block->stride * sizeof *doubles);
+    for (size_t i = start; i < end; i++)
+        doubles[rows->indices[i] - block->shift] = rows->values[i];
+}
+
 static void put_dense(block_t *block, const parsed_rows_t *rows, void *target)
 {
     size_t shift = (size_t)block->shift;
@@ -139,16 +155,8 @@ static void put_dense(block_t *block, const parsed_rows_t *rows, void *target)
         put_values(target, block->single, rows->values, rows->count);
         return;
     }
-    memset(target, 0, value_bytes(block, rows, true));
-    for (size_t row = 0; row < rows->rows; row++) {
-        size_t origin = row * block->stride - shift, end = rows->starts[row + 1];
-        if (block->single)
-            for (size_t i = rows->starts[row]; i < end; i++)
-                ((float *)target)[origin + rows->indices[i]] = (float)rows->values[i];
-        else
-            for (size_t i = rows->starts[row]; i < end; i++)
-                ((double *)target)[origin + rows->indices[i]] = rows->values[i];
-    }
+    for (size_t row = 0; row < rows->rows; row++)
+        scatter_row(block, rows, row, target);
 }
 
 static void put_sparse(packer_t *packer, const parsed_rows_t *rows, void *target)

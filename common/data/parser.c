@@ -47,6 +47,7 @@ void parser_begin(parser_t *parser, const dialect_t *dialect, bool may_round)
     parser->packer.may_round = may_round;
     parser->next_line = parser->runs.size = parser->labels.size = parser->kinds.size = parser->mixed.size = 0;
     memset(writer_extend(&parser->mixed, columns), 0, columns);
+    memset(parser->known, 0, sizeof parser->known);
 }
 
 bool parser_add(parser_t *parser, chunk_t chunk, err_t *err)
@@ -72,7 +73,7 @@ bool parser_finish(parser_t *parser, piece_t *piece, err_t *err)
     piece_t *made = &parser->piece;
     size_t block_count = 0;
     if (parser->kinds.size > 0) {
-        size_t rest = (made->rows * made->width + 3) / 4 - parser->kinds.size;
+        size_t size = (made->rows * made->width + 3) / 4, rest = size - min_size(size, parser->kinds.size);
         memset(writer_extend(&parser->kinds, rest), 0, rest);
         if (!(made->kinds = keep(parser, &parser->kinds, err)))
             return false;

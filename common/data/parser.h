@@ -8,6 +8,16 @@
 
 enum { PARSER_CHUNK = 1 << 17 }; /* with its marks and values, this much text stays in the cache */
 
+/* What a short cell turned out to be when it was last seen in the piece. */
+typedef struct {
+    uint64_t bytes[2];
+    uint32_t tag; /* its column and size; 0 if unused */
+    cell_kind_t kind;
+    double value;
+} known_cell_t;
+
+enum { KNOWN_CELL_BITS = 10 };
+
 typedef struct {
     packer_t packer;
     size_t index_limit;   /* if not 0, LIBSVM pairs from this index on are left out */
@@ -18,6 +28,7 @@ typedef struct {
     piece_t piece;    /* after a failure, its `lines` are those above the one at fault */
     size_t next_line; /* where the next row continues the last run */
     writer_t runs, labels, kinds, mixed, text;
+    known_cell_t known[1 << KNOWN_CELL_BITS];
 
     size_t capacity; /* of these, for one chunk */
     marks_t marks;

@@ -47,6 +47,20 @@ static const char *scan_word(const char *at, double *value, uint64_t *digits)
     return end && ends_word(*end) ? end : NULL;
 }
 
+/* Most labels are one digit, with or without a sign that a branch could not predict. */
+static bool scan_label(const char *line, double *label)
+{
+    int negative = *line == '-';
+    const char *digit = line + (negative | (*line == '+'));
+    if (decimal_is_digit(*digit) && digit[1] == ' ') {
+        *label = (*digit - '0') * (1 - 2 * negative);
+        return true;
+    }
+    uint64_t digits = 0;
+    const char *after = scan_word(skip_spaces(line), label, &digits);
+    return after && *after != '#';
+}
+
 /* Fills the labels and the starts, with one row for each line. Counts the descents that new rows excuse. */
 static bool read_labels(parser_t *parser, const char *text, double *labels, size_t *descents)
 {
@@ -54,9 +68,7 @@ static bool read_labels(parser_t *parser, const char *text, double *labels, size
     const char *line = text;
     uint32_t start = 0;
     for (size_t row = 0; row < marks->line_count; row++) {
-        uint64_t digits = 0;
-        const char *after = scan_word(skip_spaces(line), &labels[row], &digits);
-        if (!after || *after == '#')
+        if (!scan_label(line, &labels[row]))
             return false;
         uint32_t end = marks->lines[row].marks / 2;
         *descents += start > 0 && end > start && parser->indices[start] <= parser->indices[start - 1];

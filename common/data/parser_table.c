@@ -4,6 +4,8 @@
 
 #include "common/alloc.h"
 
+enum { KINDS_AHEAD = 1024 };
+
 /* One pass over a chunk's records. */
 typedef struct {
     parser_t *parser;
@@ -64,7 +66,7 @@ static bool empty_from(const walk_t *walk, size_t column)
 }
 
 /* Empty records, comments, and the header again where files were joined. */
-static bool is_not_a_row(const walk_t *walk)
+static bool is_not_a_row(const walk_t *walk, size_t odd_cells)
 {
     const dialect_t *dialect = walk->parser->dialect;
     const char *start = cell_start(walk, 0);
@@ -73,7 +75,7 @@ static bool is_not_a_row(const walk_t *walk)
         return true;
     if (*start == '#' && walk->count < dialect->columns.count)
         return true;
-    if (!empty_from(walk, 0))
+    if (odd_cells < walk->count || !empty_from(walk, 0))
         return false;
     walk->parser->empty_rows += walk->count > 1 && dialect->separator != ' ';
     return true;
@@ -81,25 +83,56 @@ static bool is_not_a_row(const walk_t *walk)
 
 static void set_kind(parser_t *parser, size_t column, cell_kind_t kind)
 {
-    size_t cell = parser->piece.rows * parser->piece.width + column, more = cell / 4 + 1 - parser->kinds.size;
-    if (more > 0)
+    size_t cell = parser->piece.rows * parser->piece.width + column;
+    if (cell / 4 >= parser->kinds.size) {
+        size_t more = cell / 4 + KINDS_AHEAD - parser->kinds.size;
         memset(writer_extend(&parser->kinds, more), 0, more);
+    }
     parser->kinds.data[cell / 4] |= (uint8_t)(kind << cell % 4 * 2);
     parser->mixed.data[column] = true;
 }
 
-static void read_odd_cell(const walk_t *walk, size_t column)
+static cell_kind_t interpret(const walk_t *walk, size_t column, double *value)
 {
     parser_t *parser = walk->parser;
-    double *value = &parser->converted.values[walk->first + column];
     const char *text = unquote(walk, column);
     if (cell_number(text, parser->dialect->point, parser->dialect->grouping, value,
                     &parser->converted.digits))
-        return;
+        return CELL_NUMBER;
     bool missing = cell_is_missing(text);
-    set_kind(parser, column, missing ? CELL_MISSING : CELL_WORD);
     *value =
         missing ? 0 : (double)dict_add(&parser->piece.words, (char *)parser->text.data, parser->text.size, 0);
+    return missing ? CELL_MISSING : CELL_WORD;
+}
+
+/* A column's words repeat, so most are recognised by their raw bytes. */
+static known_cell_t recognise(const walk_t *walk, size_t column)
+{
+    const char *start = cell_start(walk, column);
+    size_t size = (size_t)(cell_start(walk, column + 1) - start); /* with its separator */
+    known_cell_t cell = {.tag = (uint32_t)(column << 5 | size)}, *slot = NULL;
+    if (size <= sizeof cell.bytes) {
+        memcpy(cell.bytes, start, sizeof cell.bytes);
+        cell.bytes[0] &= UINT64_MAX >> (64 - 8 * min_size(size, 8));
+        cell.bytes[1] &= size > 8 ? UINT64_MAX >> (128 - 8 * size) : 0;
+        uint64_t hash =
+            ((cell.bytes[0] + cell.tag) * 0x9e3779b97f4a7c15U + cell.bytes[1]) * 0xbf58476d1ce4e5b9U;
+        slot = &walk->parser->known[hash >> (64 - KNOWN_CELL_BITS)];
+        if (slot->tag == cell.tag && slot->bytes[0] == cell.bytes[0] && slot->bytes[1] == cell.bytes[1])
+            return *slot;
+    }
+    cell.kind = interpret(walk, column, &cell.value);
+    if (slot && cell.kind != CELL_NUMBER)
+        *slot = cell;
+    return cell;
+}
+
+static void read_odd_cell(const walk_t *walk, size_t column)
+{
+    known_cell_t cell = recognise(walk, column);
+    walk->parser->converted.values[walk->first + column] = cell.value;
+    if (cell.kind != CELL_NUMBER)
+        set_kind(walk->parser, column, cell.kind);
 }
 
 static bool check_width(const walk_t *walk, err_t *err)
@@ -118,7 +151,7 @@ static bool read_record(walk_t *walk, err_t *err)
     const uint32_t *odd = walk->odd;
     while (walk->odd < walk->odd_end && *walk->odd < walk->first + walk->count)
         walk->odd++;
-    if (odd < walk->odd && is_not_a_row(walk))
+    if (odd < walk->odd && is_not_a_row(walk, (size_t)(walk->odd - odd)))
         return true;
     if (!check_width(walk, err))
         return false;

@@ -12,57 +12,77 @@
 #include "common/data/decimal.h"
 #include "common/data/lanes.h"
 
-ALWAYS_INLINE uint64_t bytes_within(size_t at, size_t size)
+/* The ends of the lists that a marks_t is given, and for pairs what carries over from the 64 bytes before. */
+typedef struct {
+    int32_t *first, *mark;
+    marked_line_t *line;
+    uint64_t in_pair, in_word;
+    size_t words;
+} marker_t;
+
+ALWAYS_INLINE void put_marks(marker_t *marker, uint64_t marks, uint64_t feeds, size_t at)
 {
-    return size - at >= 64 ? UINT64_MAX : (UINT64_C(1) << (size - at)) - 1;
+    for (; __builtin_expect(feeds != 0, 0); feeds &= feeds - 1) {
+        ptrdiff_t through =
+            marker->mark - marker->first + __builtin_popcountll(marks & (feeds ^ (feeds - 1)));
+        *marker->line++ = (marked_line_t){(int32_t)at + __builtin_ctzll(feeds), (uint32_t)through};
+    }
+    marker->mark = put_positions(marker->mark, marks, (int32_t)at);
 }
 
-ALWAYS_INLINE void put_marks(marks_t *out, uint64_t marks, uint64_t feeds, size_t at)
+ALWAYS_INLINE void count_marks(const marker_t *marker, marks_t *out)
 {
-    for (; feeds; feeds &= feeds - 1) {
-        size_t through = out->mark_count + (size_t)__builtin_popcountll(marks & (feeds ^ (feeds - 1)));
-        out->lines[out->line_count++] =
-            (marked_line_t){(int32_t)at + __builtin_ctzll(feeds), (uint32_t)through};
-    }
-    out->mark_count += put_positions(out->marks + out->mark_count, marks, (int32_t)at);
+    out->mark_count = (size_t)(marker->mark - out->marks);
+    out->line_count = (size_t)(marker->line - out->lines);
 }
 
-static void mark_cells(const char *text, size_t size, char separator, marks_t *result)
+/* `within` picks the bytes that belong to the chunk. */
+ALWAYS_INLINE void mark_some_cells(marker_t *marker, const char *text, size_t at, char separator,
+                                   uint64_t within)
 {
-    marks_t out = {result->marks, result->lines, 0, 0};
-    for (size_t at = 0; at < size; at += 64) {
-        uint64_t within = bytes_within(at, size), feeds = bytes_matching(text + at, '\n') & within;
-        put_marks(&out, feeds | (bytes_matching(text + at, separator) & within), feeds, at);
-    }
-    *result = out;
+    uint64_t feeds = bytes_matching(text + at, '\n') & within;
+    put_marks(marker, feeds | (bytes_matching(text + at, separator) & within), feeds, at);
 }
 
-static size_t mark_pairs(const char *text, size_t size, marks_t *result)
+static void mark_cells(const char *text, size_t size, char separator, marks_t *out)
 {
-    marks_t out = {result->marks, result->lines, 0, 0};
-    size_t words = 0;
-    uint64_t in_pair = 0, in_word = 0; /* at the end of the 64 bytes before */
-    for (size_t at = 0; at < size; at += 64) {
-        uint64_t within = bytes_within(at, size), feeds = bytes_matching(text + at, '\n') & within;
-        uint64_t colons = bytes_matching(text + at, ':') & within;
-        uint64_t word = within & ~(feeds | bytes_matching(text + at, ' ') | bytes_matching(text + at, '\t') |
-                                   bytes_matching(text + at, '\r'));
-        /* Adding a colon's bit to its word's run of bits carries to the end of the word. */
-        unsigned __int128 carried = (unsigned __int128)word + colons + in_pair;
-        put_marks(&out, colons | ((uint64_t)carried & ~word), feeds, at);
-        words += (size_t)__builtin_popcountll(word & ~(word << 1 | in_word));
-        in_pair = (uint64_t)(carried >> 64);
-        in_word = word >> 63;
-    }
-    *result = out;
-    return words;
+    marker_t marker = {out->marks, out->marks, .line = out->lines};
+    size_t at = 0;
+    for (; at + 64 <= size; at += 64)
+        mark_some_cells(&marker, text, at, separator, UINT64_MAX);
+    mark_some_cells(&marker, text, at, separator, (UINT64_C(1) << (size - at)) - 1);
+    count_marks(&marker, out);
+}
+
+ALWAYS_INLINE void mark_some_pairs(marker_t *marker, const char *text, size_t at, uint64_t within)
+{
+    uint64_t feeds = bytes_matching(text + at, '\n') & within,
+             colons = bytes_matching(text + at, ':') & within;
+    uint64_t word = ~bytes_blank(text + at) & within;
+    uint64_t carried = word + (colons | marker->in_pair); /* a colon's bit carries to the end of its word */
+    marker->in_pair = carried < word;
+    marker->words += (size_t)__builtin_popcountll(word & ~(2 * word + marker->in_word));
+    marker->in_word = word >> 63;
+    put_marks(marker, colons | (carried & ~word), feeds, at);
+}
+
+static size_t mark_pairs(const char *text, size_t size, marks_t *out)
+{
+    marker_t marker = {out->marks, out->marks, .line = out->lines};
+    size_t at = 0;
+    for (; at + 64 <= size; at += 64)
+        mark_some_pairs(&marker, text, at, UINT64_MAX);
+    mark_some_pairs(&marker, text, at, (UINT64_C(1) << (size - at)) - 1);
+    count_marks(&marker, out);
+    return marker.words;
 }
 
 static void convert_one(const fields_t *fields, size_t field, converted_t *out)
 {
     const int32_t *bounds = fields->bounds + field * fields->step;
+    const char *start = fields->text + bounds[0] + 1;
     uint64_t digits = 0;
-    const char *end = decimal_scan(fields->text + bounds[0] + 1, fields->point, &out->values[field], &digits);
+    const char *end = *start > '9' ? NULL : decimal_scan(start, fields->point, &out->values[field], &digits);
     if (end && end + (*end == '\r') == fields->text + bounds[1])
         out->digits |= digits;
     else
@@ -79,7 +99,7 @@ static bool read_index(const char *colon, uint32_t *index)
 }
 
 #ifdef LANES
-enum { SHORT_WORDS = 2, LONG_WORDS = 3 };
+enum { SHORT_WORDS = 2, LONG_WORDS = 3, LONGEST_STREAK = 16 };
 
 typedef struct {
     lanes_t mantissa, places; /* the size is mantissa / 10^places */
@@ -138,6 +158,12 @@ ALWAYS_INLINE lane_numbers_t read_lanes(const lanes_t *words, int count, lanes_t
     return (lane_numbers_t){mantissa, lanes_sum_bytes(after) & marked, negative << 63, bad};
 }
 
+/* For integers below 2^52. */
+ALWAYS_INLINE lane_reals_t to_reals(lanes_t integers)
+{
+    return (lane_reals_t)(integers | UINT64_C(0x433) << 52) - 0x1p52;
+}
+
 /* Numbers of up to 16 bytes, which need one exact division. False if some lane holds anything else. */
 ALWAYS_INLINE bool convert_short(const lanes_t *words, lanes_t lengths, char point, double *values,
                                  lanes_t *digits)
@@ -145,8 +171,8 @@ ALWAYS_INLINE bool convert_short(const lanes_t *words, lanes_t lengths, char poi
     lane_numbers_t read = read_lanes(words, SHORT_WORDS, lengths, point);
     if (lanes_set(read.bad | read.mantissa >> 52))
         return false;
-    lane_reals_t whole = (lane_reals_t)(read.mantissa | UINT64_C(0x433) << 52) - 0x1p52;
-    lanes_t value = (lanes_t)(whole / lanes_look_up(decimal_powers, read.places)) | read.sign;
+    lanes_t value =
+        (lanes_t)(to_reals(read.mantissa) / lanes_look_up(decimal_powers, read.places)) | read.sign;
     memcpy(values, &value, sizeof value);
     *digits |= read.mantissa;
     return true;
@@ -174,6 +200,23 @@ ALWAYS_INLINE lanes_t take_exponent(lanes_t *words, lanes_t *lengths)
     return ((size ^ down) - down) & present;
 }
 
+/* mantissa / 10^places for places up to 22, as a rough quotient plus a correction that are together right to
+ * about 100 bits. A lane is unsure if that is too close to a tie to round. */
+ALWAYS_INLINE lane_reals_t divide_long(lanes_t mantissa, lanes_t places, lanes_t *unsure)
+{
+    lane_reals_t high = to_reals(mantissa >> 12) * 0x1p12, low = to_reals(mantissa & 0xfff);
+    lane_reals_t rounded = high + low, rest = low - (rounded - high);
+    lane_reals_t power = lanes_look_up(decimal_powers, places);
+    power = (lane_reals_t)blend((lanes_t)((places & 16) != 0), (lanes_t)(power * 1e16), (lanes_t)power);
+    lane_reals_t inverse = 1 / power, rough = rounded * inverse;
+    lane_reals_t correction = (NATIVE(fnmadd_pd)(rough, power, rounded) + rest) * inverse,
+                 doubt = rough * 0x1p-90;
+    __asm__("" : "+v"(rough)); /* the sums below must use the rounded product, not fuse it */
+    lane_reals_t above = rough + (correction + doubt), below = rough + (correction - doubt);
+    *unsure = (lanes_t)above ^ (lanes_t)below;
+    return above;
+}
+
 /* Up to 19 digits and an exponent. Whatever else the lanes hold is read on its own. */
 static void convert_long(const fields_t *fields, size_t first, converted_t *out)
 {
@@ -188,9 +231,8 @@ static void convert_long(const fields_t *fields, size_t first, converted_t *out)
     lane_numbers_t read = read_lanes(words, LONG_WORDS, lengths, fields->point);
     exponents -= read.places;
 
-    lanes_t divisor = -exponents, hard = read.bad | read.mantissa >> 52 | divisor >> 4;
-    lane_reals_t whole = (lane_reals_t)(read.mantissa | UINT64_C(0x433) << 52) - 0x1p52;
-    lanes_t value = (lanes_t)(whole / lanes_look_up(decimal_powers, divisor)) | read.sign;
+    lanes_t divisor = -exponents, unsure;
+    lanes_t value = (lanes_t)divide_long(read.mantissa, divisor, &unsure) | read.sign;
     memcpy(out->values + first, &value, sizeof value);
     lanes_t extreme = (lanes_t)((signed_lanes_t)exponents > DECIMAL_EXACT_POWER) |
                       (lanes_t)((signed_lanes_t)divisor > DECIMAL_EXACT_POWER);
@@ -198,7 +240,7 @@ static void convert_long(const fields_t *fields, size_t first, converted_t *out)
     for (int lane = 0; lane < LANES; lane++)
         out->digits |= digits[lane];
 
-    for (unsigned left = lanes_set(hard); left; left &= left - 1) {
+    for (unsigned left = lanes_set(read.bad | unsure | extreme | divisor >> 63); left; left &= left - 1) {
         size_t lane = (size_t)__builtin_ctz(left);
         double *target = &out->values[first + lane];
         if (read.bad[lane])
@@ -208,22 +250,39 @@ static void convert_long(const fields_t *fields, size_t first, converted_t *out)
     }
 }
 
-ALWAYS_INLINE size_t convert_groups(const fields_t *given, size_t step, converted_t *out)
+/* Converts groups from `first` on until one is not short. It makes no calls, so its constants stay loaded. */
+ALWAYS_INLINE size_t convert_run(const fields_t fields, size_t step, size_t first, converted_t *out)
 {
-    const fields_t fields = *given;
     double *values = out->values;
     lanes_t digits = {0};
-    size_t first = 0;
     for (; first + LANES <= fields.count; first += LANES) {
         const int32_t *bounds = fields.bounds + first * step;
-        lanes_t words[SHORT_WORDS], lengths = field_lengths(bounds, step);
+        lanes_t words[SHORT_WORDS];
         lanes_load(words, fields.text, bounds + 1, step);
-        if (lanes_set((16 - lengths) >> 63) ||
-            !convert_short(words, lengths, fields.point, values + first, &digits))
-            convert_long(given, first, out);
+        if (!convert_short(words, field_lengths(bounds, step), fields.point, values + first, &digits))
+            break;
     }
     for (int lane = 0; lane < LANES; lane++)
         out->digits |= digits[lane];
+    return first;
+}
+
+__attribute__((noinline)) static size_t convert_shorts(const fields_t *fields, size_t first, converted_t *out)
+{
+    return fields->step == 1 ? convert_run(*fields, 1, first, out) : convert_run(*fields, 2, first, out);
+}
+
+/* Where short groups keep failing, more and more are taken as long without trying. */
+static size_t convert_groups(const fields_t *fields, converted_t *out)
+{
+    size_t first = 0;
+    for (size_t streak = 1; first + LANES <= fields->count;) {
+        size_t next = convert_shorts(fields, first, out);
+        streak = next > first ? 1 : streak + (streak < LONGEST_STREAK);
+        first = next;
+        for (size_t i = 0; i < streak && first + LANES <= fields->count; i++, first += LANES)
+            convert_long(fields, first, out);
+    }
     return first;
 }
 
@@ -249,7 +308,7 @@ static void numbers(const fields_t *fields, converted_t *out)
     out->odd_count = 0;
     out->digits = 0;
 #ifdef LANES
-    field = fields->step == 1 ? convert_groups(fields, 1, out) : convert_groups(fields, 2, out);
+    field = convert_groups(fields, out);
 #endif
     for (; field < fields->count; field++)
         convert_one(fields, field, out);
@@ -299,6 +358,22 @@ static void narrow(const double *values, size_t count, float *floats)
         floats[i] = (float)values[i];
 }
 
+static void scatter(const double *values, const uint32_t *places, size_t count, ptrdiff_t shift,
+                    float *floats)
+{
+    enum { GROUP = 8 };
+    size_t i = 0;
+    for (; i + GROUP <= count; i += GROUP) {
+        float group[GROUP];
+        narrow(values + i, GROUP, group);
+        __asm__("" : "+m"(group)); /* loading them again is cheaper than taking the vector apart */
+        for (size_t k = 0; k < GROUP; k++)
+            floats[places[i + k] - shift] = group[k];
+    }
+    for (; i < count; i++)
+        floats[places[i] - shift] = (float)values[i];
+}
+
 static void hash(const void *data, size_t size, uint64_t result[2])
 {
     XXH128_hash_t sum = XXH3_128bits(data, size);
@@ -307,4 +382,4 @@ static void hash(const void *data, size_t size, uint64_t result[2])
 }
 
 const scan_kernels_t ISA_NAME(scan_table) = {mark_cells, mark_pairs, numbers, indices,
-                                             all_floats, narrow,     hash};
+                                             all_floats, narrow,     scatter, hash};

@@ -22,6 +22,8 @@ typedef struct {
     size_t current;
     uint64_t left;
     random_t random;
+    sheet_t sheet;
+    bool declare; /* begin each output with its dialect */
 } splitter_t;
 
 static output_t *next_output(splitter_t *splitter)
@@ -79,26 +81,41 @@ static bool take_chunk(splitter_t *splitter, sheet_t *sheet, parser_t *parser, c
     return ok;
 }
 
+static void start_outputs(const splitter_t *splitter, const dialect_t *dialect)
+{
+    char *declaration = splitter->declare ? dialect_declaration(dialect) : NULL;
+    for (size_t i = 0; i < splitter->plan->outputs.count; i++) {
+        FILE *file = splitter->outputs[i].file;
+        if (splitter->plan->read.encoding) /* so that the same option does not convert the text again */
+            fputs("\xef\xbb\xbf", file);
+        if (declaration)
+            fputs(declaration, file);
+        if (dialect->header)
+            fwrite(dialect->header_line, 1, dialect->header_size, file);
+    }
+    free(declaration);
+}
+
 static bool read_through(splitter_t *splitter, err_t *err)
 {
     const split_plan_t *plan = splitter->plan;
-    sheet_t sheet;
-    input_t *input = sheet_open(&sheet, plan->path, &plan->read, NULL, err);
+    sheet_t *sheet = &splitter->sheet;
+    sheet_release(sheet);
+    input_t *input = sheet_open(sheet, plan->path, &plan->read, NULL, err);
     bool ok = input && (input_facts(input).regular ||
-                        err_usage(err, "%s: split needs a file, not a pipe", sheet_name(&sheet)));
-    for (size_t i = 0; ok && splitter->outputs && sheet.dialect.header && i < plan->outputs.count; i++)
-        fwrite(sheet.dialect.header_line, 1, sheet.dialect.header_size, splitter->outputs[i].file);
+                        err_usage(err, "%s: split needs a file, not a pipe", sheet_name(sheet)));
+    if (ok && splitter->outputs)
+        start_outputs(splitter, &sheet->dialect);
     chunker_t chunker = {0};
     parser_t parser = {.labels_optional = true};
-    chunker_start(&chunker, input, sheet.dialect.separator);
+    chunker_start(&chunker, input, sheet->dialect.separator);
     for (chunk_t chunk = {.size = 1}; ok && chunk.size > 0;)
         ok = (chunker_next(&chunker, PARSER_CHUNK, &chunk, err) || err_context(err, "%s", plan->path)) &&
-             take_chunk(splitter, &sheet, &parser, chunk, err);
+             take_chunk(splitter, sheet, &parser, chunk, err);
     parser_release_scratch(&parser);
     packer_release(&parser.packer);
     chunker_release(&chunker);
     input_close(input);
-    sheet_release(&sheet);
     return ok;
 }
 
@@ -115,42 +132,73 @@ static bool open_output(output_t *output, const char *path, const char *source, 
     if (stat(path, &old) == 0 && stat(source, &original) == 0 && old.st_dev == original.st_dev &&
         old.st_ino == original.st_ino)
         return err_usage(err, "%s is the file being split, and cannot be an output", path);
+    free(output->temporary);
     output->temporary = must_format("%s.%d.tmp", path, (int)getpid());
     return (output->file = fopen(output->temporary, "we")) || cannot_write(path, err);
 }
 
-static bool close_outputs(output_t *outputs, names_t paths, bool ok, err_t *err)
+static bool write_outputs(splitter_t *splitter, uint64_t total, uint64_t *counts, err_t *err)
 {
-    for (size_t i = 0; i < paths.count && outputs[i].file; i++) {
+    const split_plan_t *plan = splitter->plan;
+    output_t *outputs = splitter->outputs;
+    size_t count = plan->outputs.count, opened = 0;
+    splitter->left = total;
+    splitter->current = 0;
+    splitter->random = (random_t){plan->seed};
+    for (; opened < count && open_output(&outputs[opened], plan->outputs.items[opened], plan->path, err);
+         opened++)
+        counts[opened] = outputs[opened].room = total / count + (opened < total % count);
+    bool ok = opened == count && read_through(splitter, err) &&
+              (splitter->left == 0 || err_fail(err, "%s changed while it was being read", plan->path));
+    for (size_t i = 0; i < opened; i++) {
         bool failed = ferror(outputs[i].file);
         if (fclose(outputs[i].file) != 0 || failed)
-            ok = ok && cannot_write(paths.items[i], err);
+            ok = ok && cannot_write(plan->outputs.items[i], err);
     }
-    for (size_t i = 0; i < paths.count && outputs[i].temporary; i++) {
-        ok = ok && (rename(outputs[i].temporary, paths.items[i]) == 0 || cannot_write(paths.items[i], err));
-        if (!ok)
-            unlink(outputs[i].temporary);
-        free(outputs[i].temporary);
-    }
-    free(outputs);
     return ok;
+}
+
+/* A few rows may lack what settled the whole file's dialect, such as a number with a clear decimal mark. */
+static bool reads_alike(const char *path, const dialect_t *whole)
+{
+    sheet_t sheet;
+    err_t ignored;
+    input_t *input = sheet_open(&sheet, path, &(read_options_t){0}, NULL, &ignored);
+    const dialect_t *part = &sheet.dialect;
+    bool alike = input && part->separator == whole->separator && part->point == whole->point &&
+                 part->grouping >= whole->grouping && part->header == whole->header && part->title_lines == 0;
+    input_close(input);
+    sheet_release(&sheet);
+    return alike;
+}
+
+static bool write_readably(splitter_t *splitter, uint64_t *counts, err_t *err)
+{
+    uint64_t total = splitter->left;
+    if (!write_outputs(splitter, total, counts, err))
+        return false;
+    const dialect_t *dialect = &splitter->sheet.dialect;
+    for (size_t i = 0; dialect->format == FORMAT_CSV && i < splitter->plan->outputs.count; i++)
+        splitter->declare |= counts[i] > 0 && !reads_alike(splitter->outputs[i].temporary, dialect);
+    return !splitter->declare || write_outputs(splitter, total, counts, err);
 }
 
 bool split_records(const split_plan_t *plan, uint64_t *counts, err_t *err)
 {
-    size_t count = plan->outputs.count;
-    splitter_t splitter = {plan, .random = {plan->seed}};
-    if (count == 0)
-        return err_usage(err, "split needs at least one output");
-    if (!read_through(&splitter, err))
-        return false;
-    splitter.outputs = must_alloc(count, sizeof *splitter.outputs);
-    bool ok = true;
-    for (size_t i = 0; ok && i < count; i++) {
-        counts[i] = splitter.outputs[i].room = splitter.left / count + (i < splitter.left % count);
-        ok = open_output(&splitter.outputs[i], plan->outputs.items[i], plan->path, err);
+    names_t paths = plan->outputs;
+    splitter_t splitter = {.plan = plan};
+    bool ok = (paths.count > 0 || err_usage(err, "split needs at least one output")) &&
+              read_through(&splitter, err);
+    splitter.outputs = must_alloc(paths.count, sizeof *splitter.outputs);
+    ok = ok && write_readably(&splitter, counts, err);
+    for (size_t i = 0; i < paths.count && splitter.outputs[i].temporary; i++) {
+        char *temporary = splitter.outputs[i].temporary;
+        ok = ok && (rename(temporary, paths.items[i]) == 0 || cannot_write(paths.items[i], err));
+        if (!ok)
+            unlink(temporary);
+        free(temporary);
     }
-    ok = ok && read_through(&splitter, err) &&
-         (splitter.left == 0 || err_fail(err, "%s changed while it was being read", plan->path));
-    return close_outputs(splitter.outputs, plan->outputs, ok, err);
+    free(splitter.outputs);
+    sheet_release(&splitter.sheet);
+    return ok;
 }

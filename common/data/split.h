@@ -1,4 +1,4 @@
-/* Divides the records of one file among several plain UTF-8 files that each read as the original did. */
+/* Divides the records of one file among several plain files that each read as the original did. */
 #ifndef COMMON_DATA_SPLIT_H
 #define COMMON_DATA_SPLIT_H
 
