@@ -6,7 +6,13 @@
 #include "common/alloc.h"
 #include "common/data/dataset.h"
 
-enum { LINE = 64, SMALL_PAGES = 1 << 18, REGION_SIZE = 64 << 20 };
+enum {
+    LINE = 64,
+    SMALL_PAGES = 1 << 18,
+    FIRST_REGION = 16 << 20,
+    LATER_REGION = 64 << 20,
+    MARGIN = 32 << 20
+};
 
 typedef struct region {
     struct region *previous;
@@ -20,13 +26,17 @@ static void rewind_to(arena_t *arena, region_t *region)
     arena->left = region->size - LINE - BLOCK_PADDING;
 }
 
+/* It asks for a margin too and gives that back, so that under a limit it is never the small allocations that
+ * fail. */
 static bool add_region(arena_t *arena, size_t needed, err_t *err)
 {
-    size_t size = max_size(REGION_SIZE, needed + LINE + BLOCK_PADDING);
-    region_t *region = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    size_t unit = arena->regions ? LATER_REGION : FIRST_REGION;
+    size_t size = (needed + LINE + BLOCK_PADDING + unit - 1) / unit * unit;
+    region_t *region = mmap(NULL, size + MARGIN, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
     arena->exhausted = region == MAP_FAILED;
     if (arena->exhausted)
         return err_fail(err, "out of memory");
+    munmap((char *)region + size, MARGIN);
     size_t plain = arena->regions ? 0 : SMALL_PAGES; /* a small file should not pay to clear a huge page */
     madvise((char *)region + plain, size - plain, MADV_HUGEPAGE);
     *region = (region_t){arena->regions, size};

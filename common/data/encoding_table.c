@@ -1,6 +1,7 @@
 /* Encodes a table a block at a time: first the rows to keep with their targets and weights, then the
  * features. For a view, the features must lie side by side in the schema's order, with their gaps filled. */
 #include <math.h>
+#include <strings.h>
 
 #include "common/alloc.h"
 #include "common/data/binding.h"
@@ -31,12 +32,23 @@ typedef struct {
     double *fills;            /* for each feature column */
 } coder_t;
 
+/* A spreadsheet respells true and false when it saves a file. */
+static ptrdiff_t find_word(const dict_t *known, const char *word)
+{
+    static const char *const truths[] = {"true", "True", "TRUE", "false", "False", "FALSE"};
+    ptrdiff_t found = dict_find_text(known, word);
+    for (size_t i = 0; found < 0 && i < COUNT_OF(truths); i++)
+        if (strcasecmp(word, truths[i]) == 0)
+            found = dict_find_text(known, truths[i]);
+    return found;
+}
+
 static ptrdiff_t meaning_of(const coder_t *coder, size_t row, size_t position, const dict_t *known)
 {
     size_t word = (size_t)grid_value(&coder->grid, row, position);
     if (coder->meanings[word] == UNKNOWN) {
         char *text = piece_word(coder->grid.piece, word);
-        coder->meanings[word] = (int32_t)dict_find_text(known, text);
+        coder->meanings[word] = (int32_t)find_word(known, text);
         free(text);
     }
     return coder->meanings[word];

@@ -1,7 +1,6 @@
 /* An input is a stack of layers. The lowest reads the file, and each of the others filters the one below. */
 #include "common/data/input.h"
 
-#include <dirent.h>
 #include <errno.h>
 #include <fcntl.h>
 #include <string.h>
@@ -12,9 +11,8 @@
 #include "common/alloc.h"
 #include "common/bytes.h"
 #include "common/data/filter.h"
-#include "common/data/names.h"
 
-enum { FLOW_SIZE = 1 << 16, FLOW_LOW = 16, GUESS_SIZE = 1 << 16, MAX_FOLDER_DEPTH = 16 };
+enum { FLOW_SIZE = 1 << 16, FLOW_LOW = 16, GUESS_SIZE = 1 << 16 };
 
 struct input {
     input_facts_t facts;
@@ -289,43 +287,4 @@ input_facts_t input_facts(const input_t *input)
 uint64_t input_consumed(const input_t *input)
 {
     return input->below ? input_consumed(input->below) : input->position;
-}
-
-/* Spark and Hadoop leave _SUCCESS and .crc files beside their output, and editors leave name~. */
-static int holds_data(const struct dirent *entry)
-{
-    return !strchr("._", entry->d_name[0]) && entry->d_name[strlen(entry->d_name) - 1] != '~';
-}
-
-static bool list_path(const char *path, int depth, names_t *files, err_t *err)
-{
-    struct stat status;
-    if (strcmp(path, "-") == 0 || stat(path, &status) != 0 || !S_ISDIR(status.st_mode)) {
-        names_add(files, must_strdup(path));
-        return true;
-    }
-    if (depth == MAX_FOLDER_DEPTH)
-        return err_fail(err, "%s: folders are nested too deeply", path);
-    struct dirent **entries;
-    int count = scandir(path, &entries, holds_data, versionsort);
-    if (count < 0)
-        return err_fail(err, "%s: %s", path, strerror(errno));
-    bool ok = count > 0 || depth > 0 || err_fail(err, "%s: the folder has no data files", path);
-    for (int i = 0; i < count; i++) {
-        char *inner =
-            must_format("%s%s%s", path, path[strlen(path) - 1] == '/' ? "" : "/", entries[i]->d_name);
-        ok = ok && list_path(inner, depth + 1, files, err);
-        free(inner);
-        free(entries[i]);
-    }
-    free(entries);
-    return ok;
-}
-
-bool input_list(names_t paths, names_t *files, err_t *err)
-{
-    for (size_t i = 0; i < paths.count; i++)
-        if (!list_path(paths.items[i], 0, files, err))
-            return false;
-    return files->count > 0 || err_usage(err, "no data files were given");
 }

@@ -6,7 +6,6 @@
 #include <stdint.h>
 #include <sys/types.h>
 
-#include "common/data/options.h"
 #include "common/err.h"
 
 typedef struct input input_t;
@@ -31,8 +30,5 @@ ssize_t input_read(input_t *input, char *text, size_t size, err_t *err);
 /* The same without consuming them. The text is valid until the next call. */
 ssize_t input_peek(input_t *input, const char **text, size_t size, err_t *err);
 void input_skip(input_t *input, size_t size); /* of the bytes just peeked */
-
-/* The files that the paths stand for: a folder's are sorted, without hidden files and marker files. */
-bool input_list(names_t paths, names_t *files, err_t *err);
 
 #endif

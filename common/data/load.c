@@ -6,6 +6,7 @@
 
 #include "common/alloc.h"
 #include "common/data/dealer.h"
+#include "common/data/folder.h"
 #include "common/data/parser.h"
 #include "common/machine.h"
 
@@ -163,6 +164,13 @@ static bool run_job(loader_t *loader, reading_t *reading, job_t *job, err_t *err
     return ok;
 }
 
+static void count_job(loader_t *loader, const job_t *job, size_t memory)
+{
+    loader->progress->done += job->span.progress;
+    loader->memory += memory;
+    loader->piece_memory = max_size(loader->piece_memory, memory);
+}
+
 static void work(void *context, size_t member)
 {
     loader_t *loader = context;
@@ -178,11 +186,10 @@ static void work(void *context, size_t member)
         pthread_mutex_lock(&loader->lock);
         if (!ok && packer_exhausted(packer))
             job->at_line = out_of_memory(loader, &err);
-        if (!ok)
+        if (ok)
+            count_job(loader, job, taken);
+        else
             fail_job(loader, job, &err);
-        loader->progress->done += job->span.progress;
-        loader->memory += taken;
-        loader->piece_memory = max_size(loader->piece_memory, taken);
     }
     pthread_mutex_unlock(&loader->lock);
     loader->loaded->packers[member] = *packer;
@@ -255,7 +262,7 @@ bool load_sheets(loaded_t *loaded, const shard_source_t *source, team_t *team, l
     *loaded = (loaded_t){0};
     if (source->part >= loader.parts)
         return err_usage(err, "there is no part %zu of %zu", source->part + 1, loader.parts);
-    bool ok = input_list(source->paths, &loader.files, err) && run_team(&loader, team, err);
+    bool ok = folder_list(source->paths, &loader.files, err) && run_team(&loader, team, err);
     names_free(&loader.files);
     return ok;
 }

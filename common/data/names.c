@@ -101,6 +101,15 @@ char *name_fold(const char *name)
     return mapped(name, UTF8PROC_CASEFOLD);
 }
 
+char *name_loosen(const char *name)
+{
+    char *loose = mapped(name, UTF8PROC_CASEFOLD | UTF8PROC_COMPAT | UTF8PROC_LUMP);
+    size_t size = strlen(loose);
+    if (size > 1 && loose[size - 1] == '.')
+        loose[size - 1] = '\0';
+    return loose;
+}
+
 excerpt_t name_excerpt(const char *bytes, size_t size)
 {
     size_t kept = 0;

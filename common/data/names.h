@@ -11,7 +11,8 @@ void names_free(names_t *names);
 /* Composed UTF-8 without NULs or carriage returns, which the caller frees. Bytes that are not UTF-8 are read
  * as Windows-1252. */
 char *name_clean(const char *bytes, size_t size);
-char *name_fold(const char *name); /* the same for names that differ only in letter case */
+char *name_fold(const char *name);   /* the same for names that differ only in letter case */
+char *name_loosen(const char *name); /* and for those that differ in width, curly marks or a last full stop */
 bool name_is_utf8(const char *bytes, size_t size);
 
 /* The start of a text, made fit for one line of a message: use name_excerpt(...).text at once. */

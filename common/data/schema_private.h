@@ -46,7 +46,7 @@ bool settle_columns(schema_t *schema, survey_t *survey, const column_options_t *
 
 /* Whether a column holds categories. Fails if that is in doubt. If so, its numbers have joined its words. */
 bool settle_type(survey_column_t *column, bool *text, err_t *err);
-void settle_note_case(schema_t *schema, const survey_column_t *column); /* words that differ only in case */
+void settle_note_oddities(schema_t *schema, const survey_column_t *column); /* words that may be mistakes */
 
 /* A list for a message, which shows its first few items. Starts zeroed. */
 typedef struct {

@@ -129,22 +129,24 @@ bool settle_type(survey_column_t *column, bool *text, err_t *err)
     return true;
 }
 
-void settle_note_case(schema_t *schema, const survey_column_t *column)
+void settle_note_oddities(schema_t *schema, const survey_column_t *column)
 {
     const dict_t *words = &column->word_set;
-    dict_t folded = {0};
-    for (size_t i = 0; i < words->count && folded.count == i; i++) {
-        char *word = name_fold(dict_key(words, i));
-        size_t twin = dict_add_text(&folded, word, 0);
-        if (twin < i)
+    excerpt_t name = name_shown(column->name);
+    dict_t loose = {0};
+    for (size_t i = 0; i < words->count; i++) {
+        char *word = name_loosen(dict_key(words, i));
+        size_t twin = dict_add_text(&loose, word, 0);
+        if (twin < i && loose.count == i) /* only the first pair */
             schema_note(
-                schema,
-                "\"%s\" and \"%s\" in column \"%s\" differ only in case, and count as different values",
-                name_shown(dict_key(words, twin)).text, name_shown(dict_key(words, i)).text,
-                name_shown(column->name).text);
+                schema, "\"%s\" and \"%s\" in column \"%s\" look alike, but count as different values",
+                name_shown(dict_key(words, twin)).text, name_shown(dict_key(words, i)).text, name.text);
+        if (strcmp(word, "total") == 0 || strcmp(word, "totals") == 0 || strcmp(word, "grand total") == 0)
+            schema_note(schema, "column \"%s\" has the value \"%s\"; if that row holds totals, remove it",
+                        name.text, name_shown(dict_key(words, i)).text);
         free(word);
     }
-    dict_release(&folded);
+    dict_release(&loose);
 }
 
 static bool named_like_id(const char *name)
@@ -167,7 +169,7 @@ static bool settle_text(schema_t *schema, schema_column_t *column, survey_column
         return err_fail(err, "column \"%s\" is past the limit of %d distinct values, of %d bytes each",
                         name_shown(seen->name).text, LIMIT_CATEGORIES, LIMIT_NAME_BYTES);
     dict_sort(&seen->word_set);
-    settle_note_case(schema, seen);
+    settle_note_oddities(schema, seen);
     column->values = seen->word_set;
     seen->word_set = (dict_t){0};
     if (seen->missing > 0) {

@@ -75,7 +75,7 @@ static bool settle_classes(schema_t *schema, const labels_t *labels, err_t *err)
                             name_shown(schema_class_name(schema, i)).text, mass);
     }
     if (labels->text)
-        settle_note_case(schema, labels->column);
+        settle_note_oddities(schema, labels->column);
     return true;
 }
 

@@ -5,6 +5,7 @@
 
 #include "common/alloc.h"
 #include "common/data/encoding.h"
+#include "common/data/folder.h"
 #include "common/data/parser.h"
 
 struct stream {
@@ -56,7 +57,7 @@ stream_t *stream_open(names_t paths, const read_options_t *options, const schema
     stream->parser.labels_optional = !labelled;
     stream->encoding = encoding_new(labelled ? ENCODE_EVALUATION : ENCODE_PREDICTION);
     stream->encoding->may_rearrange = true;
-    if (input_list(paths, &stream->files, err) && open_next_file(stream, err))
+    if (folder_list(paths, &stream->files, err) && open_next_file(stream, err))
         return stream;
     stream_close(stream);
     return NULL;

@@ -154,6 +154,19 @@ START_TEST(prediction_matches_columns_by_name)
 }
 END_TEST
 
+START_TEST(values_that_may_be_mistakes_are_pointed_out)
+{
+    reading_plan_t plan = {
+        .paths = {write_text("a", "town,id,ok,y\nOslo,1,true,0\nOSLO.,2,false,1\nTotal,3,true,1\n")}};
+    assert_contains(read_notes(plan), "\"OSLO.\" and \"Oslo\" in column \"town\" look alike");
+    assert_contains(read_notes(plan), "if that row holds totals");
+    assert_contains(read_notes(plan), "named like ids but used as numbers (`ignore` leaves them out): id");
+    schema_t *schema = read_schema(plan);
+    ck_assert_str_eq(predicted(schema, "town,id,ok\nOslo,1,FALSE\n"), ": 0 1 0 1 1 0\n");
+    schema_destroy(schema);
+}
+END_TEST
+
 START_TEST(prediction_without_a_header_goes_by_position)
 {
     schema_t *schema =
@@ -179,6 +192,7 @@ Suite *test_suite(void)
     tcase_add_loop_test(tests, ids_dates_and_amounts_are_not_silently_expanded, 0, COUNT_OF(suspects));
     tcase_add_test(tests, shards_may_order_and_spell_their_columns_differently);
     tcase_add_test(tests, prediction_matches_columns_by_name);
+    tcase_add_test(tests, values_that_may_be_mistakes_are_pointed_out);
     tcase_add_test(tests, prediction_without_a_header_goes_by_position);
     return suite;
 }

@@ -70,6 +70,16 @@ START_TEST(a_fault_is_reported_with_its_true_line_from_any_part)
 }
 END_TEST
 
+START_TEST(a_broken_first_line_is_not_mistaken_for_a_table)
+{
+    assert_contains(read_rows((reading_plan_t){.paths = {write_text("a", "1 1:1 2 3\n")}}),
+                    "a:1: \"2\" is not an index");
+    assert_contains(
+        read_rows((reading_plan_t){.paths = {write_text("a", "y\tat\tn\n1\t12:30\t2\n0\t12:30\t3\n")}}),
+        "logistic: at=12:30 n");
+}
+END_TEST
+
 START_TEST(the_index_base_is_settled_over_all_shards)
 {
     reading_plan_t plan = {{write_text("a", "0 1:5 2:6\n"), write_text("b", "\n1 0:7\n")},
@@ -148,6 +158,7 @@ Suite *test_suite(void)
     Suite *suite = reading_suite("libsvm", &tests);
     tcase_add_loop_test(tests, each_form_reads_as_its_clean_twin, 0, COUNT_OF(twins));
     tcase_add_loop_test(tests, a_fault_is_reported_with_its_true_line_from_any_part, 0, COUNT_OF(faults));
+    tcase_add_test(tests, a_broken_first_line_is_not_mistaken_for_a_table);
     tcase_add_test(tests, the_index_base_is_settled_over_all_shards);
     tcase_add_test(tests, prediction_keeps_the_models_base_and_width);
     tcase_add_test(tests, the_default_loss_follows_the_labels);

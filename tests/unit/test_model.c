@@ -111,7 +111,7 @@ static const struct {
     {"{" KEYS "\"weights\": [[1]], \"classes\": [0, 0.0], \"intercept\": [0]}", "must be distinct"},
     {"{" KEYS "\"weights\": [[1]], \"classes\": [0], \"intercept\": [0]}", "cannot have 1 class"},
     {"{" KEYS "\"weights\": [[1]], \"classes\": [0, 1], \"intercept\": [0], \"input\": \"csv\", \"missing\": "
-              "\"fill\", "
+     "\"fill\", "
      "\"columns\": [{\"name\": \"y\", \"type\": \"label\"}]}",
      "make 0 features, not 1"},
 };

@@ -1,5 +1,7 @@
 /* Files as a whole: compression, folders, identity, storage and splitting. */
+#include <sys/resource.h>
 #include <sys/stat.h>
+#include <unistd.h>
 
 #include "common/alloc.h"
 #include "common/data/split.h"
@@ -69,6 +71,7 @@ START_TEST(a_folder_stands_for_its_files)
         write_compressed(keep_text(must_format("d/part-%d", i)), i % CODEC_COUNT, numbered_rows(10 * i, 10));
     write_text("d/inner/rest", numbered_rows(60, 10));
     write_text("d/empty", "");
+    write_text("d/d.model.json", "{}");
     write_text("d/_SUCCESS", "done");
     write_text("d/.part-0.crc", "crc");
     for (size_t parts = 1; parts <= 6; parts++)
@@ -243,6 +246,57 @@ START_TEST(loading_reports_progress_and_can_be_cancelled)
 }
 END_TEST
 
+/* The example in docs/schema-messages.md. */
+START_TEST(a_libsvm_survey_has_the_documented_bytes)
+{
+    writer_t expected = {0}, written = {0};
+    put_raw(&expected, "\1\1", 2);
+    put_text(&expected, "a.svm");
+    put_raw(&expected, (uint64_t[]){2, 0, 0}, 3 * sizeof(uint64_t));
+    put_raw(&expected, "\4\0\0\0\0\0\1\0\0\0", 10);
+    put_text(&expected, "label");
+    put_raw(&expected, "\1\0\0", 3);
+    put_raw(&expected, (uint64_t[]){2, 0, 0, 0, 0}, 5 * sizeof(uint64_t));
+    put_text(&expected, "a.svm:2");
+    put_u32(&expected, 2);
+    put_f64s(&expected, (double[]){-1, 1, 1, 1}, 4);
+    put_u32(&expected, 0);
+
+    err_t err;
+    shard_t *shard = load((names_t){(char *[]){write_text("a.svm", "+1 1:0.5 3:2\n-1 2:1\n")}, 1}, 0, 0, 1);
+    survey_t *survey = shard_survey(shard, &(column_options_t){0}, &err);
+    survey_write(survey, &written);
+    ck_assert_uint_eq(written.size, expected.size);
+    ck_assert_mem_eq(written.data, expected.data, expected.size);
+    for (size_t size = 0; size < written.size; size++) {
+        reader_t in = reader_of(written.data, size);
+        ck_assert(!survey_read(&in, &err));
+    }
+    survey_destroy(survey);
+    shard_destroy(shard);
+    writer_release(&written);
+    writer_release(&expected);
+}
+END_TEST
+
+#ifndef __SANITIZE_ADDRESS__ /* which needs all the address space that it can get */
+START_TEST(data_that_does_not_fit_is_refused_with_an_estimate)
+{
+    shard_destroy(load_repeated("a,b,c,d,e,f,g,h\n", "1e99,,,,,,,\n", 4 * (size_t)LARGE));
+    size_t size;
+    err_t err;
+    rlim_t pages = strtoull(keep_text(file_read("/proc/self/statm", 1000, &size, &err)), NULL, 10);
+    struct rlimit before, tight;
+    ck_assert(getrlimit(RLIMIT_AS, &before) == 0);
+    tight = (struct rlimit){pages * (rlim_t)getpagesize() + (200 << 20), before.rlim_max};
+    ck_assert(setrlimit(RLIMIT_AS, &tight) == 0);
+    shard_t *shard = shard_load(&(shard_source_t){.paths = {(char *[]){"a"}, 1}}, NULL, NULL, &err);
+    ck_assert(setrlimit(RLIMIT_AS, &before) == 0 && !shard);
+    assert_contains(err.message, "the data does not fit in memory: it needs about 2");
+}
+END_TEST
+#endif
+
 START_TEST(split_files_read_as_the_original)
 {
     writer_t text = {0}, wide = {0};
@@ -282,6 +336,10 @@ Suite *test_suite(void)
     tcase_add_loop_test(tests, storage_is_chosen_from_the_data, 0, COUNT_OF(storage));
     tcase_add_test(tests, a_numeric_table_is_rearranged_in_place_unless_it_is_in_use);
     tcase_add_test(tests, loading_reports_progress_and_can_be_cancelled);
+    tcase_add_test(tests, a_libsvm_survey_has_the_documented_bytes);
+#ifndef __SANITIZE_ADDRESS__
+    tcase_add_test(tests, data_that_does_not_fit_is_refused_with_an_estimate);
+#endif
     tcase_add_loop_test(tests, split_files_read_as_the_original, 0, 2);
     return suite;
 }
