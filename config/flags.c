@@ -39,6 +39,14 @@ static const char *take_argument(command_line_t *line, const char *name, const c
     return NULL;
 }
 
+/* People copy "intercept: false" from a file as --intercept false. */
+static const char *take_truth(command_line_t *line)
+{
+    bool given =
+        line->next < line->end && (strcmp(*line->next, "true") == 0 || strcmp(*line->next, "false") == 0);
+    return given ? *line->next++ : "true";
+}
+
 /* A repeated flag adds to a list, and replaces anything else. */
 static value_t *value_for(command_line_t *line, const option_t *option, const option_group_t *group)
 {
@@ -89,7 +97,7 @@ static bool scan_option(command_line_t *line, const char *word, const char *name
     const option_type_t *type = option->type;
     value_t *value = value_for(line, option, group);
     if (type == &option_switch) {
-        value_add(value, attached ? attached : negated ? "false" : "true");
+        value_add(value, attached ? attached : negated ? "false" : take_truth(line));
         return true;
     }
     const char *argument = take_argument(line, name, attached, err);

@@ -103,8 +103,10 @@ END_TEST
 
 START_TEST(lists_are_split_at_commas_and_written_back)
 {
-    ck_assert_int_eq(parse("--l2 5 --l2 1,0.1 --ignore a\\,b,c --ignore d --class-weight <=50K=2,-1=3"),
-                     OPTIONS_READY);
+    ck_assert_int_eq(
+        parse("--intercept false --l2 5 --l2 1,0.1 --ignore a\\,b,c --ignore d --class-weight <=50K=2,-1=3"),
+        OPTIONS_READY);
+    ck_assert(!sample.job.intercept && operands.count == 0);
     ck_assert(sample.job.l2.count == 2 && sample.job.l2.items[1] == 0.1);
     ck_assert_str_eq(sample.job.class_weight.classes.items[0], "<=50K");
     ck_assert(sample.job.class_weight.weights[1] == 3);
