@@ -9,6 +9,7 @@
 #include "common/log.h"
 #include "common/machine.h"
 #include "common/service.h"
+#include "master/http/http.h"
 #include "master/listen.h"
 #include "master/server.h"
 
@@ -24,6 +25,7 @@ typedef struct {
     store_t *store;
     server_t *server;
     master_t *master;
+    http_t *http; /* NULL without --http */
     double clock, clock_read_at;
     uint64_t trimmed_at; /* in replies */
     bool stopping;
@@ -179,6 +181,9 @@ static bool start(daemon_t *daemon, err_t *err)
     daemon->master = master_new(&host, err);
     if (!daemon->master)
         return false;
+    daemon->http = options->http ? http_start(options->http, &daemon->loop, daemon->master, err) : NULL;
+    if (options->http && !daemon->http)
+        return false;
     server_start(daemon->server, &daemon->loop, daemon->master);
     if (!options->state)
         log_info("there is no --state folder, so jobs and models end with this process");
@@ -196,6 +201,7 @@ static void close_handle(uv_handle_t *handle, void *context)
 
 static void finish(daemon_t *daemon)
 {
+    http_stop(daemon->http);
     uv_walk(&daemon->loop, close_handle, NULL);
     uv_run(&daemon->loop, UV_RUN_DEFAULT);
     uv_loop_close(&daemon->loop);
