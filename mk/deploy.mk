@@ -1,0 +1,27 @@
+# The tests in tests/deploy, which need heavy packages.
+#
+#   make test-browser    the status page in Chromium, and the metrics in promtool
+#   make test-package    the .deb under lintian, the systemd units and the man pages
+#   make test-deploy     Compose, clean installs and the tutorial, in containers; skipped without a Docker engine
+
+DEPLOY_PYTEST = DAVEQN_BIN=$(abspath $(BUILD)/bin) PYTHONPATH=tests/cluster \
+                $(PYTHON) -B -m pytest -q -p no:cacheprovider $(PYTEST_FLAGS)
+
+.PHONY: test-browser test-package test-deploy test-containers
+test-browser:
+	@scripts/packages install build test browser
+	@$(MAKE) --no-print-directory -j$(JOBS) all
+	$(DEPLOY_PYTEST) tests/deploy/browser
+
+test-package: deb
+	@scripts/packages install test package
+	$(DEPLOY_PYTEST) tests/deploy/package
+
+test-deploy:
+	@if timeout 60 docker info >/dev/null 2>&1; then $(MAKE) --no-print-directory test-containers; \
+	else echo "Skipped test-deploy: no Docker engine answers"; fi
+
+test-containers:
+	@scripts/packages install build test containers
+	@$(MAKE) --no-print-directory -j$(JOBS) all
+	$(DEPLOY_PYTEST) tests/deploy/containers

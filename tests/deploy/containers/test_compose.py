@@ -1,0 +1,131 @@
+"""deploy/docker/compose.yaml, under each Compose that this machine has."""
+import json
+import os
+import shutil
+
+import pytest
+
+from daemons import BIN, wait_for
+from engine import TOP, docker, inspect, run, unique_name
+from problem import Problem
+from web import Web
+
+WORKERS = ["worker1", "worker2", "worker3"]
+SLOW_WORKERS = "services:\n" + "".join(f"  {name}: {{environment: {{DAVEQN_DELAY: 250}}}}\n" for name in WORKERS)
+
+
+def find_tools():
+    tools = ["docker compose"] if run("docker", "compose", "version", check=False).returncode == 0 else []
+    return tools + (["docker-compose"] if shutil.which("docker-compose") or not tools else [])
+
+
+class Project:
+    def __init__(self, tool, base):
+        self.name = unique_name()
+        self.command = [*tool.split(), "--project-name", self.name, "--file", TOP / "deploy/docker/compose.yaml"]
+        self.variables = {"BASE": base, "IMAGE": self.name, "HTTP_PORT": "0", "DATA_FILE": "", "JOB_FILE": ""}
+
+    def compose(self, *arguments, **options):
+        return run(*self.command, *arguments, env=os.environ | self.variables, **options).stdout
+
+    def container(self, service):
+        return docker("ps", "--all", "--quiet", "--filter", f"label=com.docker.compose.project={self.name}",
+                      "--filter", f"label=com.docker.compose.service={service}")
+
+    def daveqn(self, *arguments):
+        return json.loads(self.compose("run", "--rm", "--no-deps", "-T", "client", *arguments))
+
+    def watch(self, path, condition, what):
+        """Waits for the master's API to say something. Its port changes whenever it starts."""
+        web = Web("http://" + docker("port", self.container("master"), "7080"))
+
+        def look():
+            try:
+                response = web.request(path)
+            except ConnectionError:
+                return None
+            answer = response.status == 200 and json.loads(response.text)
+            return answer and condition(answer) and answer
+        return wait_for(look, what)
+
+    def wait_for_client(self):
+        client = self.container("client")
+        wait_for(lambda: not inspect(client)["State"]["Running"], "the client to end")
+        assert inspect(client)["State"]["ExitCode"] == 0
+
+
+@pytest.fixture(params=find_tools())
+def project(request, base, package):
+    started = Project(request.param, base)
+    yield started
+    print(started.compose("logs", "--no-color", "--tail", 40, check=False))
+    started.compose("down", "--volumes", "--remove-orphans", check=False)
+    request.addfinalizer(lambda: docker("rmi", started.name, check=False))
+
+
+def test_one_command_trains_a_model_and_the_next_start_keeps_keys_and_jobs(project):
+    project.compose("up", "--build", "--detach")
+    project.wait_for_client()
+    summary = project.daveqn("status", "first", "--json")
+    assert (summary["status"], summary["shards"], summary["rows"]) == ("converged", 3, 30000)
+
+    master = project.container("master")
+    for node in [master, *map(project.container, WORKERS)]:
+        wait_for(lambda: inspect(node)["State"]["Health"]["Status"] == "healthy", "a healthy container")
+        assert docker("exec", node, "id", "-un") == "daveqn"
+    keys = {docker("exec", project.container(node), "cat", "/node/self.pub") for node in ["master", *WORKERS]}
+    assert len(keys) == 4
+    assert "requires keys" in run("docker", "exec", master, "env", "-i", "daveqn", "status", check=False).stderr
+
+    worker = project.container("worker1")
+    docker("stop", master)
+    wait_for(lambda: run("docker", "exec", worker, "daveqn-health", check=False).returncode == 1, "a failing check")
+
+    project.compose("down")
+    project.compose("up", "--detach")
+    project.wait_for_client()
+    assert docker("exec", project.container("master"), "cat", "/node/self.pub") in keys
+    assert project.daveqn("fetch", 1, "--model", "-")["training"]["objective"] == summary["objective"]
+
+
+def test_a_kill_a_partition_and_a_master_restart_leave_the_model_exact(project, tmp_path):
+    problem = Problem(tmp_path, sizes=(3000,), features=30)
+    (tmp_path / "job.yaml").write_text("curvature: diagonal\ntol: 1e-12\n")
+    (tmp_path / "slow.yaml").write_text(SLOW_WORKERS)
+    project.command += ["--file", tmp_path / "slow.yaml"]
+    project.variables |= {"DATA_FILE": str(problem.paths[0]), "JOB_FILE": str(tmp_path / "job.yaml")}
+    project.compose("up", "--build", "--detach")
+    master, killed, cut_off = map(project.container, ["master", "worker1", "worker2"])
+    network = f"{project.name}_default"
+
+    def wait_for_progress(since):
+        job = project.watch("/api/jobs/1", lambda job: job["done"] or job["passes"] > since + 3, "progress")
+        assert job["status"] == "running"
+        return job["passes"]
+
+    def wait_for_missing(*names):
+        def agrees(job):
+            return sorted(shard["worker"] for shard in job["missing_shards"]) == list(names)
+        return project.watch("/api/jobs/1", agrees, f"{names} to be missed")
+
+    wait_for_progress(0)
+    docker("kill", killed)
+    passes = wait_for_missing("worker1")["passes"]
+    docker("start", killed)
+
+    wait_for_progress(passes)
+    docker("network", "disconnect", network, cut_off)
+    passes = wait_for_missing("worker2")["passes"]
+    docker("network", "connect", network, cut_off)
+
+    wait_for_progress(passes)
+    docker("kill", master)
+    docker("start", master)
+    project.wait_for_client()
+
+    summary, model = project.daveqn("status", 1, "--json"), project.daveqn("fetch", 1, "--model", "-")
+    problem.check(summary, model)
+    assert summary["restarts"] >= 3
+    local = json.loads(run(BIN / "daveqn", "train", problem.paths[0], "--tol", "1e-12", "--model", "-").stdout)
+    assert problem.gap(model, [0])[0] == pytest.approx(problem.gap(local, [0])[0], rel=1e-8)
+    assert model["weights"][0] == pytest.approx(local["weights"][0], abs=1e-5)
