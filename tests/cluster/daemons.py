@@ -65,8 +65,8 @@ class Process:
 
     def stop(self):
         """Ends it with SIGTERM, even if it is frozen, and returns its exit status."""
+        self.signal(signal.SIGCONT)  # first, because it would hang a leak checker that has begun
         self.signal(signal.SIGTERM)
-        self.signal(signal.SIGCONT)
         return self.wait()
 
 
