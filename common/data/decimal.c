@@ -76,10 +76,11 @@ double decimal_compose(uint64_t mantissa, int exponent)
 
 static double compose(uint64_t mantissa, int exponent)
 {
-    if (mantissa >> 53 || abs(exponent) > DECIMAL_EXACT_POWER)
+    if (mantissa >> 53 || exponent < -DECIMAL_EXACT_POWER || exponent > DECIMAL_EXACT_POWER)
         return decimal_compose(mantissa, exponent);
     double whole = (double)(int64_t)mantissa;
-    return exponent < 0 ? whole / decimal_powers[-exponent] : whole * decimal_powers[exponent];
+    double power = decimal_powers[abs(exponent)];
+    return exponent < 0 ? whole / power : whole * power;
 }
 
 /* For digits that may not fit in 64 bits. */

@@ -168,6 +168,21 @@ static bool match_columns(survey_t *total, const survey_t *part, survey_column_t
     return ok;
 }
 
+/* The usual case, which needs no look-up of names. */
+static bool match_in_order(survey_t *total, const survey_t *part, survey_column_t **matches)
+{
+    if (total->column_count != part->column_count)
+        return false;
+    for (size_t i = 0; i < part->column_count; i++) {
+        const survey_column_t *ours = &total->columns[i], *theirs = &part->columns[i];
+        if (ours->role != theirs->role || ours->type != theirs->type || strcmp(ours->name, theirs->name) != 0)
+            return false;
+    }
+    for (size_t i = 0; i < part->column_count; i++)
+        matches[i] = &total->columns[i];
+    return true;
+}
+
 static bool check_same_form(const survey_t *total, const survey_t *part, err_t *err)
 {
     const survey_t *table = total->format == FORMAT_CSV ? total : part, *named = total->header ? total : part;
@@ -190,7 +205,8 @@ bool survey_merge(survey_t *total, const survey_t *part, err_t *err)
     if (total->format == FORMAT_AUTO)
         adopt_layout(total, part);
     survey_column_t **matches = must_alloc(part->column_count, sizeof(survey_column_t *));
-    bool ok = check_same_form(total, part, err) && match_columns(total, part, matches, err);
+    bool ok = check_same_form(total, part, err) &&
+              (match_in_order(total, part, matches) || match_columns(total, part, matches, err));
     for (size_t i = 0; ok && i < part->column_count; i++)
         if (matches[i])
             merge_column(matches[i], &part->columns[i]);

@@ -204,6 +204,24 @@ START_TEST(storage_is_chosen_from_the_data)
 }
 END_TEST
 
+/* Read from the middle of a cell, the second table still looks well formed. */
+START_TEST(quoted_line_breaks_survive_the_cuts_in_a_large_file)
+{
+    static const char *const tables[] = {"\"a\n1,2,3\n4,5,6\n7,8,9\n\",1,0\n5\" pipe,2,1\n",
+                                         "\"\n,1,0\n\",1,0\n\"\n,2,1\n\",2,1\n"};
+    shard_t *whole = load_repeated("note,n,y\n", tables[_i], 2 * (size_t)LARGE);
+    size_t rows = 2 * ((2 * (size_t)LARGE - strlen("note,n,y\n") - 1) / strlen(tables[_i]) + 1), in_parts = 0;
+    ck_assert_uint_eq(shard_rows(whole), rows);
+    shard_destroy(whole);
+    for (size_t part = 0; part < 7; part++) {
+        shard_t *shard = load((names_t){(char *[]){"a"}, 1}, part, 7, 1);
+        in_parts += shard_rows(shard);
+        shard_destroy(shard);
+    }
+    ck_assert_uint_eq(in_parts, rows);
+}
+END_TEST
+
 static void assert_row(const encoded_t *made, size_t row, double target, double first, double second)
 {
     double values[3];
@@ -334,6 +352,7 @@ Suite *test_suite(void)
     tcase_add_test(tests, a_shard_is_known_by_its_content);
     tcase_add_test(tests, a_fault_far_into_a_file_names_its_line);
     tcase_add_loop_test(tests, storage_is_chosen_from_the_data, 0, COUNT_OF(storage));
+    tcase_add_loop_test(tests, quoted_line_breaks_survive_the_cuts_in_a_large_file, 0, 2);
     tcase_add_test(tests, a_numeric_table_is_rearranged_in_place_unless_it_is_in_use);
     tcase_add_test(tests, loading_reports_progress_and_can_be_cancelled);
     tcase_add_test(tests, a_libsvm_survey_has_the_documented_bytes);
