@@ -7,7 +7,7 @@ PKG_CONFIG ?= pkg-config
 PYTHON ?= /usr/bin/python3
 
 LIBRARIES := libzmq libczmq libuv openblas yaml-0.1 jansson libmicrohttpd libsystemd \
-             zlib liblzma libzstd libxxhash
+             zlib liblzma libzstd libxxhash libutf8proc
 WARNINGS := -Wall -Wextra -Wshadow -Wstrict-prototypes -Wmissing-prototypes -Wformat=2 -Wvla $(WERROR)
 SOURCE_FLAGS := -std=c11 -D_GNU_SOURCE -DDAVEQN_VERSION='"$(VERSION)"' -I. -I$(BUILD)/generated -fopenmp-simd \
                 $(patsubst -I%,-isystem %,$(shell $(PKG_CONFIG) --cflags $(LIBRARIES) 2>/dev/null))
@@ -39,7 +39,8 @@ $(BUILD)/bin/daveqn-master: $(BUILD)/obj/master/main.o $(ARCHIVE)
 $(BUILD)/bin/daveqn-worker: $(BUILD)/obj/worker/main.o $(ARCHIVE)
 $(PROGRAMS):
 	@mkdir -p $(@D)
-	$(LINK) -o $@ $^ $(LDLIBS)
+	@echo "LINK $@"
+	@$(LINK) -o $@ $^ $(LDLIBS)
 
 $(ARCHIVE): $(call objects,$(filter-out %/main.c,$(SOURCES)))
 	@rm -f $@

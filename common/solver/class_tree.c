@@ -73,6 +73,14 @@ class_tree_t *class_tree_new(size_t outputs, const double *confusion)
     return tree;
 }
 
+class_tree_t *class_tree_copy(const class_tree_t *tree)
+{
+    class_tree_t *copy = unjoined(tree->outputs);
+    for (size_t m = 0; m < tree->joined; m++)
+        join(copy, tree->joins[m].a, tree->joins[m].b);
+    return copy;
+}
+
 void class_tree_destroy(class_tree_t *tree)
 {
     if (!tree)

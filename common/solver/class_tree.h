@@ -15,6 +15,7 @@ enum { CONFUSION_MOST_CLASSES = 256 }; /* beyond this, no confusion is measured 
 /* confusion[a * outputs + b], for a > b, is the mean product of two classes' probabilities. NULL gives a
  * balanced tree. */
 class_tree_t *class_tree_new(size_t outputs, const double *confusion);
+class_tree_t *class_tree_copy(const class_tree_t *tree);
 void class_tree_destroy(class_tree_t *tree);
 void class_tree_write(const class_tree_t *tree, writer_t *out);
 class_tree_t *class_tree_read(size_t outputs, reader_t *in); /* NULL, and the reader fails, if not a tree */

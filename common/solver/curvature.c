@@ -20,6 +20,16 @@ curvature_t *curvature_new(const problem_t *problem, curvature_form_t form, cons
     return with_tree(problem, form, class_tree_new(problem->outputs, confusion));
 }
 
+curvature_t *curvature_select(const curvature_t *whole, const size_t *features, size_t count)
+{
+    problem_t problem = whole->problem;
+    problem.features = count;
+    curvature_t *part = with_tree(&problem, whole->form, class_tree_copy(whole->tree));
+    for (size_t m = 0; m < part->count; m++)
+        moments_select(&whole->blocks[m], features, &part->blocks[m]);
+    return part;
+}
+
 void curvature_destroy(curvature_t *curvature)
 {
     if (!curvature)
@@ -48,7 +58,7 @@ void curvature_write_shape(const curvature_t *curvature, writer_t *out)
 curvature_t *curvature_read_shape(const problem_t *problem, double memory, reader_t *in)
 {
     curvature_form_t form = get_u8(in);
-    in->failed |= form >= FORM_COUNT || curvature_bytes(problem, form) > memory;
+    in->failed |= (form != FORM_DIAGONAL && form != FORM_FULL) || curvature_bytes(problem, form) > memory;
     class_tree_t *tree = in->failed ? NULL : class_tree_read(problem->outputs, in);
     return tree ? with_tree(problem, form, tree) : NULL;
 }

@@ -1,6 +1,5 @@
 /* B0, the curvature that the recursion starts from at an anchor: one block of moments for each contrast of
- * the classes. Workers measure their parts, the master merges and completes them, and each worker then
- * multiplies by the whole. */
+ * the classes. Workers measure their parts, and the master merges and completes them. */
 #ifndef COMMON_SOLVER_CURVATURE_H
 #define COMMON_SOLVER_CURVATURE_H
 
@@ -19,11 +18,12 @@ typedef struct {
 
 /* The blocks start empty. `confusion` is as for class_tree_new. */
 curvature_t *curvature_new(const problem_t *problem, curvature_form_t form, const double *confusion);
+curvature_t *curvature_select(const curvature_t *whole, const size_t *features, size_t count); /* ascending */
 void curvature_destroy(curvature_t *curvature);
 double curvature_bytes(const problem_t *problem, curvature_form_t form);
 
 /* The shape is the form and the tree. Reading one gives empty blocks, or NULL and a failed reader if it is
- * malformed or would take more than `memory` bytes. */
+ * malformed, the identity, or would take more than `memory` bytes. */
 void curvature_write_shape(const curvature_t *curvature, writer_t *out);
 curvature_t *curvature_read_shape(const problem_t *problem, double memory, reader_t *in);
 void curvature_write_blocks(const curvature_t *curvature, writer_t *out);

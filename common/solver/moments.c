@@ -43,6 +43,19 @@ void moments_read(moments_t *moments, reader_t *in)
         in->failed |= moments->diagonal[j] < 0;
 }
 
+void moments_select(const moments_t *whole, const size_t *features, moments_t *part)
+{
+    double *entry = part->matrix;
+    part->mass = whole->mass;
+    for (size_t j = 0; j < part->features; j++) {
+        size_t column = triangle_size(whole->features) - triangle_size(whole->features - features[j]);
+        part->means[j] = whole->means[features[j]];
+        part->diagonal[j] = whole->diagonal[features[j]];
+        for (size_t i = j; entry && i < part->features; i++)
+            *entry++ = whole->matrix[column + features[i] - features[j]];
+    }
+}
+
 void moments_merge(moments_t *sum, const moments_t *part)
 {
     if (!(part->mass > 0))

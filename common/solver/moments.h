@@ -29,6 +29,9 @@ void moments_release(moments_t *moments);
 void moments_write(const moments_t *moments, writer_t *out);
 void moments_read(moments_t *moments, reader_t *in); /* into initialised moments */
 
+/* Fills initialised moments with those of some features, given in ascending order. */
+void moments_select(const moments_t *whole, const size_t *features, moments_t *part);
+
 /* Makes `sum` the moments of both sets of rows. */
 void moments_merge(moments_t *sum, const moments_t *part);
 

@@ -38,6 +38,4 @@ bool vector_is_finite(size_t size, const double *x);
 double get_finite(reader_t *in);
 void get_vector(reader_t *in, size_t size, double *x);
 
-#include <stdlib.h>
-#define KNOB(n, d) (getenv(n) ? atof(getenv(n)) : (d))
 #endif

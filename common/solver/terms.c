@@ -22,11 +22,10 @@ struct terms {
     double *matrix;           /* the lower triangle of the folded terms, or NULL */
 };
 
-terms_t *terms_new(size_t size, bool fold)
+terms_t *terms_new(size_t size)
 {
     terms_t *terms = must_alloc(1, sizeof *terms);
     terms->size = size;
-    terms->fold = fold;
     return terms;
 }
 
@@ -41,8 +40,9 @@ void terms_destroy(terms_t *terms)
     free(terms);
 }
 
-void terms_clear(terms_t *terms)
+void terms_clear(terms_t *terms, bool fold)
 {
+    terms->fold = fold;
     terms->listed = 0;
     free(terms->matrix);
     terms->matrix = NULL;
@@ -82,6 +82,12 @@ void terms_add(terms_t *terms, double factor, const double *vector)
 size_t terms_listed(const terms_t *terms)
 {
     return terms->listed;
+}
+
+const double *terms_at(const terms_t *terms, size_t position, double *factor)
+{
+    *factor = terms->list[position].factor;
+    return terms->list[position].vector;
 }
 
 static void apply_list(terms_t *terms, size_t count, const double *vectors, double *sums)

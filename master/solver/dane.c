@@ -15,7 +15,7 @@ enum { MOST_IDLE_ROUNDS = 200 };
 
 typedef struct {
     solve_t *solve;
-    anchor_t anchor; /* open only for the first round, which measures the scales for the stop rule */
+    anchor_t anchor; /* open only when the stop rule needs the scales measured */
     probe_t probe;   /* at x */
     probe_t moves;   /* its "gradient" sums the workers' moves */
     bool solving, returning;
@@ -42,8 +42,7 @@ static void back_off(dane_t *dane)
 static void finish_gathering(dane_t *dane)
 {
     solve_t *solve = dane->solve;
-    if (dane->anchor.sum && !isfinite(dane->probe.value)) {
-        solve_retreat(solve);
+    if (dane->anchor.sum && dane->returning && !solve_accept_start(solve, &dane->probe)) {
         anchor_open(&dane->anchor, solve, &dane->probe, FORM_DIAGONAL, NULL);
         gather_at_best(dane);
         return;
@@ -70,6 +69,8 @@ static void finish_solving(dane_t *dane)
         return;
     }
     probe_open(&dane->probe);
+    if (dane->solve->wants_anchor)
+        anchor_open(&dane->anchor, dane->solve, &dane->probe, FORM_DIAGONAL, NULL);
     dane->solving = false;
 }
 

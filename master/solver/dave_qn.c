@@ -4,53 +4,58 @@
  * open among them, and its verdict moves the best point and the trust region around it. After several bad
  * probes, a synchronous line search finds a better point, and the next anchor is there. */
 #include <math.h>
-#include <stdio.h>
 
 #include "common/alloc.h"
 #include "common/solver/commands.h"
 #include "master/solver/anchor.h"
+#include "master/solver/confusion.h"
+#include "master/solver/inflation.h"
 #include "master/solver/method.h"
-#include "master/solver/plan.h"
+#include "master/solver/pace.h"
 #include "master/solver/recursion.h"
+#include "master/solver/schedule.h"
 
-enum { MOST_BAD_PROBES = 6, MOST_SEARCH_STEPS = 30, MOST_IDLE_ANCHORS = 4 };
+enum { MOST_BAD_PROBES = 6, MOST_SEARCH_STEPS = 30, MOST_IDLE_ANCHORS = 4, MOST_EXTRA_UPDATES = 12 };
+
+static const double STILL = 0.01;       /* x has stopped if it moved this fraction of the last probe's stride */
+static const double NEAR_ENOUGH = 0.01; /* an anchor this much worse than the best point still serves */
 
 typedef enum { ANCHORING, UPDATING, SEARCHING } phase_t;
 
 typedef struct {
     double *point, *gradient; /* the point last handed out, and the gradient last received */
     uint64_t turn;            /* in which it was asked */
-    bool probing, restarted, keep;
-    double travelled; /* by x when it was asked */
-    size_t extra;     /* updates since it answered the open probe */
+    bool restarted;           /* it has the current B0 */
+    bool keep;                /* the verdict on its last pair */
+    double travelled;         /* by x when it was asked */
+    size_t extra;             /* updates since it was given the probe */
 } peer_t;
 
 typedef struct {
     solve_t *solve;
     plan_t plan;
+    schedule_t schedule;
     phase_t phase;
     uint64_t turn; /* counts phases; a reply from an earlier one is of no use */
     peer_t *peers;
+    double *parts; /* of a diagonal B0, for each shard */
     recursion_t recursion;
-    anchor_t anchor;
-    probe_t probe;
-    double *confusion, *confusion_part; /* summed over the open probe; NULL if not measured */
-    double radius, probe_length;
-    double travelled_at_probe, last_stride;
-    size_t bad_probes, probes, idle_anchors, search_steps;
-    double search_step, anchor_value, start_passes;
-    double window_gap, window_value;
-    size_t window;
-    bool at_best;
-} dave_qn_t;
+    confusion_t confusion;
+    inflation_t inflation;
 
-static size_t confusion_size(const dave_qn_t *qn)
-{
-    size_t outputs = qn->solve->problem.outputs;
-    return outputs > 2 && outputs <= CONFUSION_MOST_CLASSES && qn->plan.form != FORM_IDENTITY
-               ? outputs * outputs
-               : 0;
-}
+    anchor_t anchor;
+    bool at_best; /* the anchor is at the best point, not at a new one */
+    double anchor_begun_at;
+    size_t idle_anchors;
+
+    probe_t probe;
+    double radius, probe_length;       /* of the trust region, and of the probe from its centre */
+    double travelled_at_probe, stride; /* by x until the probe was opened, and during the one before */
+    size_t bad_probes;
+
+    double search_step;
+    size_t search_steps;
+} dave_qn_t;
 
 static void enter(dave_qn_t *qn, phase_t phase)
 {
@@ -77,29 +82,26 @@ static double next_point(dave_qn_t *qn, double *point)
 static void begin_anchor(dave_qn_t *qn, bool at_best)
 {
     solve_t *solve = qn->solve;
-    if (solve->report->passes - qn->start_passes >= qn->plan.full_after)
+    if (solve->report->passes >= qn->plan.full_after)
         plan_make(&qn->plan, solve, CURVATURE_FULL);
     solve_name_form(solve, qn->plan.form);
     enter(qn, ANCHORING);
     anchor_open(&qn->anchor, solve, &qn->probe, qn->plan.form == FORM_FULL ? FORM_FULL : FORM_DIAGONAL,
-                isfinite(solve->best_value) ? qn->confusion : NULL);
+                qn->confusion.latest);
     qn->at_best = at_best;
+    qn->anchor_begun_at = solve->now;
     if (at_best)
         vector_copy(solve->size, solve->best, qn->probe.point);
     else
         qn->probe_length = next_point(qn, qn->probe.point);
-    if (qn->confusion)
-        vector_zero(confusion_size(qn), qn->confusion);
 }
 
 static void open_probe(dave_qn_t *qn)
 {
     probe_open(&qn->probe);
     qn->probe_length = next_point(qn, qn->probe.point);
-    qn->last_stride = qn->recursion.travelled - qn->travelled_at_probe;
+    qn->stride = qn->recursion.travelled - qn->travelled_at_probe;
     qn->travelled_at_probe = qn->recursion.travelled;
-    if (qn->confusion)
-        vector_zero(confusion_size(qn), qn->confusion);
 }
 
 /* The search runs from the best point along B0's own direction, which is kept in x. */
@@ -144,11 +146,13 @@ static void finish_search_probe(dave_qn_t *qn)
 
 static bool judge(dave_qn_t *qn)
 {
+    if (qn->plan.form == FORM_DIAGONAL && !qn->plan.fold)
+        inflation_observe(&qn->inflation, qn->recursion.start, qn->solve, &qn->probe, qn->recursion.work);
     bool better = solve_judge(qn->solve, &qn->probe);
     if (!better)
         qn->radius = qn->probe_length / 2;
     else
-        qn->radius = fmax(isinf(qn->radius) ? 0 : qn->radius, KNOB("GROW", 2) * qn->probe_length);
+        qn->radius = fmax(isinf(qn->radius) ? 0 : qn->radius, 2 * qn->probe_length);
     qn->bad_probes = better ? 0 : qn->bad_probes + 1;
     return better;
 }
@@ -162,13 +166,13 @@ static void restart(dave_qn_t *qn)
     else
         qn->anchor.sum = NULL;
     anchor_release(&qn->anchor);
-    recursion_restart(&qn->recursion, factor_new(start, KNOB("INFL", 1)), qn->probe.point,
+    pace_divide(solve, qn->parts);
+    recursion_restart(&qn->recursion, factor_new(start, inflation_renew(&qn->inflation)), qn->plan.fold, qn->probe.point,
                       qn->probe.gradient);
     for (size_t i = 0; i < solve->shard_count; i++)
         qn->peers[i].restarted = qn->peers[i].keep = false;
-    qn->probes = qn->window = qn->bad_probes = 0;
-    qn->anchor_value = qn->window_value = solve->best_value;
-    qn->window_gap = solve->low_gap;
+    qn->bad_probes = 0;
+    schedule_anchored(&qn->schedule, solve, qn->anchor_begun_at);
     enter(qn, UPDATING);
     if (vector_is_finite(solve->size, qn->recursion.x))
         open_probe(qn);
@@ -179,13 +183,12 @@ static void restart(dave_qn_t *qn)
 static void finish_anchor(dave_qn_t *qn)
 {
     solve_t *solve = qn->solve;
-    if (qn->at_best && !isfinite(qn->probe.value)) {
-        if (solve_retreat(solve))
-            begin_anchor(qn, true);
+    if (qn->at_best && !solve_accept_start(solve, &qn->probe)) {
+        begin_anchor(qn, true);
         return;
     }
     double rise = solve_rise(solve, &qn->probe);
-    qn->idle_anchors = solve->idle_checks > qn->probes ? qn->idle_anchors + 1 : 0;
+    qn->idle_anchors = solve->idle_checks > qn->schedule.probes ? qn->idle_anchors + 1 : 0;
     if (qn->at_best)
         solve_judge(solve, &qn->probe);
     else
@@ -194,45 +197,26 @@ static void finish_anchor(dave_qn_t *qn)
         solve_stall(solve);
     if (solve->status != FIT_RUNNING)
         return;
-    if (qn->at_best || rise <= KNOB("RISE", 0.01) * solve->best_value)
+    if (qn->at_best || rise <= NEAR_ENOUGH * solve->best_value)
         restart(qn);
     else
         begin_anchor(qn, true);
 }
 
+/* A history that fills up may be too short to reach the superlinear phase, so the next one is longer. */
 static bool anchor_is_due(dave_qn_t *qn)
 {
-    const solve_t *solve = qn->solve;
     plan_t *plan = &qn->plan;
-    if (!plan->fold && terms_listed(qn->recursion.terms) >= plan->history) {
-        plan->history = min_size(plan->most_history, (size_t)((double)plan->history * KNOB("HGROW", 1.25)));
-        return true;
-    }
-    if (!solve->options->safeguard)
-        return false;
-    if (solve->report->passes - qn->start_passes >= plan->full_after)
-        return true;
-    bool full = plan->form == FORM_FULL;
-    double moved = qn->anchor_value / solve->best_value - 1;
-    double least = full ? KNOB("FB", 2) + KNOB("FC", 0) * sqrt(plan->anchor_cost) : KNOB("DB", 10);
-    if (plan->form != FORM_IDENTITY && (double)qn->probes >= least &&
-        moved > (full ? KNOB("FM", 0.01) : KNOB("DM", 0.2)))
-        return true;
-    if ((double)++qn->window <
-        (full ? KNOB("FW", 4) + KNOB("FWC", 1) * sqrt(plan->anchor_cost) : KNOB("DW", 60)))
-        return false;
-    bool slow = solve->low_gap > qn->window_gap * (full ? KNOB("FS", 0.01) : 0.9) &&
-                (full || solve->best_value >= qn->window_value * (1 - 1e-9));
-    qn->window = 0;
-    qn->window_gap = solve->low_gap;
-    qn->window_value = solve->best_value;
-    return slow;
+    bool full = !plan->fold && terms_listed(qn->recursion.terms) >= plan->history;
+    if (full)
+        plan->history = min_size(plan->most_history, plan->history + plan->history / 4);
+    return schedule_probed(&qn->schedule, qn->solve, plan) || full || qn->solve->wants_anchor ||
+           qn->solve->report->passes >= plan->full_after;
 }
 
 static void finish_probe(dave_qn_t *qn)
 {
     judge(qn);
-    qn->probes++;
     if (qn->solve->status != FIT_RUNNING)
         return;
     if (qn->solve->options->safeguard && qn->bad_probes >= MOST_BAD_PROBES)
@@ -243,33 +227,34 @@ static void finish_probe(dave_qn_t *qn)
         open_probe(qn);
 }
 
-static bool should_wait(const dave_qn_t *qn, const peer_t *peer)
+/* Algorithm 1 as published never waits. */
+static bool should_wait(const dave_qn_t *qn, size_t shard)
 {
-    if (qn->solve->options->synchronous)
-        return true;
-    if (!qn->solve->options->safeguard)
-        return false;
-    return (double)peer->extra >= KNOB("EXTRA", 10) ||
-           qn->recursion.travelled - peer->travelled <= KNOB("STILL", 0.01) * qn->last_stride;
+    const job_options_t *options = qn->solve->options;
+    const peer_t *peer = &qn->peers[shard];
+    if (options->synchronous || !options->safeguard)
+        return options->synchronous;
+    return peer->extra >= MOST_EXTRA_UPDATES || qn->recursion.travelled - peer->travelled <= STILL * qn->stride ||
+           !pace_allows_extra(qn->solve, shard);
 }
 
 static bool request_update(dave_qn_t *qn, size_t shard, writer_t *out)
 {
     peer_t *peer = &qn->peers[shard];
-    peer->probing = probe_ask(&qn->probe, shard);
-    if (!peer->probing && should_wait(qn, peer))
+    bool probing = qn->solve->shards[shard].probing = probe_ask(&qn->probe, shard);
+    if (!probing && should_wait(qn, shard))
         return false;
-    if (peer->probing)
+    if (probing)
         vector_copy(qn->solve->size, qn->probe.point, peer->point);
     else
         next_point(qn, peer->point);
-    peer->extra = peer->probing ? 0 : peer->extra + 1;
+    peer->extra = probing ? 0 : peer->extra + 1;
     peer->travelled = qn->recursion.travelled;
     if (!peer->restarted) {
         put_u8(out, COMMAND_QN_RESTART);
         put_u8(out, qn->plan.fold);
-        curvature_write_shape(factor_curvature(qn->recursion.start), out);
-        curvature_write_blocks(factor_curvature(qn->recursion.start), out);
+        put_f64(out, qn->plan.form == FORM_DIAGONAL ? qn->parts[shard] : qn->solve->shards[shard].share);
+        factor_write(qn->recursion.start, out);
         peer->restarted = true;
     }
     put_u8(out, COMMAND_QN_UPDATE);
@@ -282,7 +267,7 @@ static bool request_phase(dave_qn_t *qn, size_t shard, writer_t *out)
 {
     if (qn->phase == UPDATING)
         return request_update(qn, shard, out);
-    qn->peers[shard].probing = qn->phase == ANCHORING;
+    qn->solve->shards[shard].probing = true;
     if (qn->phase == SEARCHING)
         return probe_request(&qn->probe, shard, out);
     return probe_request_curvature(&qn->probe, shard, qn->anchor.sum, plan_sample(&qn->plan, qn->solve, shard), out);
@@ -294,21 +279,16 @@ static bool request(void *state, size_t shard, writer_t *out)
     if (!request_phase(qn, shard, out))
         return false;
     qn->peers[shard].turn = qn->turn;
-    if (qn->confusion && qn->peers[shard].probing)
-        put_u8(out, COMMAND_CONFUSION);
+    if (qn->solve->shards[shard].probing)
+        confusion_request(&qn->confusion, out);
     return true;
 }
 
 /* Reads what may end a reply, and returns whether the whole was well formed. */
-static bool finish_reading(dave_qn_t *qn, const peer_t *peer, reader_t *in)
+static bool finish_reading(dave_qn_t *qn, size_t shard, reader_t *in)
 {
-    size_t outputs = qn->solve->problem.outputs;
-    if (!qn->confusion || !peer->probing)
-        return reader_done(in);
-    for (size_t a = 1; a < outputs; a++)
-        get_vector(in, a, qn->confusion_part + a * outputs);
-    if (reader_done(in))
-        vector_add(confusion_size(qn), 1, qn->confusion_part, qn->confusion);
+    if (qn->solve->shards[shard].probing)
+        confusion_take(&qn->confusion, qn->probe.shards - qn->probe.missing, qn->probe.shards, in);
     return reader_done(in);
 }
 
@@ -324,7 +304,7 @@ static void take_update(dave_qn_t *qn, size_t shard, reader_t *in)
         alpha = get_finite(in);
         beta = get_finite(in);
     }
-    if (!finish_reading(qn, peer, in))
+    if (!finish_reading(qn, shard, in))
         return;
     solve_count_passes(solve, shard, 1);
     solve_count_update(solve, shard);
@@ -336,10 +316,10 @@ static void take_update(dave_qn_t *qn, size_t shard, reader_t *in)
     vector_copy(solve->size, solve->answer.gradient, peer->gradient);
     bool room = qn->plan.fold || terms_listed(recursion->terms) < qn->plan.most_history;
     peer->keep =
-        recursion_update(recursion, peer->point, alpha, beta, room && (peer->probing || KNOB("LEARN", 1)));
+        recursion_update(recursion, peer->point, alpha, beta, room);
     if (!vector_is_finite(solve->size, recursion->x))
         begin_search(qn);
-    else if (peer->probing && probe_add(&qn->probe, &solve->answer))
+    else if (solve->shards[shard].probing && probe_add(&qn->probe, &solve->answer))
         finish_probe(qn);
 }
 
@@ -347,7 +327,7 @@ static void take_evaluation(dave_qn_t *qn, size_t shard, reader_t *in)
 {
     solve_t *solve = qn->solve;
     anchor_read(&qn->anchor, solve, in);
-    if (!finish_reading(qn, &qn->peers[shard], in))
+    if (!finish_reading(qn, shard, in))
         return;
     solve_count_passes(solve, shard, 1);
     vector_copy(solve->size, solve->answer.gradient, qn->peers[shard].gradient);
@@ -377,15 +357,13 @@ static void *start(solve_t *solve)
         return NULL;
     dave_qn_t *qn = must_alloc(1, sizeof *qn);
     *qn =
-        (dave_qn_t){.solve = solve, .plan = plan, .radius = INFINITY, .start_passes = solve->report->passes};
+        (dave_qn_t){.solve = solve, .plan = plan, .radius = INFINITY};
     qn->peers = must_alloc(solve->shard_count, sizeof *qn->peers);
     for (size_t i = 0; i < solve->shard_count; i++)
         qn->peers[i] = (peer_t){.point = vector_new(solve->size), .gradient = vector_new(solve->size)};
-    if (confusion_size(qn) > 0) {
-        qn->confusion = vector_new(confusion_size(qn));
-        qn->confusion_part = vector_new(confusion_size(qn));
-    }
-    recursion_init(&qn->recursion, solve->size, plan.fold);
+    qn->parts = vector_new(solve->shard_count);
+    confusion_init(&qn->confusion, solve->problem.outputs, plan.form != FORM_IDENTITY);
+    recursion_init(&qn->recursion, solve->size);
     probe_init(&qn->probe, solve->size, solve->shard_count);
     begin_anchor(qn, true);
     return qn;
@@ -399,8 +377,8 @@ static void destroy(void *state)
         free(qn->peers[i].gradient);
     }
     free(qn->peers);
-    free(qn->confusion);
-    free(qn->confusion_part);
+    free(qn->parts);
+    confusion_release(&qn->confusion);
     recursion_release(&qn->recursion);
     anchor_release(&qn->anchor);
     probe_release(&qn->probe);

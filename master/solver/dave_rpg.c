@@ -24,7 +24,7 @@ typedef enum { ANCHORING, BACKTRACKING, UPDATING } phase_t;
 
 typedef struct {
     uint64_t turn;
-    bool probing, restarted;
+    bool restarted;
     size_t extra;
 } peer_t;
 
@@ -76,15 +76,15 @@ static void finish_anchor(dave_rpg_t *rpg)
 {
     solve_t *solve = rpg->solve;
     anchor_release(&rpg->anchor);
-    if (!isfinite(rpg->probe.value)) {
-        if (solve_retreat(solve))
-            begin_anchor(rpg);
+    if (!solve_accept_start(solve, &rpg->probe)) {
+        begin_anchor(rpg);
         return;
     }
     solve_judge(solve, &rpg->probe);
     bool identity = solve->options->curvature == CURVATURE_IDENTITY;
     metric_set(&rpg->proximal, solve, identity);
     rpg->anchor_value = solve->best_value;
+    rpg->window_gap = solve->low_gap;
     if (solve->status == FIT_RUNNING)
         try_step(rpg, identity ? 1 / (solve->scales.mass + solve->problem.l2) : 1);
 }
@@ -118,6 +118,10 @@ static void finish_probe(dave_rpg_t *rpg)
     solve_t *solve = rpg->solve;
     solve_judge(solve, &rpg->probe);
     open_probe(rpg);
+    if (solve->wants_anchor && solve->status == FIT_RUNNING) {
+        begin_anchor(rpg);
+        return;
+    }
     if (++rpg->probes % WINDOW_PROBES != 0 || solve->status != FIT_RUNNING)
         return;
     bool brisk = solve->low_gap <= BRISK_WINDOW * rpg->window_gap;
@@ -137,10 +141,10 @@ static bool request(void *state, size_t shard, writer_t *out)
         return probe_request_curvature(&rpg->probe, shard, rpg->anchor.sum, 0, out);
     if (rpg->phase == BACKTRACKING)
         return probe_request(&rpg->probe, shard, out);
-    peer->probing = probe_ask(&rpg->probe, shard);
-    if (!peer->probing && (rpg->solve->options->synchronous || peer->extra == MOST_EXTRA_UPDATES))
+    bool probing = rpg->solve->shards[shard].probing = probe_ask(&rpg->probe, shard);
+    if (!probing && (rpg->solve->options->synchronous || peer->extra == MOST_EXTRA_UPDATES))
         return false;
-    peer->extra = peer->probing ? 0 : peer->extra + 1;
+    peer->extra = probing ? 0 : peer->extra + 1;
     if (!peer->restarted) {
         put_u8(out, COMMAND_RPG_RESTART);
         put_f64(out, rpg->proximal.step);
@@ -149,7 +153,7 @@ static bool request(void *state, size_t shard, writer_t *out)
     }
     put_u8(out, COMMAND_RPG_STEPS);
     put_u8(out, (uint8_t)rpg->repeats);
-    put_f64s(out, peer->probing ? rpg->probe_mean : rpg->mean, rpg->solve->size);
+    put_f64s(out, probing ? rpg->probe_mean : rpg->mean, rpg->solve->size);
     return true;
 }
 
@@ -169,7 +173,7 @@ static void take_update(dave_rpg_t *rpg, size_t shard, reader_t *in)
     vector_add(solve->size, 1, rpg->delta, rpg->mean);
     if (steepest * step > UNSTABLE || !vector_is_finite(solve->size, rpg->mean))
         try_step(rpg, fmax(step / 16, fmin(step / UNSTABLE, 1 / steepest)));
-    else if (rpg->peers[shard].probing && probe_add(&rpg->probe, &solve->answer))
+    else if (solve->shards[shard].probing && probe_add(&rpg->probe, &solve->answer))
         finish_probe(rpg);
     if (solve->idle_checks > MOST_IDLE_PROBES)
         solve_stall(solve);
@@ -193,7 +197,7 @@ static void *start(solve_t *solve)
     if (!plan_fits_points(solve, 18 + 3 * (double)solve->shard_count, 16))
         return NULL;
     dave_rpg_t *rpg = must_alloc(1, sizeof *rpg);
-    *rpg = (dave_rpg_t){.solve = solve, .repeats = plan_repeats(solve), .window_gap = INFINITY};
+    *rpg = (dave_rpg_t){.solve = solve, .repeats = plan_repeats(solve)};
     rpg->peers = must_alloc(solve->shard_count, sizeof *rpg->peers);
     rpg->mean = vector_new(3 * solve->size);
     rpg->probe_mean = rpg->mean + solve->size;

@@ -43,18 +43,21 @@ void complete_diagonal(moments_t *block, const problem_t *problem, double inflat
     }
 }
 
-/* The matrix came from a sample, which can miss a rare feature. The diagonal came from all rows. */
+/* The matrix came from a sample, which can miss a rare feature. The diagonal came from all rows.
+ * From here on, `diagonal` holds what has been added to the matrix. */
 static void complete_matrix(moments_t *block, const problem_t *problem)
 {
     size_t features = block->features;
     double *entry = block->matrix;
     block->mass = fmax(block->mass, 1e-100);
     for (size_t j = 0; j < features; entry += features - j++) {
-        if (moments_resolved(block, j) && *entry < KNOB("FIX", 0.5) * block->diagonal[j])
+        double measured = *entry;
+        if (moments_resolved(block, j) && *entry < block->diagonal[j] / 2)
             *entry = block->diagonal[j];
         if (problem->intercept && *entry <= 1e-20 * stiff(block, j) && problem->l2 <= 1e-8 * stiff(block, j))
             *entry = stiff(block, j);
         *entry = fmax(*entry + problem->l2, 1e-200);
+        block->diagonal[j] = fmax(*entry - measured, 0);
     }
     if (!problem->intercept && features > 0) {
         cblas_dspr(CblasColMajor, CblasLower, (int)features, block->mass, block->means, 1, block->matrix);
@@ -67,7 +70,8 @@ static bool try_cholesky(moments_t *block, double ridge, double *square)
     size_t features = block->features;
     double *column = block->matrix;
     for (size_t j = 0; j < features; column += features - j++) {
-        *column *= 1 + ridge;
+        block->diagonal[j] += ridge * fabs(*column);
+        *column += ridge * fabs(*column);
         vector_copy(features - j, column, square + j * features + j);
     }
     int size = (int)features, info = 0;
@@ -76,7 +80,6 @@ static bool try_cholesky(moments_t *block, double ridge, double *square)
     return info == 0;
 }
 
-/* The ridge stays in the block, so that workers multiply by the very matrix that was factored. */
 static double *cholesky(moments_t *block)
 {
     double *square = vector_new(block->features * block->features);
@@ -124,6 +127,18 @@ void factor_destroy(factor_t *factor)
 const curvature_t *factor_curvature(const factor_t *factor)
 {
     return factor->curvature;
+}
+
+void factor_write(const factor_t *factor, writer_t *out)
+{
+    const curvature_t *curvature = factor->curvature;
+    put_u8(out, (uint8_t)curvature->form);
+    for (const moments_t *block = curvature->blocks; block < curvature->blocks + curvature->count; block++) {
+        if (block->matrix)
+            put_f64s(out, block->diagonal, block->features);
+        else
+            moments_write(block, out);
+    }
 }
 
 static void solve_diagonal(const moments_t *block, const double *inverse, bool intercept, double *w)

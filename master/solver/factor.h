@@ -12,6 +12,9 @@ factor_t *factor_new(curvature_t *measured, double inflation);
 void factor_destroy(factor_t *factor);
 const curvature_t *factor_curvature(const factor_t *factor);
 
+/* What a worker needs to form its part of B0: for a full one, just what was added to the diagonals. */
+void factor_write(const factor_t *factor, writer_t *out);
+
 /* Replaces each of `count` vectors, which lie one after another, with inverse(B0) times it. */
 void factor_solve(const factor_t *factor, size_t count, double *vectors);
 

@@ -11,6 +11,7 @@
 #include "common/solver/commands.h"
 #include "master/solver/class_weights.h"
 #include "master/solver/method.h"
+#include "master/solver/pace.h"
 
 enum { LIGHT_SIZE = 256, LEAST_POINTS_HELD = 16 };
 
@@ -124,6 +125,7 @@ static void begin_solve(fit_t *fit, stage_t stage, double l2)
     census_t total = total_census(fit);
     solve_t *solve = &fit->solve;
     const loss_t *loss = fit->problem.loss;
+    double now = solve->now;
     end_solve(fit);
     fit->stage = stage;
     fit->rows = stage == TRAINING ? ROWS_TRAINING : stage == SCORING ? ROWS_HELD_OUT : ROWS_ALL;
@@ -132,7 +134,7 @@ static void begin_solve(fit_t *fit, stage_t stage, double l2)
                        .options = fit->options,
                        .memory = fit->memory,
                        .report = &fit->report,
-                       .best = fit->point};
+                       .now = now, .best = fit->point};
     if (stage != SCORING) {
         fit->report.l2 = solve->problem.l2 = l2;
         solve->problem.l1 = fit->options->l1;
@@ -144,6 +146,7 @@ static void begin_solve(fit_t *fit, stage_t stage, double l2)
     if (!loss_has_classes(loss))
         solve->exact_below =
             1e-26 * (loss->target == TARGET_COUNT ? total.target_sum : total.target_squares) / fit->mass;
+    solve->wild_above = 2 + (loss_has_classes(loss) ? 2 * log((double)fit->classes) : 2 * total.target_squares / fit->mass);
     seat_members(fit, total.rows);
     solve_init(solve);
     run_method(fit, stage == SCORING ? &scoring_method : chosen_method(fit->options));
@@ -273,7 +276,13 @@ bool fit_request(fit_t *fit, size_t shard, writer_t *request)
         request->size = before;
         return false;
     }
-    return member->briefed = fit->solve.shards[member->seat].fresh = true;
+    pace_asked(&fit->solve, (size_t)member->seat);
+    return member->briefed = true;
+}
+
+void fit_set_time(fit_t *fit, double now)
+{
+    fit->solve.now = now;
 }
 
 bool fit_reply(fit_t *fit, size_t shard, reader_t *reply, err_t *err)
@@ -285,10 +294,12 @@ bool fit_reply(fit_t *fit, size_t shard, reader_t *reply, err_t *err)
         fit->report.passes += member->census.rows / total_census(fit).rows;
         return true;
     }
-    if (fit->stage == COUNTING)
+    if (fit->stage == COUNTING) {
         census_read(&member->census, reply);
-    else
+    } else {
+        pace_answered(&fit->solve, (size_t)member->seat);
         fit->method->reply(fit->state, (size_t)member->seat, reply);
+    }
     if (!reader_done(reply))
         return err_fail(err,
                         "its reply has the wrong size, or a number that is not finite or is out of range");

@@ -31,29 +31,30 @@ static double score_noise(const moments_t *scales, const double *row)
     return 16 * DBL_EPSILON * DBL_EPSILON * sum;
 }
 
-static double output_bound(const problem_t *problem, const moments_t *scales, const double *row,
-                           const double *gradient)
+static void add_output(const problem_t *problem, const moments_t *scales, const double *row, const double *gradient,
+                       gap_t *gap)
 {
     double slope = gradient[problem->features], noise = score_noise(scales, row);
-    double sum = INTERCEPT_CAUTION * slope * slope / scales->mass;
+    double resolved = INTERCEPT_CAUTION * slope * slope / scales->mass, squares = 0;
+    gap->proved += resolved / 2;
     for (size_t j = 0; j < problem->features; j++) {
         double g = subgradient(problem->l1, row[j], gradient[j] - scales->means[j] * slope);
         double raw = scales->diagonal[j] + scales->mass * scales->means[j] * scales->means[j];
         double spread = problem->intercept ? scales->diagonal[j] : raw;
-        double least =
-            problem->l2 + FLATTEST * raw + (g * g <= noise * spread ? FLATTEST_IN_NOISE * spread : 0);
-        sum += g == 0 ? 0 : g * g / least;
+        double least = problem->l2 + FLATTEST * raw + (g * g <= noise * spread ? FLATTEST_IN_NOISE * spread : 0);
+        resolved += g == 0 ? 0 : g * g / least;
+        squares += g * g;
     }
-    return sum / 2;
+    gap->proved += squares == 0 ? 0 : squares / problem->l2 / 2;
+    gap->resolved += resolved / 2;
 }
 
-double gap_bound(const problem_t *problem, const moments_t *scales, const double *point,
-                 const double *gradient)
+gap_t gap_bound(const problem_t *problem, const moments_t *scales, const double *point, const double *gradient)
 {
-    double bound = 0;
+    gap_t gap = {0};
     for (size_t at = 0; at < problem_size(problem); at += problem_width(problem))
-        bound += output_bound(problem, scales, point + at, gradient + at);
-    return bound;
+        add_output(problem, scales, point + at, gradient + at, &gap);
+    return gap;
 }
 
 double gradient_norm(const problem_t *problem, const double *point, const double *gradient)

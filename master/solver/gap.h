@@ -4,8 +4,13 @@
 
 #include "common/solver/moments.h"
 
+typedef struct {
+    double proved;   /* by l2 alone */
+    double resolved; /* no larger, but only as good as the scales: they must be measured at this point */
+} gap_t;
+
 /* The gradient leaves out the l1 penalty. `scales` gives the features' units. */
-double gap_bound(const problem_t *problem, const moments_t *scales, const double *point,
+gap_t gap_bound(const problem_t *problem, const moments_t *scales, const double *point,
                  const double *gradient);
 
 /* The length of the shortest subgradient. */

@@ -1,11 +1,13 @@
 /* FISTA (Beck and Teboulle) with backtracking, restarted whenever its momentum points uphill. The model's
- * gradient is linear, so one product with B serves each step. */
+ * gradient is linear, so one product with B serves each step. Only the features that are in use, or whose
+ * gradient outweighs the penalty, take part. */
 #include "master/solver/lasso.h"
 
 #include <math.h>
 
 #include "common/alloc.h"
 
+static const double MOST_STEPS = 5000;
 static const double ENOUGH = 1e-5; /* of the first step's squared length */
 
 typedef struct {
@@ -34,7 +36,7 @@ static void extrapolate(size_t size, double momentum, const double *now, const d
         ahead[i] = now[i] + momentum * (now[i] - before[i]);
 }
 
-void lasso_solve(const quadratic_t *model, proximal_t *proximal, size_t most_steps, double *solution)
+static void run_fista(const quadratic_t *model, proximal_t *proximal, size_t most_steps, double *solution)
 {
     size_t size = problem_size(&proximal->problem);
     double *memory = vector_new(7 * size), *work = memory + 6 * size, first = 0, run = 0;
@@ -67,4 +69,75 @@ void lasso_solve(const quadratic_t *model, proximal_t *proximal, size_t most_ste
     }
     vector_copy(size, now.point, solution);
     free(memory);
+}
+
+/* Some of the features, with every intercept. */
+typedef struct {
+    problem_t whole;
+    size_t *features, count;
+} selection_t;
+
+static selection_t select_features(const quadratic_t *model, const proximal_t *proximal)
+{
+    const problem_t *problem = &proximal->problem;
+    selection_t selection = {*problem, must_alloc(problem->features, sizeof(size_t)), 0};
+    for (size_t j = 0; j < problem->features; j++) {
+        bool wanted = false;
+        for (size_t at = 0; at < problem_size(problem); at += problem_width(problem)) {
+            double slope =
+                model->gradient[at + j] - proximal->metric.means[j] * model->gradient[at + problem->features];
+            wanted |= model->centre[at + j] != 0 || fabs(slope) > problem->l1;
+        }
+        if (wanted)
+            selection.features[selection.count++] = j;
+    }
+    return selection;
+}
+
+/* Where entry i of a selected point lies in a whole one. */
+static size_t place(const selection_t *selection, size_t i)
+{
+    size_t output = i / (selection->count + 1), j = i % (selection->count + 1);
+    return output * problem_width(&selection->whole) +
+           (j < selection->count ? selection->features[j] : selection->whole.features);
+}
+
+static double *gather(const selection_t *selection, const double *whole, double *part)
+{
+    for (size_t i = 0; i < selection->whole.outputs * (selection->count + 1); i++)
+        part[i] = whole[place(selection, i)];
+    return part;
+}
+
+void lasso_solve(const quadratic_t *model, proximal_t *proximal, double budget, double *solution)
+{
+    selection_t selection = select_features(model, proximal);
+    curvature_t *start = curvature_select(model->start, selection.features, selection.count);
+    size_t size = problem_size(&start->problem), listed = terms_listed(model->terms);
+    double *memory = vector_new(3 * size), *part = memory + 2 * size;
+    quadratic_t small = {start, terms_new(size), gather(&selection, model->centre, memory),
+                         gather(&selection, model->gradient, memory + size)};
+    for (size_t i = 0; i < listed; i++) {
+        double factor;
+        gather(&selection, terms_at(model->terms, i, &factor), part);
+        terms_add(small.terms, factor, part);
+    }
+    proximal_t steps = {.problem = start->problem, .step = proximal->step};
+    moments_init(&steps.metric, selection.count, false);
+    moments_select(&proximal->metric, selection.features, &steps.metric);
+
+    double cost =
+        curvature_bytes(&start->problem, start->form) / sizeof(double) + (double)(size * (2 * listed + 30));
+    run_fista(&small, &steps,
+              (size_t)fmin(fmax(budget / cost, start->form == FORM_FULL ? 500 : 30), MOST_STEPS), part);
+    proximal->step = steps.step;
+    vector_zero(problem_size(&proximal->problem), solution);
+    for (size_t i = 0; i < size; i++)
+        solution[place(&selection, i)] = part[i];
+
+    moments_release(&steps.metric);
+    terms_destroy(small.terms);
+    curvature_destroy(start);
+    free(memory);
+    free(selection.features);
 }

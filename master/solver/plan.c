@@ -10,7 +10,17 @@ static const double DENSE_VALUE = 0.4, DENSE_VALUE_AND_OUTPUT = 0.1, SPARSE_VALU
 static const double MATRIX_FLOP = 0.025, STREAMED_DOUBLE = 0.8, SENT_DOUBLE = 12, ROUND_TRIP = 60000;
 
 static const double LARGEST_MESSAGE = 5e8; /* bytes */
-enum { MASTER_POINTS = 20, WORKER_POINTS = 14, ALWAYS_FOLD = 1024, FOLD_AS_PUBLISHED = 8192, MOST_REPEATS = 3 };
+enum {
+    MASTER_POINTS = 20,
+    WORKER_POINTS = 14,
+    ALWAYS_FOLD = 1024,
+    FOLD_AS_PUBLISHED = 8192,
+    MOST_REPEATS = 3
+};
+enum {
+    ROWS_A_FEATURE = 10, /* sampled for a full block; with 5, Fashion-MNIST takes a quarter more passes */
+    LEAST_ROUNDS = 15,   /* of updates from every shard that a history holds */
+};
 
 typedef struct {
     double master, worker;
@@ -66,7 +76,7 @@ static bytes_t bytes_needed(const solve_t *solve, curvature_form_t form)
         per_worker = fmax(per_worker, kept + 3 * census->threads * point_bytes(solve));
     }
     return (bytes_t){(MASTER_POINTS + 4 * shards) * point_bytes(solve) + (7 + shards) * blocks,
-                     WORKER_POINTS * point_bytes(solve) + per_worker + 7 * blocks};
+                     WORKER_POINTS * point_bytes(solve) + per_worker + 6 * blocks};
 }
 
 static double exchange_time(const solve_t *solve)
@@ -111,8 +121,8 @@ static double total_rows(const solve_t *solve)
 
 static double sample_size(const solve_t *solve)
 {
-    double affordable = (KNOB("AFF", 1) * pass_time(solve) + 1e6) / sampled_row_time(solve);
-    return fmin(total_rows(solve), fmax(KNOB("SAMPLE", 10) * (double)solve->problem.features, affordable));
+    double affordable = (pass_time(solve) + 1e6) / sampled_row_time(solve);
+    return fmin(total_rows(solve), fmax(ROWS_A_FEATURE * (double)solve->problem.features, affordable));
 }
 
 static double full_anchor_time(const solve_t *solve)
@@ -121,7 +131,7 @@ static double full_anchor_time(const solve_t *solve)
            blocks = (double)contrast_count(solve->problem.outputs);
     double doubles = curvature_bytes(&solve->problem, FORM_FULL) / sizeof(double);
     return sample_size(solve) * sampled_row_time(solve) + blocks * pow(features, 3) / 3 * 2 * MATRIX_FLOP +
-           2 * doubles * (double)solve->shard_count * SENT_DOUBLE;
+           doubles * (double)solve->shard_count * SENT_DOUBLE;
 }
 
 static double full_time(const solve_t *solve)
@@ -154,7 +164,7 @@ static curvature_form_t choose_form(plan_t *plan, const solve_t *solve, curvatur
     double passes = full_time(solve) / (1.5 * pass_time(solve));
     if (passes <= diagonal_passes(solve) || full_time(solve) < 5e7)
         return FORM_FULL;
-    plan->full_after = passes;
+    plan->full_after = solve->report->passes + passes;
     return FORM_DIAGONAL;
 }
 
@@ -167,7 +177,7 @@ static void plan_history(plan_t *plan, const solve_t *solve, bytes_t needed)
     plan->fold = size <= (solve->options->safeguard ? ALWAYS_FOLD : FOLD_AS_PUBLISHED) &&
                  1.25 * size * point_bytes(solve) <= room;
     plan->most_history = (size_t)fmin(room / point_bytes(solve), 1e6);
-    plan->history = min_size(plan->most_history, (size_t)fmax(2 * shards * KNOB("HIST", 15), worthwhile));
+    plan->history = min_size(plan->most_history, (size_t)fmax(2 * shards * LEAST_ROUNDS, worthwhile));
     if (!solve->options->safeguard || plan->form == FORM_FULL)
         plan->history = plan->most_history;
 }
@@ -193,15 +203,17 @@ bool plan_make(plan_t *plan, solve_t *solve, curvature_choice_t choice)
         plan->sample = (size_t)sample_size(solve);
         plan->anchor_cost += full_anchor_time(solve) / pass_time(solve);
     }
-    double product = (curvature_bytes(&solve->problem, plan->form) / sizeof(double) + 30 * (double)solve->size) * STREAMED_DOUBLE;
-    plan->model_steps = (size_t)fmin(fmax(30 * pass_time(solve) / product, plan->form == FORM_FULL ? 500 : 50), 5000);
+    plan->model_budget = 10 * pass_time(solve) / STREAMED_DOUBLE;
     plan_history(plan, solve, needed);
     return true;
 }
 
 size_t plan_sample(const plan_t *plan, const solve_t *solve, size_t shard)
 {
-    return (size_t)ceil((double)plan->sample * fmax(solve->shards[shard].share, 0.5 / (double)solve->shard_count));
+    /* A classifier soon leaves its start behind, so a rough B0 will do there unless more rows are cheap. */
+    bool rough = isinf(solve->best_value) && loss_has_classes(solve->problem.loss) && plan->anchor_cost > 4;
+    return (size_t)ceil((rough ? 0.4 : 1) * (double)plan->sample *
+                        fmax(solve->shards[shard].share, 0.5 / (double)solve->shard_count));
 }
 
 size_t plan_repeats(const solve_t *solve)

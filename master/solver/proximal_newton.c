@@ -9,9 +9,9 @@
 #include "master/solver/lasso.h"
 #include "master/solver/method.h"
 #include "master/solver/metric.h"
-#include "master/solver/plan.h"
+#include "master/solver/schedule.h"
 
-enum { MOST_IDLE_PROBES = 60, ROUNDS_FULL = 4, ROUNDS_DIAGONAL = 20 };
+enum { MOST_IDLE_PROBES = 60, MOST_TERMS = 60 };
 
 typedef struct {
     solve_t *solve;
@@ -22,7 +22,8 @@ typedef struct {
     terms_t *terms;
     proximal_t proximal;
     double *y, *q, *work;
-    size_t rounds; /* since the anchor */
+    schedule_t schedule;
+    double anchor_begun_at;
 } newton_t;
 
 static quadratic_t model_of(const newton_t *newton)
@@ -33,6 +34,7 @@ static quadratic_t model_of(const newton_t *newton)
 
 static void open_anchor(newton_t *newton)
 {
+    newton->anchor_begun_at = newton->solve->now;
     anchor_open(&newton->anchor, newton->solve, &newton->probe,
                 newton->plan.form == FORM_FULL ? FORM_FULL : FORM_DIAGONAL, NULL);
 }
@@ -42,9 +44,9 @@ static void restart(newton_t *newton)
     factor_destroy(newton->start);
     newton->start = factor_new(newton->anchor.sum, 1);
     newton->anchor.sum = NULL;
-    terms_clear(newton->terms);
+    terms_clear(newton->terms, false);
     metric_set(&newton->proximal, newton->solve, false);
-    newton->rounds = 0;
+    schedule_anchored(&newton->schedule, newton->solve, newton->anchor_begun_at);
 }
 
 /* Takes the step from the best point to the probe into the model. */
@@ -66,8 +68,9 @@ static void learn(newton_t *newton)
 static void propose(newton_t *newton)
 {
     quadratic_t model = model_of(newton);
-    lasso_solve(&model, &newton->proximal, newton->plan.model_steps, newton->probe.point);
-    if (++newton->rounds >= (newton->plan.form == FORM_FULL ? ROUNDS_FULL : ROUNDS_DIAGONAL))
+    lasso_solve(&model, &newton->proximal, newton->plan.model_budget, newton->probe.point);
+    if (schedule_probed(&newton->schedule, newton->solve, &newton->plan) || newton->solve->wants_anchor ||
+        terms_listed(newton->terms) >= MOST_TERMS)
         open_anchor(newton);
 }
 
@@ -124,7 +127,7 @@ static void *start(solve_t *solve)
     if (!plan_make(&plan, solve, solve->options->curvature))
         return NULL;
     newton_t *newton = must_alloc(1, sizeof *newton);
-    *newton = (newton_t){.solve = solve, .plan = plan, .terms = terms_new(solve->size, false), .proximal.step = 1};
+    *newton = (newton_t){.solve = solve, .plan = plan, .terms = terms_new(solve->size), .proximal.step = 1};
     newton->y = vector_new(3 * solve->size);
     newton->q = newton->y + solve->size;
     newton->work = newton->q + solve->size;

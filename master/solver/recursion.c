@@ -19,10 +19,10 @@
  * denominator has lost this much of itself to cancellation. */
 static const double UNSAFE = 1e-10;
 
-void recursion_init(recursion_t *recursion, size_t size, bool fold)
+void recursion_init(recursion_t *recursion, size_t size)
 {
     *recursion = (recursion_t){.size = size,
-                               .terms = terms_new(size, fold),
+                               .terms = terms_new(size),
                                .x = vector_new(size),
                                .pair = vector_new(2 * size),
                                .work = vector_new(3 * size)};
@@ -38,11 +38,11 @@ void recursion_release(recursion_t *recursion)
     *recursion = (recursion_t){0};
 }
 
-void recursion_restart(recursion_t *recursion, factor_t *start, const double *point, const double *gradient)
+void recursion_restart(recursion_t *recursion, factor_t *start, bool fold, const double *point, const double *gradient)
 {
     factor_destroy(recursion->start);
     recursion->start = start;
-    terms_clear(recursion->terms);
+    terms_clear(recursion->terms, fold);
     vector_copy(recursion->size, gradient, recursion->work);
     factor_solve(start, 1, recursion->work);
     vector_subtract(recursion->size, point, recursion->work, recursion->x);

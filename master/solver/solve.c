@@ -39,6 +39,7 @@ void solve_set_scales(solve_t *solve, const curvature_t *measured)
     for (size_t m = 0; m < measured->count; m++)
         moments_merge(scales, &measured->blocks[m]);
     vector_scale(scales->features, 1 / (double)measured->count, scales->diagonal);
+    solve->scales_are_fresh = true;
     scales->mass = fmax(scales->mass / (double)measured->count, 1e-100);
 }
 
@@ -67,11 +68,14 @@ double solve_rise(const solve_t *solve, const probe_t *probe)
     return rise;
 }
 
-static double relative_gap(const solve_t *solve, const probe_t *probe, double value)
+static gap_t relative_gap(const solve_t *solve, const probe_t *probe, double value)
 {
+    if (!isfinite(value))
+        return (gap_t){INFINITY, INFINITY};
     if (value <= solve->exact_below)
-        return 0;
-    return gap_bound(&solve->problem, &solve->scales, probe->point, probe->gradient) / value;
+        return (gap_t){0};
+    gap_t gap = gap_bound(&solve->problem, &solve->scales, probe->point, probe->gradient);
+    return (gap_t){gap.proved / value, gap.resolved / value};
 }
 
 static void note_progress(solve_t *solve, double value, double gap)
@@ -87,13 +91,14 @@ static void note_progress(solve_t *solve, double value, double gap)
 bool solve_judge(solve_t *solve, const probe_t *probe)
 {
     double value = probe->value + l1_penalty(&solve->problem, probe->point);
-    double gap = isfinite(value) ? relative_gap(solve, probe, value) : INFINITY;
-    bool converged = gap <= solve->options->tol / (1 + solve->options->tol);
+    double within = solve->options->tol / (1 + solve->options->tol);
+    gap_t bounds = relative_gap(solve, probe, value);
+    double gap = bounds.resolved;
+    bool converged = (solve->scales_are_fresh ? gap : bounds.proved) <= within;
+    solve->wants_anchor = gap <= within;
+    solve->scales_are_fresh = false;
     note_progress(solve, value, gap);
     solve->report->checks++;
-    if (getenv("TRACE"))
-        fprintf(stderr, "%7.1f a%d f=%.15g gap=%.2e rise=%.2e\n", solve->report->passes,
-                (int)solve->report->anchors, value, gap, solve_rise(solve, probe));
     if (!converged && !(solve_rise(solve, probe) <= 0))
         return false;
     vector_copy(solve->size, probe->point, solve->best);
@@ -145,12 +150,14 @@ void solve_stall(solve_t *solve)
                "column whose offset dwarfs its spread");
 }
 
-bool solve_retreat(solve_t *solve)
+bool solve_accept_start(solve_t *solve, const probe_t *probe)
 {
-    bool elsewhere = vector_dot(solve->size, solve->best, solve->best) != 0;
+    bool at_zero = vector_dot(solve->size, probe->point, probe->point) == 0;
+    if (isfinite(probe->value) && (at_zero || probe->value <= solve->wild_above))
+        return true;
     vector_zero(solve->size, solve->best);
     solve->best_value = INFINITY;
-    if (!elsewhere)
+    if (at_zero)
         solve_stop(solve, FIT_FAILED, "the data overflows double precision; rescale its largest values");
-    return elsewhere;
+    return false;
 }

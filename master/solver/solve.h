@@ -16,6 +16,9 @@ typedef struct {
     double row_share; /* of all rows: the passes that one evaluation makes */
     bool heard;       /* in this epoch */
     bool fresh;       /* its outstanding request was made in this epoch */
+    bool busy;        /* it has a request outstanding */
+    bool probing;     /* an asynchronous method sets this when that request is for its probe */
+    double asked_at, pace;
 } solve_shard_t;
 
 typedef struct {
@@ -27,6 +30,8 @@ typedef struct {
     solve_shard_t *shards;
     double separable_below; /* an objective under this proves that no row is misclassified */
     double exact_below;     /* an objective under this is zero but for rounding */
+    double wild_above;      /* no objective at zero comes near this */
+    double now;             /* when the last reply arrived */
     fit_report_t *report;   /* the solve keeps its counters, names and message */
 
     fit_status_t status;
@@ -35,6 +40,8 @@ typedef struct {
     double best_value;            /* with both penalties; infinite until then */
     double gap, gradient_norm;
     moments_t scales;    /* of the features, pooled over the outputs, from the last solve_set_scales */
+    bool scales_are_fresh; /* they were measured at the probe about to be judged */
+    bool wants_anchor;     /* the last probe would have converged if they had been */
     evaluation_t answer; /* room for the reply being read */
 
     size_t idle_checks; /* probes since the objective or the gap last fell to a new low */
@@ -62,7 +69,8 @@ void solve_count_passes(solve_t *solve, size_t shard, double evaluations);
 void solve_stop(solve_t *solve, fit_status_t status, const char *reason);
 void solve_stall(solve_t *solve);
 
-/* When the start itself overflows: begins again from zero, or ends the solve and returns false. */
-bool solve_retreat(solve_t *solve);
+/* Refuses a start that overflowed or is far worse than zero. It then moves the best point to zero, for the
+ * method to begin again, or ends the solve if the start was zero already. */
+bool solve_accept_start(solve_t *solve, const probe_t *probe);
 
 #endif

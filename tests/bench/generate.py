@@ -72,7 +72,7 @@ def words(random: np.random.Generator, rows: int, features: int, weighted: bool)
     rarity = 1 - np.log1p(-((1 - chances) ** 100))
     truth, shuffle = random.normal(size=features), random.permutation(features)
     for count in batch_sizes(rows, 100):
-        lengths = np.full(count, 100) if weighted else 5 + random.lognormal(4.3, 0.7, count).astype(int)
+        lengths = np.full(count, 96) if weighted else 5 + random.lognormal(4.3, 0.7, count).astype(int)
         owners = np.repeat(np.arange(count), lengths)
         ranks = np.minimum(np.searchsorted(np.cumsum(chances), random.random(len(owners))), features - 1)
         if not weighted:

@@ -126,6 +126,7 @@ void rig_step(rig_t *rig)
     rig->now = worker->due;
     worker->due = INFINITY;
     reader_t reply = reader_of(worker->reply.data, worker->reply.size);
+    fit_set_time(rig->fit, rig->now);
     require(fit_reply(rig->fit, shard, &reply, &err), &err);
     hand_out(rig, shard);
 }

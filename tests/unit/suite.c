@@ -2,7 +2,7 @@
 
 #include <stdlib.h>
 
-enum { HANG_SECONDS = 900 };
+enum { HANG_SECONDS = 600 };
 
 Suite *suite_with_case(const char *name, TCase **tests)
 {

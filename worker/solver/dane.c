@@ -116,7 +116,7 @@ void dane_solve_command(desk_t *desk, reader_t *in, writer_t *out)
     in->failed |= svrg->mu < 0;
     if (in->failed)
         return;
-    svrg->step = 1 / (KNOB("DSTEP", 2) * (svrg->row_bound + objective->problem.l2 + svrg->mu));
+    svrg->step = 1 / (2 * (svrg->row_bound + objective->problem.l2 + svrg->mu));
     svrg->a = 1;
     svrg->b = 0;
     vector_zero(desk->size, svrg->u);

@@ -1,4 +1,4 @@
-/* The worker's half of DAve-QN. It keeps B = share * B0 + terms, and its last point z with the gradient
+/* The worker's half of DAve-QN. It keeps B, its part of B0 plus terms, and its last point z with the gradient
  * there. At a new point x,
  *
  *     s = x - z,   y = grad(x) - grad(z),   q = B s,   alpha = y's,   beta = s'q,
@@ -15,7 +15,7 @@ typedef struct {
     curvature_t *start;
     terms_t *terms;
     double *z, *z_gradient, *s, *y, *q;
-    double alpha, beta;
+    double part, alpha, beta;
 } local_model_t;
 
 static void destroy(void *method)
@@ -27,10 +27,10 @@ static void destroy(void *method)
     free(model);
 }
 
-static local_model_t *model_new(size_t size, bool fold)
+static local_model_t *model_new(size_t size)
 {
     local_model_t *model = must_alloc(1, sizeof *model);
-    model->terms = terms_new(size, fold);
+    model->terms = terms_new(size);
     model->z = vector_new(5 * size);
     model->z_gradient = model->z + size;
     model->s = model->z_gradient + size;
@@ -45,20 +45,40 @@ static void recentre(local_model_t *model, const desk_t *desk)
     vector_copy(desk->size, desk->gradient, model->z_gradient);
 }
 
+/* This shard's own full matrices are a better start than a part of the sum, and need not travel. */
+static void add_to_diagonals(curvature_t *own, double part, reader_t *in)
+{
+    for (moments_t *block = own->blocks; block < own->blocks + own->count; block++) {
+        get_vector(in, block->features, block->diagonal);
+        for (size_t j = 0, at = 0; j < block->features; at += block->features - j++)
+            block->matrix[at] += part * block->diagonal[j];
+    }
+}
+
 void qn_restart_command(desk_t *desk, reader_t *in, writer_t *out)
 {
     (void)out;
     bool fold = get_u8(in);
-    in->failed |= fold && (double)desk->size * (double)desk->size * sizeof(double) > desk->memory;
-    desk_adopt(desk, NULL, NULL);
-    curvature_t *start = curvature_read_shape(&desk->objective->problem, desk->memory / 4, in);
-    if (!start)
+    double part = get_finite(in);
+    curvature_form_t form = get_u8(in);
+    in->failed |= part <= 0 || !desk->measured || (form != FORM_IDENTITY && form != desk->measured->form) ||
+                  (fold && (double)desk->size * (double)desk->size * sizeof(double) > desk->memory);
+    if (in->failed)
         return;
-    curvature_read_blocks(start, in);
-    local_model_t *model = model_new(desk->size, fold);
-    model->start = start;
+    if (desk->destroy_method != destroy)
+        desk_adopt(desk, model_new(desk->size), destroy);
+    local_model_t *model = desk->method;
+    curvature_destroy(model->start);
+    model->start = desk->measured;
+    desk->measured = NULL;
+    model->start->form = form;
+    model->part = form == FORM_FULL ? 1 : part;
+    if (form == FORM_FULL)
+        add_to_diagonals(model->start, part, in);
+    else if (form == FORM_DIAGONAL)
+        curvature_read_blocks(model->start, in);
+    terms_clear(model->terms, fold);
     recentre(model, desk);
-    desk_adopt(desk, model, destroy);
 }
 
 static bool form_pair(local_model_t *model, const desk_t *desk)
@@ -67,7 +87,7 @@ static bool form_pair(local_model_t *model, const desk_t *desk)
     vector_subtract(size, desk->point, model->z, model->s);
     vector_copy(size, model->s, model->y);
     curvature_times(model->start, model->y, model->q);
-    vector_scale(size, desk->objective->share, model->q);
+    vector_scale(size, model->part, model->q);
     terms_apply(model->terms, 1, model->s, model->q);
     vector_subtract(size, desk->gradient, model->z_gradient, model->y);
     model->alpha = vector_dot(size, model->y, model->s);

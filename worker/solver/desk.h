@@ -13,6 +13,7 @@ typedef struct {
     double memory; /* bytes that the task may take */
     random_t random;
     double *point, *gradient; /* of the last evaluation */
+    curvature_t *measured;    /* by the last COMMAND_MEASURE, until a method takes it */
 
     void *method;
     void (*destroy_method)(void *method); /* also tells whose state it is */

@@ -32,6 +32,7 @@ void task_destroy(task_t *task)
         return;
     desk_adopt(&task->desk, NULL, NULL);
     objective_destroy(task->desk.objective);
+    curvature_destroy(task->desk.measured);
     free(task->desk.point);
     free(task->desk.gradient);
     free(task);
@@ -129,11 +130,10 @@ static void measure_command(desk_t *desk, reader_t *in, writer_t *out)
 {
     get_vector(in, desk->size, desk->point);
     size_t sample = get_u32(in);
-    curvature_t *curvature = curvature_read_shape(&desk->objective->problem, desk->memory / 4, in);
-    in->failed |= !curvature || curvature->form == FORM_IDENTITY;
-    if (!in->failed)
-        measure(desk, curvature, sample, out);
-    curvature_destroy(curvature);
+    curvature_destroy(desk->measured);
+    desk->measured = curvature_read_shape(&desk->objective->problem, desk->memory / 3, in);
+    if (desk->measured)
+        measure(desk, desk->measured, sample, out);
 }
 
 static void confusion_command(desk_t *desk, reader_t *in, writer_t *out)

@@ -1,0 +1,55 @@
+#include "master/solver/pace.h"
+
+#include <math.h>
+
+/* Shards are treated as at most this many times faster than the slowest. */
+static const double WIDEST_RATIO = 10;
+
+void pace_asked(solve_t *solve, size_t shard)
+{
+    solve_shard_t *to = &solve->shards[shard];
+    to->asked_at = solve->now;
+    to->busy = to->fresh = true;
+}
+
+/* One long reply is more likely a hiccup, or an anchor, than a slower machine. */
+void pace_answered(solve_t *solve, size_t shard)
+{
+    solve_shard_t *from = &solve->shards[shard];
+    double took = solve->now - from->asked_at;
+    from->pace = from->pace > 0 ? fmin(took, 1.25 * from->pace) : took;
+    from->busy = false;
+}
+
+double pace_slowest(const solve_t *solve)
+{
+    double slowest = 0;
+    for (size_t i = 0; i < solve->shard_count; i++)
+        slowest = fmax(slowest, solve->shards[i].pace);
+    return slowest;
+}
+
+/* Shards of about equal speed thus stay in step, which takes a quarter fewer passes than drifting apart. */
+bool pace_allows_extra(const solve_t *solve, size_t shard)
+{
+    double pace = solve->shards[shard].pace;
+    for (const solve_shard_t *other = solve->shards; other < solve->shards + solve->shard_count; other++) {
+        double late = solve->now - (other->asked_at + other->pace);
+        if (other->busy && other->probing && (-late >= 0.5 * pace || late >= 2 * pace))
+            return true;
+    }
+    return false;
+}
+
+/* A diagonal is too stiff in the directions that a shard has not yet learned, and a slow shard learns few.
+ * Giving it a smaller part keeps it from holding back what the fast ones find. */
+void pace_divide(const solve_t *solve, double *parts)
+{
+    double slowest = pace_slowest(solve), total = 0;
+    for (size_t i = 0; i < solve->shard_count; i++) {
+        double speed = slowest > 0 ? fmin(slowest / solve->shards[i].pace, WIDEST_RATIO) : 1;
+        total += parts[i] = solve->shards[i].share * speed;
+    }
+    for (size_t i = 0; i < solve->shard_count; i++)
+        parts[i] /= total;
+}

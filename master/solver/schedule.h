@@ -1,0 +1,21 @@
+/* When DAve-QN should anchor again. An anchor costs time and forgets what the updates have learned, so it
+ * pays only while the curvature is still changing, or when progress has become slow. */
+#ifndef MASTER_SOLVER_SCHEDULE_H
+#define MASTER_SOLVER_SCHEDULE_H
+
+#include "master/solver/plan.h"
+
+typedef struct {
+    size_t probes;       /* since the last anchor */
+    double anchor_value; /* the objective there */
+    double anchor_time;  /* how long the slowest shard took over it */
+    size_t slow_anchors, window_probes;
+    double window_gap, window_value; /* when the window of probes began */
+} schedule_t;
+
+void schedule_anchored(schedule_t *schedule, const solve_t *solve, double begun_at);
+
+/* Counts a judged probe, and says whether the next one should be an anchor. */
+bool schedule_probed(schedule_t *schedule, const solve_t *solve, const plan_t *plan);
+
+#endif

@@ -1,0 +1,320 @@
+/* Whole fits, judged against optima and optimality conditions that the tests work out for themselves. */
+#include <math.h>
+#include <string.h>
+
+#include "common/alloc.h"
+#include "tests/unit/planted.h"
+#include "tests/unit/suite.h"
+
+static const char *const LOSSES[] = {"logistic", "softmax", "squared", "poisson", "squared-hinge"};
+static const char *const CURVATURES[] = {"curvature: full", "curvature: diagonal", "curvature: identity"};
+static const char *const METHODS[] = {"method: dave-qn", "method: dave-rpg", "method: dane", "synchronous: true",
+                                      "method: dave-rpg\ncurvature: identity\nsafeguard: false"};
+enum { LOSS_COUNT = COUNT_OF(LOSSES) };
+
+static rig_t *uneven_rig(const planted_t *table, size_t workers)
+{
+    rig_t *rig = planted_rig(table, workers);
+    for (size_t i = 0; i < workers; i++)
+        rig->workers[i].pace = 1 + 2 * (double)i;
+    return rig;
+}
+
+static void assert_ends_at(const planted_t *table, rig_t *rig, double optimum)
+{
+    const fit_report_t *report = rig_finish(rig);
+    ck_assert_msg(report->status == FIT_CONVERGED, "not converged: %s", report->message);
+    double value = planted_objective(table, fit_point(rig->fit));
+    ck_assert_double_eq_tol(value, optimum, 1e-8 * optimum);
+    ck_assert_double_eq_tol(report->objective, value, 1e-9 * value);
+}
+
+/* Fits the table, and releases it. */
+static void check_fit(planted_t *table, const char *options, double optimum)
+{
+    rig_t *rig = uneven_rig(table, 4);
+    planted_start(table, rig, options);
+    assert_ends_at(table, rig, optimum);
+    rig_destroy(rig);
+    planted_release(table);
+}
+
+static void check_refusal(planted_t *table, const char *options, const char *reason)
+{
+    rig_t *rig = planted_rig(table, 2);
+    planted_start(table, rig, options);
+    const fit_report_t *report = rig_finish(rig);
+    ck_assert_int_eq(report->status, FIT_FAILED);
+    ck_assert_msg(strstr(report->message, reason), "%s", report->message);
+    ck_assert_double_lt(report->passes, 200);
+    rig_destroy(rig);
+    planted_release(table);
+}
+
+static double *cell(const planted_t *table, size_t row, size_t feature)
+{
+    return &table->values[row * table->problem.features + feature];
+}
+
+START_TEST(every_loss_and_curvature_converges_on_shards_sorted_by_label)
+{
+    planted_t table = planted_new(LOSSES[_i % LOSS_COUNT], 500, 8, 0.9, (uint64_t)_i);
+    planted_sort(&table);
+    table.problem.intercept = _i < 3 * LOSS_COUNT;
+    check_fit(&table, CURVATURES[_i / LOSS_COUNT % 3], planted_optimum(&table, NULL));
+}
+
+START_TEST(every_method_converges_on_every_loss)
+{
+    planted_t table = planted_new(LOSSES[_i % LOSS_COUNT], 500, 6, 0.5, (uint64_t)_i);
+    table.problem.l2 = 0.01;
+    table.problem.intercept = _i % 2;
+    check_fit(&table, METHODS[_i / LOSS_COUNT], planted_optimum(&table, NULL));
+}
+
+/* Without a penalty, an invertible change of the columns leaves the optimum's value alone. */
+static planted_t unpenalised(int number, double *optimum)
+{
+    planted_t table = planted_new(LOSSES[number % LOSS_COUNT], 600, 6, 0.3, (uint64_t)number);
+    table.problem.l2 = 0;
+    *optimum = planted_optimum(&table, NULL);
+    return table;
+}
+
+START_TEST(the_units_and_offsets_of_columns_do_not_matter)
+{
+    double optimum;
+    planted_t table = unpenalised(_i, &optimum);
+    for (size_t i = 0; i < table.rows; i++) {
+        *cell(&table, i, 0) *= 1e12;
+        *cell(&table, i, 1) *= 1e-12;
+        *cell(&table, i, 2) = 1.7e9 + 1e5 * *cell(&table, i, 2);
+    }
+    check_fit(&table, CURVATURES[_i / LOSS_COUNT], optimum);
+}
+
+START_TEST(a_flat_direction_between_near_twins_is_not_missed)
+{
+    double optimum;
+    planted_t table = unpenalised(_i, &optimum);
+    for (size_t i = 0; i < table.rows; i++)
+        *cell(&table, i, 1) = *cell(&table, i, 0) + 1e-5 * *cell(&table, i, 1);
+    check_fit(&table, CURVATURES[_i / LOSS_COUNT], optimum);
+}
+
+START_TEST(constant_empty_and_duplicate_columns_change_nothing)
+{
+    double optimum;
+    planted_t narrow = unpenalised(_i, &optimum), table = planted_new(LOSSES[_i % LOSS_COUNT], narrow.rows, 10, 0, 0);
+    vector_copy(table.rows, narrow.targets, table.targets);
+    for (size_t i = 0; i < table.rows; i++) {
+        const double *row = cell(&narrow, i, 0), extra[] = {0, 1234.5, row[1], row[2] + row[3]};
+        vector_copy(4, extra, cell(&table, i, 0));
+        vector_copy(6, row, cell(&table, i, 4));
+    }
+    table.problem.l2 = 0;
+    planted_release(&narrow);
+    check_fit(&table, CURVATURES[_i / LOSS_COUNT], optimum);
+}
+
+/* The row's curvature dwarfs all others' long after its loss is negligible, which fools a Newton decrement. */
+START_TEST(one_huge_cell_does_not_end_the_solve_early)
+{
+    double point[7];
+    planted_t table = planted_new("logistic", 500, 6, 0.3, 3);
+    table.rows--;
+    table.problem.l2 *= 500. / 499;
+    double optimum = planted_optimum(&table, point) * 499 / 500;
+    table.problem.l2 *= 499. / 500;
+    *cell(&table, table.rows, 0) = 999999999;
+    table.targets[table.rows++] = point[0] > 0;
+    check_fit(&table, CURVATURES[_i], optimum);
+}
+
+START_TEST(an_exact_fit_converges)
+{
+    planted_t table = planted_new("squared", 200, 5, 0.5, 1);
+    for (size_t i = 0; i < table.rows; i++)
+        table.targets[i] = 7 + 2 * *cell(&table, i, 0) - *cell(&table, i, 3);
+    table.problem.l2 = 0;
+    rig_t *rig = planted_rig(&table, 2);
+    planted_start(&table, rig, CURVATURES[_i]);
+    ck_assert_int_eq(rig_finish(rig)->status, FIT_CONVERGED);
+    ck_assert_double_lt(plain_distance(6, fit_point(rig->fit), (double[]){2, 0, 0, -1, 0, 7}), 1e-11);
+    rig_destroy(rig);
+    planted_release(&table);
+}
+
+START_TEST(an_l1_fit_meets_the_optimality_conditions_with_exact_zeros)
+{
+    planted_t table = planted_new(LOSSES[_i % LOSS_COUNT], 400, 20, _i / LOSS_COUNT % 2 ? 0.98 : 0.2, (uint64_t)_i);
+    problem_t *problem = &table.problem;
+    problem->l1 = 0.02;
+    problem->l2 = _i < 2 * LOSS_COUNT ? 0 : 0.01;
+    rig_t *rig = uneven_rig(&table, 3);
+    planted_start(&table, rig, _i < 2 * LOSS_COUNT ? "" : "curvature: diagonal");
+    ck_assert_int_eq(rig_finish(rig)->status, FIT_CONVERGED);
+    ck_assert_str_eq(fit_report(rig->fit)->method, "dave-rpg");
+    const double *point = fit_point(rig->fit);
+    plain_t rows = planted_rows(&table, 0, table.rows);
+    double *gradient = vector_new(problem_size(problem)), value = plain_objective(problem, &rows, point, gradient);
+    size_t zeros = 0;
+    for (size_t i = 0; i < problem_size(problem); i++) {
+        double l1 = i % problem_width(problem) < problem->features ? problem->l1 : 0;
+        value += l1 * fabs(point[i]);
+        zeros += point[i] == 0;
+        ck_assert_double_le(point[i] == 0 ? fabs(gradient[i]) - l1 : fabs(gradient[i] + copysign(l1, point[i])), 3e-5);
+    }
+    ck_assert(zeros > 0 && zeros < problem->outputs * problem->features);
+    ck_assert_double_eq_tol(fit_report(rig->fit)->objective, value, 1e-12);
+    free(gradient);
+    rig_destroy(rig);
+    planted_release(&table);
+}
+
+START_TEST(a_list_of_l2_refits_its_best_on_all_rows)
+{
+    planted_t table = planted_new("logistic", 300, 30, 0, 5);
+    rig_t *rig = uneven_rig(&table, 3);
+    rig_start(rig, "l2: [1e-5, 100, 0.03]", NULL, NULL);
+    table.problem.l2 = 0.03;
+    assert_ends_at(&table, rig, planted_optimum(&table, NULL));
+    const fit_report_t *report = fit_report(rig->fit);
+    ck_assert_uint_eq(report->score_count, 3);
+    ck_assert(report->l2 == 0.03 && report->scores[0].l2 == 100 && report->scores[2].l2 == 1e-5);
+    ck_assert_double_gt(report->scores[2].heldout_loss, report->scores[2].objective);
+    rig_destroy(rig);
+    planted_release(&table);
+}
+
+START_TEST(a_start_at_the_optimum_takes_one_pass_and_a_wild_one_recovers)
+{
+    planted_t table = planted_new(LOSSES[_i], 300, 5, 0.5, 2);
+    double *point = vector_new(problem_size(&table.problem)), optimum = planted_optimum(&table, point);
+    char *yaml = must_format("loss: %s", LOSSES[_i]);
+    rig_t *rig = planted_rig(&table, 2);
+    rig_start(rig, yaml, point, NULL);
+    assert_ends_at(&table, rig, optimum);
+    ck_assert_double_eq_tol(fit_report(rig->fit)->passes, 1, 1e-9);
+    for (int power = 0; power < 3; power++) {
+        vector_scale(problem_size(&table.problem), -30, point);
+        rig_start(rig, yaml, point, NULL);
+        assert_ends_at(&table, rig, optimum);
+    }
+    free(yaml);
+    free(point);
+    rig_destroy(rig);
+    planted_release(&table);
+}
+
+START_TEST(a_limit_on_passes_leaves_the_exact_objective_of_the_best_point)
+{
+    planted_t table = planted_new("logistic", 300, 10, 0.9, 1);
+    rig_t *rig = uneven_rig(&table, 3);
+    char *options = must_format("max_passes: 4\n%s", METHODS[_i]);
+    planted_start(&table, rig, options);
+    const fit_report_t *report = rig_finish(rig);
+    ck_assert_int_eq(report->status, FIT_MAX_PASSES);
+    ck_assert_double_eq_tol(report->objective, planted_objective(&table, fit_point(rig->fit)), 1e-13);
+    ck_assert_double_lt(report->objective, M_LN2 + 1e-13);
+    ck_assert_double_ge(report->gap, report->objective / planted_optimum(&table, NULL) - 1);
+    free(options);
+    rig_destroy(rig);
+    planted_release(&table);
+}
+
+START_TEST(separable_classes_without_a_penalty_are_refused)
+{
+    static const char *const losses[] = {"logistic", "softmax", "squared-hinge"};
+    planted_t table = planted_new(losses[_i % 3], 300, 4, 0, 1);
+    for (size_t i = 0; i < table.rows; i++)
+        *cell(&table, i, 0) += 8 * table.targets[i];
+    table.problem.l2 = 0;
+    check_refusal(&table, CURVATURES[_i / 3], "separable");
+}
+
+START_TEST(values_that_overflow_are_refused)
+{
+    planted_t table = planted_new("squared", 50, 3, 0, 1);
+    *cell(&table, 7, 1) = 1e200;
+    check_refusal(&table, METHODS[_i], "overflows");
+}
+
+START_TEST(a_job_too_large_for_memory_is_refused_before_any_pass)
+{
+    planted_t table = planted_new("logistic", 30, 2000, 0, 1);
+    rig_t *rig = planted_rig(&table, 2);
+    rig->memory = 20000000;
+    planted_start(&table, rig, "curvature: full");
+    const fit_report_t *report = rig_finish(rig);
+    ck_assert(report->status == FIT_FAILED && report->passes == 0);
+    ck_assert(strstr(report->message, "MB of memory on the master") && strstr(report->message, "curvature: diagonal"));
+    planted_start(&table, rig, "");
+    ck_assert_int_eq(rig_finish(rig)->status, FIT_CONVERGED);
+    rig_destroy(rig);
+    planted_release(&table);
+}
+
+START_TEST(fast_workers_do_not_wait_for_a_slow_one)
+{
+    planted_t table = planted_new("logistic", 2000, 30, 0.9, 1);
+    double times[2];
+    rig_t *rig = uneven_rig(&table, 4);
+    for (int waits = 0; waits < 2; waits++) {
+        planted_start(&table, rig, waits ? "curvature: diagonal\nsynchronous: true" : "curvature: diagonal");
+        ck_assert_int_eq(rig_finish(rig)->status, FIT_CONVERGED);
+        times[waits] = rig->now; /* virtual, so the same on every machine */
+    }
+    ck_assert_double_lt(times[0], times[1]);
+    rig_destroy(rig);
+    planted_release(&table);
+}
+
+/* Every reply of a run is offered cut short, too long and with a NaN before it is offered whole. */
+START_TEST(a_malformed_reply_is_refused_and_changes_nothing)
+{
+    planted_t table = planted_new("logistic", 200, 4, 0.3, 1);
+    table.problem.l2 = 0.1;
+    rig_t *rig = uneven_rig(&table, 2);
+    planted_start(&table, rig, METHODS[_i]);
+    for (int step = 0; step < 12 && fit_report(rig->fit)->status == FIT_RUNNING; step++) {
+        size_t shard = rig_next(rig), size = rig->workers[shard].reply.size, refused = 0;
+        uint8_t *bytes = memcpy(must_alloc(size + 1, 1), rig->workers[shard].reply.data, size);
+        for (size_t damage = 0; damage < 3 && fit_report(rig->fit)->anchors < 2; damage++) {
+            err_t err;
+            reader_t reply = reader_of(bytes, size + (damage == 1) - (damage == 0));
+            if (damage == 2)
+                memcpy(bytes + size - sizeof(double), &(double){NAN}, sizeof(double));
+            refused += !fit_reply(rig->fit, shard, &reply, &err);
+            ck_assert_uint_eq(refused, damage + 1);
+        }
+        free(bytes);
+        rig_step(rig);
+    }
+    assert_ends_at(&table, rig, planted_optimum(&table, NULL));
+    rig_destroy(rig);
+    planted_release(&table);
+}
+
+Suite *test_suite(void)
+{
+    TCase *tests;
+    Suite *suite = suite_with_case("fit", &tests);
+    tcase_add_loop_test(tests, every_loss_and_curvature_converges_on_shards_sorted_by_label, 0, 6 * LOSS_COUNT);
+    tcase_add_loop_test(tests, every_method_converges_on_every_loss, 0, COUNT_OF(METHODS) * LOSS_COUNT);
+    tcase_add_loop_test(tests, the_units_and_offsets_of_columns_do_not_matter, 0, 2 * LOSS_COUNT);
+    tcase_add_loop_test(tests, a_flat_direction_between_near_twins_is_not_missed, 0, 2 * LOSS_COUNT);
+    tcase_add_loop_test(tests, constant_empty_and_duplicate_columns_change_nothing, 0, 2 * LOSS_COUNT);
+    tcase_add_loop_test(tests, one_huge_cell_does_not_end_the_solve_early, 0, 2);
+    tcase_add_loop_test(tests, an_exact_fit_converges, 0, 3);
+    tcase_add_loop_test(tests, an_l1_fit_meets_the_optimality_conditions_with_exact_zeros, 0, 4 * LOSS_COUNT);
+    tcase_add_test(tests, a_list_of_l2_refits_its_best_on_all_rows);
+    tcase_add_loop_test(tests, a_start_at_the_optimum_takes_one_pass_and_a_wild_one_recovers, 0, LOSS_COUNT);
+    tcase_add_loop_test(tests, a_limit_on_passes_leaves_the_exact_objective_of_the_best_point, 0, 3);
+    tcase_add_loop_test(tests, separable_classes_without_a_penalty_are_refused, 0, 6);
+    tcase_add_loop_test(tests, values_that_overflow_are_refused, 0, 3);
+    tcase_add_test(tests, a_job_too_large_for_memory_is_refused_before_any_pass);
+    tcase_add_test(tests, fast_workers_do_not_wait_for_a_slow_one);
+    tcase_add_loop_test(tests, a_malformed_reply_is_refused_and_changes_nothing, 0, 3);
+    return suite;
+}
