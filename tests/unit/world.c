@@ -432,6 +432,8 @@ static void strike(world_t *world, event_t *event)
 {
     (void)event;
     node_t *node = &world->workers[random_below(&world->random, world->plan->worker_count)];
+    if (world->workers[0].plan->changed && befalls(world, 0.6))
+        node = &world->workers[0]; /* its files must change, and change back, within one job */
     size_t kind = random_below(&world->random, 8);
     if (kind < 3) {
         crash_worker(world, node);
