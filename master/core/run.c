@@ -9,7 +9,8 @@ typedef enum { STAGE_SURVEYING, STAGE_ENCODING, STAGE_SOLVING } stage_t;
 typedef struct {
     member_t *member; /* NULL once halted */
     writer_t request, reply;
-    bool idle;         /* the fit has its last reply and has given it nothing new */
+    bool idle; /* the fit has its last reply and has given it nothing new */
+    double replied_at;
     uint64_t asked_at; /* in replies that the run had taken */
 } slot_t;
 
@@ -248,6 +249,7 @@ static void feed_fit(run_t *run, size_t at, reader_t reply)
 {
     if (!is_solving(run))
         return;
+    fit_set_time(run->fit, run->slots[at].replied_at);
     if (!fit_reply(run->fit, at, &reply, &run->step.err))
         blame(&run->step, &run->slots[at]);
     run->slots[at].idle = true;
@@ -324,6 +326,7 @@ void run_take_reply(run_t *run, remote_t *remote, const message_t *reply)
     }
     if (run->stage == STAGE_SOLVING)
         remote_time_update(remote, run->replies++ - slot->asked_at);
+    slot->replied_at = remote->peer->heard_at;
     slot->reply.size = 0;
     put_raw(&slot->reply, reply->payload.data, reply->payload.left);
     if (run->stage == STAGE_SOLVING)
