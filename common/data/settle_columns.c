@@ -134,13 +134,15 @@ void settle_note_oddities(schema_t *schema, const survey_column_t *column)
     const dict_t *words = &column->word_set;
     excerpt_t name = name_shown(column->name);
     dict_t loose = {0};
+    bool paired = false;
     for (size_t i = 0; i < words->count; i++) {
         char *word = name_loosen(dict_key(words, i));
         size_t twin = dict_add_text(&loose, word, 0);
-        if (twin < i && loose.count == i) /* only the first pair */
+        if (twin < i && !paired)
             schema_note(
                 schema, "\"%s\" and \"%s\" in column \"%s\" look alike, but count as different values",
                 name_shown(dict_key(words, twin)).text, name_shown(dict_key(words, i)).text, name.text);
+        paired |= twin < i; /* one example is enough */
         if (strcmp(word, "total") == 0 || strcmp(word, "totals") == 0 || strcmp(word, "grand total") == 0)
             schema_note(schema, "column \"%s\" has the value \"%s\"; if that row holds totals, remove it",
                         name.text, name_shown(dict_key(words, i)).text);

@@ -159,6 +159,7 @@ START_TEST(values_that_may_be_mistakes_are_pointed_out)
     reading_plan_t plan = {
         .paths = {write_text("a", "town,id,ok,y\nOslo,1,true,0\nOSLO.,2,false,1\nTotal,3,true,1\n")}};
     assert_contains(read_notes(plan), "\"OSLO.\" and \"Oslo\" in column \"town\" look alike");
+    ck_assert(!strstr(read_notes(plan), "\"Total\" in column"));
     assert_contains(read_notes(plan), "if that row holds totals");
     assert_contains(read_notes(plan), "named like ids but used as numbers (`ignore` leaves them out): id");
     schema_t *schema = read_schema(plan);
