@@ -156,8 +156,9 @@ typedef struct {
 static void add_worker(scenario_t *scenario, shard_role_t role, double starts_at)
 {
     shard_t **choices = shards[scenario->wide];
-    scenario->plan.workers[scenario->plan.worker_count++] = (world_worker_t){
-        choices[role], role == FIRST && scenario->changing ? choices[FIRST_CHANGED] : NULL, starts_at};
+    bool changing = scenario->changing && scenario->plan.worker_count == 0;
+    scenario->plan.workers[scenario->plan.worker_count++] =
+        (world_worker_t){choices[role], changing ? choices[FIRST_CHANGED] : NULL, starts_at};
 }
 
 static void make_scenario(scenario_t *scenario, uint64_t seed)
@@ -180,7 +181,8 @@ static void make_scenario(scenario_t *scenario, uint64_t seed)
     for (shard_role_t role = FIRST; role <= THIRD; role++)
         add_worker(scenario, role, random_uniform(&random));
     if (random_below(&random, 2) == 0)
-        add_worker(scenario, SECOND + random_below(&random, 2), 3 * random_uniform(&random));
+        add_worker(scenario, scenario->changing ? FIRST : (shard_role_t)random_below(&random, 3),
+                   1 + 2 * random_uniform(&random));
     if (scenario->late)
         add_worker(scenario, LATE, 2 + 4 * random_uniform(&random));
     if (scenario->empty)

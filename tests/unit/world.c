@@ -56,6 +56,8 @@ struct world {
     list_t events, cables;
     master_t *master;
     bool crashing;
+    size_t saves;
+    size_t known_after; /* the saves after which the disk knows the shard of the worker that may change */
     node_t workers[WORLD_WORKERS], client;
     wire_type_t question; /* the client's next, which is also its number */
     double client_heard_at;
@@ -207,6 +209,7 @@ static bool save_record(store_t *store, uint32_t id, const writer_t *record, err
     world_t *world = (world_t *)store;
     if (world->crashing || befalls(world, world->plan->disk_failure))
         return err_fail(err, "the disk is full");
+    world->saves++;
     return world->disk->save(world->disk, id, record, err);
 }
 
@@ -251,6 +254,7 @@ static void crash_master(world_t *world, event_t *event)
     if (!world->master)
         return;
     end_master(world);
+    world->known_after = world->saves < world->known_after ? SIZE_MAX : world->known_after;
     bool silently = befalls(world, 0.3);
     for (size_t i = 0; i < world->cables.count; i++) {
         cable_t *cable = world->cables.items[i];
@@ -285,8 +289,10 @@ static void look_for_work(node_t *node);
 
 static void finish_work(world_t *world, event_t *event)
 {
-    (void)world;
     node_t *node = event->node;
+    if (node->plan->changed && world->known_after == SIZE_MAX && node->cable && node->cable->peer &&
+        node->cable->computed > 0)
+        world->known_after = world->saves + 2; /* one that is under way may be older */
     worker_compute(node->worker);
     node->finishing = true;
     worker_finish_work(node->worker);
@@ -305,7 +311,7 @@ static void look_for_work(node_t *node)
 static void finish_loading(world_t *world, event_t *event)
 {
     const world_worker_t *plan = event->node->plan;
-    bool changed = plan->changed && event->node->life > 0 && befalls(world, 0.5);
+    bool changed = plan->changed && world->saves >= world->known_after && befalls(world, 0.7);
     worker_loaded(event->node->worker, changed ? plan->changed : plan->shard, world->plan->team, 0.1);
 }
 
@@ -433,7 +439,7 @@ static void strike(world_t *world, event_t *event)
     (void)event;
     node_t *node = &world->workers[random_below(&world->random, world->plan->worker_count)];
     if (world->workers[0].plan->changed && befalls(world, 0.6))
-        node = &world->workers[0]; /* its files must change, and change back, within one job */
+        node = &world->workers[0]; /* so that its files do change */
     size_t kind = random_below(&world->random, 8);
     if (kind < 3) {
         crash_worker(world, node);
@@ -514,6 +520,7 @@ world_outcome_t world_run(const world_plan_t *plan)
         .disk = store_in_memory(),
         .plan = plan,
         .random = {plan->seed},
+        .known_after = SIZE_MAX,
         .question = WIRE_SUBMIT};
     begin(&world);
     while (!world.over && world.now < END_OF_TIME)

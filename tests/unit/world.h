@@ -11,7 +11,7 @@ enum { WORLD_WORKERS = 8 };
 
 typedef struct {
     shard_t *shard;
-    shard_t *changed; /* what its files may hold instead after a restart, or NULL */
+    shard_t *changed; /* for the first: what its files may hold after a restart in mid-job, or NULL */
     double starts_at;
 } world_worker_t;
 
