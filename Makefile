@@ -1,6 +1,7 @@
 # `make` builds the three programs into build/bin. The other targets are in mk/, one topic a file.
 
 BUILD ?= build
+DATA ?= $(BUILD)/data
 VERSION := $(shell cat VERSION)
 CFLAGS ?= -O2 -g
 PKG_CONFIG ?= pkg-config

@@ -1,7 +1,6 @@
 # The demonstration, and the Fashion-MNIST files that it shares with the benchmarks.
 # fashion-train.svm and fashion-test.svm have ten classes; fashion-binary-*.svm have tops against the rest.
 
-DATA ?= $(BUILD)/data
 DEMO_FILES := $(DATA)/fashion-train.svm $(DATA)/fashion-test.svm
 DEMO_MODEL := $(BUILD)/fashion.model.json
 

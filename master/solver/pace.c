@@ -4,6 +4,7 @@
 
 /* Shards are treated as at most this many times faster than the slowest. */
 static const double WIDEST_RATIO = 10;
+static const double CLEARLY_SLOWER = 1.5, STUCK = 5; /* ratios of times */
 
 void pace_asked(solve_t *solve, size_t shard)
 {
@@ -17,7 +18,7 @@ void pace_answered(solve_t *solve, size_t shard)
 {
     solve_shard_t *from = &solve->shards[shard];
     double took = solve->now - from->asked_at;
-    from->pace = from->pace > 0 ? fmin(took, 1.25 * from->pace) : took;
+    from->pace = from->pace > 0 ? fmin(took, 1.15 * from->pace) : took;
     from->busy = false;
 }
 
@@ -34,8 +35,10 @@ bool pace_allows_extra(const solve_t *solve, size_t shard)
 {
     double pace = solve->shards[shard].pace;
     for (const solve_shard_t *other = solve->shards; other < solve->shards + solve->shard_count; other++) {
-        double late = solve->now - (other->asked_at + other->pace);
-        if (other->busy && other->probing && (-late >= 0.5 * pace || late >= 2 * pace))
+        double waited = solve->now - other->asked_at;
+        bool slower = other->pace >= CLEARLY_SLOWER * pace && other->pace - waited >= pace / 2;
+        bool stuck = waited >= STUCK * fmax(pace, other->pace);
+        if (other->busy && other->probing && (slower || stuck))
             return true;
     }
     return false;

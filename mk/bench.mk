@@ -1,0 +1,60 @@
+# Benchmarks and the paper's experiment. Run them on an otherwise idle machine.
+#
+#   make bench                              both of the next two
+#   make bench-peers [ONLY='WORKLOAD...']   against LIBLINEAR and scikit-learn
+#   make bench-limits [ONLY='TABLE...']     against the machine's limits
+#   make experiments [REAL='SUSY=FILE...'] [EXPERIMENT_SECONDS=15]
+
+# Each generated file's kind, rows and features.
+shape_tall.svm := correlated 1000000 18
+shape_tall.csv := correlated 1000000 18
+shape_tall-tenth.svm := correlated 100000 18
+shape_wide.svm := tfidf 200000 50000
+shape_wide-tenth.svm := tfidf 20000 50000
+shape_tiny.svm := correlated 200 10
+shape_correlated.svm := correlated 50000 100
+shape_counts.svm := counts 20000 1000
+shape_width-100.svm := counts 2000 100
+shape_width-1000.svm := counts 2000 1000
+shape_width-50000.svm := counts 2000 50000
+shape_like-covtype.svm := indicators 500000 54
+shape_like-epsilon.svm := unit 10000 2000
+shape_like-cifar10.svm := images 6000 3072
+GENERATED_DATA := $(patsubst shape_%,$(DATA)/%,$(filter shape_%,$(.VARIABLES)))
+
+BENCH = BUILD=$(BUILD) DATA=$(DATA) MPLBACKEND=agg $(PYTHON) -B
+BENCH_PROGRAMS := $(patsubst tests/bench/%.c,$(BUILD)/bench/%,$(wildcard tests/bench/*.c))
+EXPERIMENT_SECONDS ?= 15
+
+$(GENERATED_DATA): $(DATA)/%:
+	@mkdir -p $(@D)
+	$(PYTHON) -B tests/bench/generate.py $(shape_$*) $@
+
+$(BUILD)/bench/%: $(BUILD)/obj/tests/bench/%.o $(BUILD)/obj/tests/unit/rig.o $(ARCHIVE)
+	@mkdir -p $(@D)
+	@$(LINK) -o $@ $^ $(LDLIBS)
+
+$(BUILD)/venv/installed:
+	$(PYTHON) -m venv $(@D)
+	$(@D)/bin/pip install --quiet --upgrade scikit-learn
+	@touch $@
+
+.PHONY: bench bench-inputs bench-peers bench-limits experiments
+bench-inputs:
+	@scripts/packages install build demo bench
+	@$(MAKE) --no-print-directory -j$(JOBS) all $(BENCH_PROGRAMS) $(GENERATED_DATA) \
+	    $(DATA)/fashion-train.svm $(DATA)/fashion-binary-train.svm
+
+bench:
+	@$(MAKE) --no-print-directory -j1 bench-peers bench-limits
+
+bench-peers: bench-inputs
+	@$(MAKE) --no-print-directory --silent $(BUILD)/venv/installed
+	@$(BENCH) tests/bench/peers.py $(ONLY)
+
+bench-limits: bench-inputs
+	@$(BENCH) tests/bench/limits.py $(ONLY)
+
+experiments: bench-inputs
+	@$(BENCH) tests/bench/experiments.py --seconds $(EXPERIMENT_SECONDS) $(BUILD)/experiments.png $(REAL)
+	@echo "The plots are in $(BUILD)/experiments.png"
