@@ -14,7 +14,7 @@ $(BUILD)/tests/test_%: $(BUILD)/obj/tests/unit/test_%.o $(UNIT_SUPPORT) $(ARCHIV
 	@mkdir -p $(@D)
 	@$(LINK) -o $@ $^ $(shell $(PKG_CONFIG) --libs check) $(LDLIBS)
 
-.PHONY: test test-unit test-cluster test-sanitize
+.PHONY: test test-unit test-cluster test-sanitize test-arm64
 test:
 	@scripts/packages install build test
 	@$(MAKE) --no-print-directory -j$(JOBS) all $(UNIT_TESTS)
@@ -28,3 +28,10 @@ test-cluster: all
 
 test-sanitize:
 	@$(MAKE) --no-print-directory BUILD=$(BUILD)/sanitize CFLAGS='-O1 -g' SANITIZE='$(SANITIZERS)' test
+
+# Compiles every source for arm64, with this machine's headers for the libraries. It links nothing.
+test-arm64:
+	@scripts/packages install build $(if $(filter avx2,$(ISAS)),arm64)
+	@$(MAKE) --no-print-directory -j$(JOBS) BUILD=$(BUILD)/arm64 CC=aarch64-linux-gnu-gcc WERROR=-Werror \
+	    CPPFLAGS='-idirafter /usr/include/$(shell $(CC) -dumpmachine)' $(BUILD)/arm64/libdaveqn.a \
+	    $(patsubst %.c,$(BUILD)/arm64/obj/%.o,$(filter %/main.c,$(SOURCES)))

@@ -1,0 +1,80 @@
+/* Runs a small fit and overwrites part of one request or reply on its way.
+ *
+ * The input is the job, the message's number, which way it travels, an offset and the new bytes. */
+#include <stdio.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "common/alloc.h"
+#include "tests/unit/rig.h"
+
+enum { WORKERS = 2, MOST_MESSAGES = 90 };
+
+static const char *const JOBS[] = {
+    "loss: softmax",
+    "loss: softmax\ncurvature: diagonal\nclass_weight: balanced",
+    "loss: poisson\nl2: [1, 0]",
+    "loss: squared\ncurvature: identity\nsafeguard: false",
+    "loss: softmax\nl1: 0.001\nl2: 0",
+    "loss: poisson\nmethod: dane\nintercept: false",
+};
+
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
+
+static rig_t *make_rig(void)
+{
+    char path[] = "/tmp/daveqn-fuzz-XXXXXX";
+    FILE *file = fdopen(mkstemp(path), "w");
+    for (int i = 0; i < 24; i++)
+        fprintf(file, "%d 1:%d 2:%d 4:0.%d\n", i % 3, i % 5, i % 5 + i % 2, i);
+    fclose(file);
+    rig_t *rig = rig_new(path, WORKERS, 1);
+    unlink(path);
+    return rig;
+}
+
+static void overwrite(writer_t *message, reader_t *patch)
+{
+    size_t offset = (size_t)get_u8(patch) * 4 + get_u8(patch) % 4;
+    size_t size = message->size;
+    message->size = min_size(offset, size);
+    put_raw(message, patch->data, patch->left);
+    message->size = max_size(message->size, size);
+}
+
+/* Delivers a shard's reply and gets its next one. False once either side has refused a message. */
+static bool exchange(rig_t *rig, size_t shard, reader_t *reply_patch, reader_t *request_patch)
+{
+    err_t err;
+    rig_worker_t *worker = &rig->workers[shard];
+    if (worker->reply.size > 0) {
+        if (reply_patch)
+            overwrite(&worker->reply, reply_patch);
+        reader_t reply = reader_of(worker->reply.data, worker->reply.size);
+        if (!fit_reply(rig->fit, shard, &reply, &err))
+            return false;
+    }
+    worker->request.size = worker->reply.size = 0;
+    if (!fit_request(rig->fit, shard, &worker->request))
+        return fit_report(rig->fit)->status == FIT_RUNNING;
+    if (request_patch)
+        overwrite(&worker->request, request_patch);
+    reader_t request = reader_of(worker->request.data, worker->request.size);
+    return task_handle(worker->task, &request, &worker->reply, &err);
+}
+
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
+{
+    static rig_t *rig;
+    if (!rig)
+        rig = make_rig();
+    reader_t in = reader_of(data, size);
+    rig_start(rig, JOBS[get_u8(&in) % COUNT_OF(JOBS)], NULL, NULL);
+    size_t target = get_u8(&in) % MOST_MESSAGES;
+    bool upward = get_u8(&in) % 2;
+    for (size_t i = 0; i < target + 20; i++)
+        if (!exchange(rig, i % WORKERS, i == target && upward ? &in : NULL,
+                      i == target && !upward ? &in : NULL))
+            break;
+    return 0;
+}
