@@ -56,9 +56,8 @@ bool schedule_probed(schedule_t *schedule, const solve_t *solve, const plan_t *p
         return false;
     if (is_stale(schedule, solve, plan))
         return true;
-    double window = plan->form == FORM_FULL ? (3 + sqrt(anchor_cost(schedule, solve, plan))) *
-                                                  (double)(1 + schedule->slow_anchors)
-                                            : DIAGONAL_WINDOW;
+    double window = plan->form == FORM_FULL ? 3 + sqrt(anchor_cost(schedule, solve, plan)) : DIAGONAL_WINDOW;
+    window *= (double)(1 + schedule->slow_anchors);
     if ((double)++schedule->window_probes < window)
         return false;
     bool slow = is_slow(schedule, solve, plan);

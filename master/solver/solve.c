@@ -91,11 +91,11 @@ static void note_progress(solve_t *solve, double value, double gap)
 bool solve_judge(solve_t *solve, const probe_t *probe)
 {
     double value = probe->value + l1_penalty(&solve->problem, probe->point);
-    double within = solve->options->tol / (1 + solve->options->tol);
+    double within = 0.99 * solve->options->tol / (1 + solve->options->tol); /* the bound can be tight */
     gap_t bounds = relative_gap(solve, probe, value);
     double gap = bounds.resolved;
-    bool converged = (solve->scales_are_fresh ? gap : bounds.proved) <= within;
-    solve->wants_anchor = gap <= within;
+    solve->wants_anchor = gap <= within / 2;
+    bool converged = bounds.proved <= within || (solve->wants_anchor && solve->scales_are_fresh);
     solve->scales_are_fresh = false;
     note_progress(solve, value, gap);
     solve->report->checks++;
