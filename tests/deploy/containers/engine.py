@@ -42,7 +42,8 @@ class Machine:
 
     def shell(self, script, user="root", **options):
         """Stops at the first command that fails, and returns the standard output."""
-        return docker("exec", "--user", user, self.name, "bash", "-eo", "pipefail", "-c", f"cd || cd /; {script}", **options)
+        bash = ["bash", "-eo", "pipefail", "-c", f"cd || cd /; {script}"]
+        return docker("exec", "--user", user, self.name, *bash, **options)
 
     def put(self, source, destination):
         docker("cp", source, f"{self.name}:{destination}")

@@ -17,7 +17,7 @@ def test_the_package_installs_trains_serves_http_and_purges(base, package, start
     machine.put(package, "/tmp/daveqn.deb")
     machine.shell("apt-get update; apt-get install -y --no-install-recommends /tmp/daveqn.deb")
     check_training(machine, tmp_path)
-    assert "the status page is at" in machine.shell("grep -m1 page < <(timeout 120 daveqn-master --http 127.0.0.1:0 2>&1)")
+    assert "the status page is at" in machine.shell("head -n1 <(timeout 120 daveqn-master --http 127.0.0.1:0 2>&1)")
     machine.shell("apt-get purge -y daveqn")
     assert machine.shell("find /usr /etc /lib/ -name '*daveqn*'") == ""
 

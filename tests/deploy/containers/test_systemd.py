@@ -76,15 +76,19 @@ def test_the_tutorial_and_the_operations_page_work_and_systemd_restarts_the_daem
     print(follow("tutorial.md", machines))
     model = json.loads(alpha.shell("cat model.json", user="user"))
     problem.check(model["training"], model, shards=[0, 1])
-    for machine, unit in [(alpha, "daveqn-master"), (beta, "daveqn-worker@main")]:
+    daemons = [(alpha, "daveqn-master"), (beta, "daveqn-worker@main")]
+    for machine, unit in daemons:
         status = machine.shell(f"cat /proc/{show(machine, unit, 'MainPID')}/status")
         assert "NoNewPrivs:\t1" in status and f"Uid:\t{machine.shell('id -u daveqn')}\t" in status
     entry = json.loads(alpha.shell("journalctl --unit daveqn-master --output json --grep 'is listening'"))
     assert entry["PRIORITY"] == "6" and entry["MESSAGE"].startswith("daveqn-master")
 
-    before = show(beta, "daveqn-worker@main", "MainPID")
+    for machine, unit in daemons:
+        before = show(machine, unit, "MainPID")
+        machine.shell("dpkg --install /homes/$HOSTNAME/daveqn_*.deb")
+        assert show(machine, unit, "MainPID") not in (before, "0"), "an upgrade restarts what is running"
+
     print(follow("operations.md", machines))
-    assert show(beta, "daveqn-worker@main", "MainPID") not in (before, "0")
     assert json.loads(alpha.shell("curl -sf 127.0.0.1:7080/api/jobs/first"))["status"] == "converged"
 
     beta.shell("systemctl kill --signal KILL daveqn-worker@main")
