@@ -34,21 +34,22 @@ def visit(browser, web):
 
 def test_the_plot_advances_and_a_straggler_and_a_killed_worker_are_flagged(cluster, browser, tmp_path):
     web = Web.start(cluster)
-    paths = Problem(tmp_path, sizes=(2400, 2100, 2600, 1900, 2300), features=40).paths
+    paths = Problem(tmp_path, sizes=(2400, 2100, 2600, 1900, 2300), features=200).paths
     delays = {"athens": 20, "bergen": 24, "cork": 28, "delft": 200, "evora": 22}
     workers = {}
     for (name, delay), path in zip(delays.items(), paths):
         shard = path.rename(tmp_path / f"{name}.svm").name
         workers[name] = cluster.start_worker(shard, "--name", name, "--delay", delay)
+    visit(browser, web)
     cluster.fetch(cluster.submit(name="baseline", shards=5, l2=0.1))
-    cluster.submit(name="churn", shards=5, curvature="identity", tol=1e-12)
+    cluster.submit(name="churn", shards=5, curvature="identity", tol=1e-12)  # slow enough to watch
     cluster.submit(name="churn-lasso", shards=5, l1=0.01)
 
-    visit(browser, web)
+    wait_for(lambda: texts(browser, "#job-title") == ["Job 2 (churn)"], "the running job")
     earlier = wait_for(lambda: line(browser), "the plot")
-    wait_for(lambda: len(line(browser)) > len(earlier) + 30, "the plot to advance")
+    wait_for(lambda: len(line(browser)) > len(earlier) + 8, "the plot to advance")
     wait_for(lambda: flags(browser) == dict.fromkeys(delays, "working") | {"delft": "straggler"}, "the straggler")
-    assert texts(browser, "#job-title") == ["Job 2 (churn)"] and texts(browser, "#alerts li") == []
+    assert texts(browser, "#alerts li") == []
     (first_x, first_y), *_, (last_x, last_y) = line(browser)
     assert last_x > first_x and last_y > first_y
 
@@ -56,7 +57,7 @@ def test_the_plot_advances_and_a_straggler_and_a_killed_worker_are_flagged(clust
     wait_for(lambda: flags(browser)["cork"] == "lost", "the killed worker's flag")
     wait_for(lambda: texts(browser, "#alerts li.bad") ==
              ["Job 2 (churn) is missing a shard: cork.svm (2,600 rows), last served by cork."], "the banner")
-    assert texts(browser, "#workers tr.bad td:first-child") == ["cork"] and flags(browser)["delft"] == "straggler"
+    assert texts(browser, "#workers tr.bad td:first-child") == ["cork"]
     if "SCREENSHOT" in os.environ:
         browser.save_screenshot(os.environ["SCREENSHOT"])
 

@@ -23,8 +23,8 @@ def test_metrics_pass_when_empty_and_with_odd_names(cluster, tmp_path):
     workers = [cluster.start_worker(path, "--name", name, "--dataset", name) for path in paths]
     cluster.fetch(cluster.submit(name=name, dataset=name, shards=3))
     workers[0].kill()
-    cluster.submit(dataset=name, shards=3)
     cluster.wait_for_workers("lost", "idle", "idle")
+    cluster.submit(dataset=name, shards=3)
     text = web.request("/metrics").text
     assert 'state="lost"' in text and 'status="waiting"' in text
     check("metrics", text=text)

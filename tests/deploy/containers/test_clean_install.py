@@ -24,7 +24,7 @@ def test_the_package_installs_trains_serves_http_and_purges(base, package, start
 
 def test_make_install_from_a_fresh_clone_outlasts_the_clone(toolchain, start_machine, tmp_path):
     run("git", "clone", "--quiet", TOP, tmp_path / "clone")
-    machine = start_machine(toolchain)
+    machine = start_machine(toolchain, "--workdir", "/")
     machine.put(tmp_path / "clone", "/root/clone")
     machine.shell('make -C clone -j"$(nproc)" install; rm -r clone /src')
     check_training(machine, tmp_path)

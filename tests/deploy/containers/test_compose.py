@@ -32,8 +32,8 @@ class Project:
         return docker("ps", "--all", "--quiet", "--filter", f"label=com.docker.compose.project={self.name}",
                       "--filter", f"label=com.docker.compose.service={service}")
 
-    def daveqn(self, *arguments):
-        return json.loads(self.compose("run", "--rm", "--no-deps", "-T", "client", *arguments))
+    def daveqn(self, *arguments, **options):
+        return json.loads(self.compose("run", "--rm", "--no-deps", "-T", "client", *arguments, **options))
 
     def watch(self, path, condition, what):
         """Waits for the master's API to say something. Its port changes whenever it starts."""
@@ -55,12 +55,12 @@ class Project:
 
 
 @pytest.fixture(params=find_tools())
-def project(request, base, package):
+def project(request, base, package, cleanup):
     started = Project(request.param, base)
+    cleanup("rmi", started.name)
     yield started
     print(started.compose("logs", "--no-color", "--tail", 40, check=False))
     started.compose("down", "--volumes", "--remove-orphans", check=False)
-    request.addfinalizer(lambda: docker("rmi", started.name, check=False))
 
 
 def test_one_command_trains_a_model_and_the_next_start_keeps_keys_and_jobs(project):
@@ -68,6 +68,7 @@ def test_one_command_trains_a_model_and_the_next_start_keeps_keys_and_jobs(proje
     project.wait_for_client()
     summary = project.daveqn("status", "first", "--json")
     assert (summary["status"], summary["shards"], summary["rows"]) == ("converged", 3, 30000)
+    assert project.daveqn("submit", "-", "--wait", "--json", input="l2: 0.5")["l2"] == 0.5
 
     master = project.container("master")
     for node in [master, *map(project.container, WORKERS)]:
