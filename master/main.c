@@ -13,6 +13,7 @@
 #include "master/listen.h"
 #include "master/server.h"
 
+#define TRIM_SECONDS 1.0
 #define BACKGROUND_THREADS "16" /* so that a few long factorisations leave room for other jobs */
 
 enum { TICK_MILLISECONDS = 50, STOP_MILLISECONDS = 10000 };
@@ -27,7 +28,7 @@ typedef struct {
     master_t *master;
     http_t *http; /* NULL without --http */
     double clock, clock_read_at;
-    uint64_t trimmed_at; /* in replies */
+    double trimmed_at;
     bool stopping;
 } daemon_t;
 
@@ -97,13 +98,12 @@ static void run_in_background(void *context, chore_t *work, chore_t *done, void 
     uv_queue_work(&assignment->daemon->loop, &assignment->request, do_assignment, finish_assignment);
 }
 
-/* A master runs for months, so between jobs it hands back the memory that they used. */
+/* A master runs for months, so between jobs it hands back the memory that it has freed. */
 static void trim_if_idle(daemon_t *daemon)
 {
-    master_counters_t counters = master_counters(daemon->master);
-    if (counters.open_jobs > 0 || counters.replies == daemon->trimmed_at)
+    if (daemon->clock - daemon->trimmed_at < TRIM_SECONDS || master_counters(daemon->master).open_jobs > 0)
         return;
-    daemon->trimmed_at = counters.replies;
+    daemon->trimmed_at = daemon->clock;
     malloc_trim(0);
 }
 

@@ -1,9 +1,9 @@
 """Run by `make soak`, and left out of `make test`."""
 import os
 import re
+import time
 from pathlib import Path
 
-from daemons import wait_for
 from problem import Problem
 
 
@@ -28,13 +28,12 @@ def test_memory_and_descriptors_stay_flat_over_200_jobs(cluster, tmp_path):
         problems[dataset].check(*cluster.fetch(job))
         if number % 50 == 0:
             cluster.wait_for_workers(*["idle"] * 6)
-            since = cluster.status()["uptime_seconds"]
-            wait_for(lambda: cluster.status()["uptime_seconds"] > since + 0.2, "the master to be idle for a moment")
+            time.sleep(2)  # an idle master hands freed memory back once a second
             samples[number] = usage(master), usage(workers[-1])
             print(f"\nafter {number} jobs: master %d kB and %d descriptors, worker %d kB and %d descriptors"
                   % (*samples[number][0], *samples[number][1]), end="")
     for (early_memory, early_descriptors), (memory, descriptors) in zip(samples[100], samples[200]):
-        assert memory < early_memory + 1024  # a kept job's summary and trace take about 3 kB
+        assert memory < early_memory + 1024  # a kept job's summary and trace take about 4 kB
         assert descriptors <= early_descriptors + 1  # the last client may be on its way out
 
 
