@@ -48,27 +48,25 @@ static inline double log_of_ratio(double s)
     return 2 * s + s * z * (low + z4 * (high + z4 * (2 / 19. + z * (2 / 21.))));
 }
 
-/* Splits a positive x into 2^k m, with m between sqrt(1/2) and sqrt(2), and returns m. */
-static inline double split_exponent(double x, double *k)
+/* log(base + x), for a base of 0 or 1 and a sum that is positive and normal. The sum is 2^k m, with m between
+ * sqrt(1/2) and sqrt(2). Scaling its two parts apart keeps the digits of a tiny x. */
+static inline double log_of_sum(double base, double x)
 {
-    uint64_t biased = (bits_of(x) + bits_of(1) - bits_of(M_SQRT1_2)) >> 52;
-    *k = double_of(biased | bits_of(0x1p52)) - (0x1p52 + 1023);
-    return double_of(bits_of(x) - ((biased - 1023) << 52));
+    uint64_t biased = (bits_of(base + x) + bits_of(1) - bits_of(M_SQRT1_2)) >> 52;
+    double k = double_of(biased | bits_of(0x1p52)) - (0x1p52 + 1023),
+           scale = double_of((2046 - biased) << 52);
+    double above_one = x * scale + (base * scale - 1);
+    return k * LN2_HIGH + (log_of_ratio(above_one / (above_one + 2)) + k * LN2_LOW);
 }
 
-/* For a positive, normal x. */
 static inline double simd_log(double x)
 {
-    double k, m = split_exponent(x, &k);
-    return k * LN2_HIGH + (log_of_ratio((m - 1) / (m + 1)) + k * LN2_LOW);
+    return log_of_sum(0, x);
 }
 
-/* For x >= 0. */
 static inline double simd_log1p(double x)
 {
-    double k, m = split_exponent(1 + x, &k);
-    double above_one = k == 0 ? x : m - 1;
-    return k * LN2_HIGH + (log_of_ratio(above_one / (above_one + 2)) + k * LN2_LOW);
+    return log_of_sum(1, x);
 }
 
 #endif

@@ -19,9 +19,9 @@ void census_read(census_t *census, reader_t *in)
     double fields[FIELDS];
     get_vector(in, FIELDS, fields);
     memcpy(census, fields, sizeof fields);
-    in->failed |= census->rows < 0 || census->rows > 0x1p53 || census->dense_values < 0 ||
-                  census->sparse_values < 0 || census->threads < 1 || census->memory < 0 ||
-                  census->training_mass < 0 || census->held_out_mass < 0 || census->least_weight < 0 ||
-                  census->target_squares < 0 || census->row_squares < 0 ||
+    in->failed |= census->rows < 0 || census->rows != floor(census->rows) || census->rows > 0x1p53 ||
+                  census->dense_values < 0 || census->sparse_values < 0 || census->threads < 1 ||
+                  census->memory < 0 || census->training_mass < 0 || census->held_out_mass < 0 ||
+                  census->least_weight < 0 || census->target_squares < 0 || census->row_squares < 0 ||
                   (census->rows == 0 && census->training_mass + census->held_out_mass > 0);
 }

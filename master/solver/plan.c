@@ -19,7 +19,8 @@ enum {
 };
 enum {
     ROWS_A_FEATURE = 10, /* sampled for a full block; with 5, Fashion-MNIST takes a quarter more passes */
-    LEAST_ROUNDS = 15,   /* of updates from every shard that a history holds */
+    AMPLE_ROWS_A_FEATURE = 1000,
+    LEAST_ROUNDS = 15, /* of updates from every shard that a history holds */
 };
 
 typedef struct {
@@ -122,6 +123,7 @@ static double total_rows(const solve_t *solve)
 static double sample_size(const solve_t *solve)
 {
     double affordable = (pass_time(solve) + 1e6) / sampled_row_time(solve);
+    affordable = fmin(affordable, AMPLE_ROWS_A_FEATURE * (double)problem_width(&solve->problem));
     return fmin(total_rows(solve), fmax(ROWS_A_FEATURE * (double)solve->problem.features, affordable));
 }
 
@@ -177,7 +179,7 @@ static void plan_history(plan_t *plan, const solve_t *solve, bytes_t needed)
     plan->fold = size <= (solve->options->safeguard ? ALWAYS_FOLD : FOLD_AS_PUBLISHED) &&
                  1.25 * size * point_bytes(solve) <= room;
     plan->most_history = (size_t)fmin(room / point_bytes(solve), 1e6);
-    plan->history = min_size(plan->most_history, (size_t)fmax(2 * shards * LEAST_ROUNDS, worthwhile));
+    plan->history = (size_t)fmin((double)plan->most_history, fmax(2 * shards * LEAST_ROUNDS, worthwhile));
     if (!solve->options->safeguard || plan->form == FORM_FULL)
         plan->history = plan->most_history;
 }

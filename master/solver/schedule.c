@@ -19,6 +19,7 @@ void schedule_anchored(schedule_t *schedule, const solve_t *solve, double begun_
 {
     schedule->anchor_time = solve->now - begun_at;
     schedule->probes = 0;
+    schedule->recent_gaps[0] = schedule->recent_gaps[1] = solve->low_gap;
     schedule->anchor_value = solve->best_value;
     open_window(schedule, solve);
 }
@@ -38,6 +39,13 @@ static bool is_stale(const schedule_t *schedule, const solve_t *solve, const pla
     return plan->form == FORM_DIAGONAL && probes >= LEAST_DIAGONAL_PROBES && fall > STALE_DIAGONAL;
 }
 
+/* At the rate of the last two probes, the solve will end before an anchor could pay for itself. */
+static bool is_nearly_done(const schedule_t *schedule, const solve_t *solve, const plan_t *plan)
+{
+    double rate = log(schedule->recent_gaps[0] / solve->low_gap) / 2;
+    return log(solve->low_gap / solve->options->tol) <= rate * (2 + anchor_cost(schedule, solve, plan));
+}
+
 /* A new full B0 is worth having if the solve would otherwise go on for much longer than it takes. A new
  * diagonal only clears the rounding drift out of H, so it waits until progress stops. */
 static bool is_slow(const schedule_t *schedule, const solve_t *solve, const plan_t *plan)
@@ -54,7 +62,10 @@ bool schedule_probed(schedule_t *schedule, const solve_t *solve, const plan_t *p
     schedule->probes++;
     if (!solve->options->safeguard)
         return false;
-    if (is_stale(schedule, solve, plan))
+    bool nearly_done = is_nearly_done(schedule, solve, plan);
+    schedule->recent_gaps[0] = schedule->recent_gaps[1];
+    schedule->recent_gaps[1] = solve->low_gap;
+    if (is_stale(schedule, solve, plan) && !nearly_done)
         return true;
     double window = plan->form == FORM_FULL ? 3 + sqrt(anchor_cost(schedule, solve, plan)) : DIAGONAL_WINDOW;
     window *= (double)(1 + schedule->slow_anchors);

@@ -6,9 +6,10 @@
 #include "master/solver/plan.h"
 
 typedef struct {
-    size_t probes;       /* since the last anchor */
-    double anchor_value; /* the objective there */
-    double anchor_time;  /* how long the slowest shard took over it */
+    size_t probes;         /* since the last anchor */
+    double anchor_value;   /* the objective there */
+    double anchor_time;    /* how long the slowest shard took over it */
+    double recent_gaps[2]; /* at the last two probes, the older first */
     size_t slow_anchors, window_probes;
     double window_gap, window_value; /* when the window of probes began */
 } schedule_t;

@@ -13,10 +13,11 @@ typedef enum { SCORE, ADD, ADD_SQUARES } action_t;
 typedef struct {
     const char *rows[ROWS]; /* past the batch's end, its last row repeats */
     size_t count, columns, stride;
-    double *weights;       /* the panel at the tile's first output and the block's first column */
-    double *scores;        /* at the tile's first row and output */
-    const double *factors; /* likewise */
-    uintptr_t ahead;       /* what to prefetch; it may lie outside the block */
+    double *weights;        /* the panel at the tile's first output and the block's first column */
+    double *scores;         /* at the tile's first row and output */
+    const double *factors;  /* likewise */
+    lane_mask_t last_lanes; /* those in use in a row's last, partial vector */
+    uintptr_t ahead;        /* what to prefetch; it may lie outside the block */
 } tile_t;
 
 SPECIALISED size_t value_size(bool single)
@@ -34,7 +35,7 @@ SPECIALISED void load_rows(const tile_t *tile, size_t column, bool single, bool 
         const void *from = tile->rows[r] + column * value_size(single);
         values[r] = single ? lanes_widen(from) : lanes_load(from);
         if (last)
-            values[r] = lanes_keep(values[r], lanes_first(tile->columns - column));
+            values[r] = lanes_keep(values[r], tile->last_lanes);
     }
 }
 
@@ -84,17 +85,22 @@ SPECIALISED void run_tile(tile_t tile, action_t action, size_t outputs, bool sin
             lanes_total4(tile.scores + k * LOSS_BATCH, held[k][0], held[k][1], held[k][2], held[k][3]);
 }
 
+SPECIALISED void point_at_rows(tile_t *tile, const char *first, size_t row_size, size_t count)
+{
+    tile->count = count;
+    UNROLLED
+    for (size_t r = 0; r < ROWS; r++)
+        tile->rows[r] = first + min_size(r, count - 1) * row_size;
+}
+
 /* All the batch's rows, for `outputs` outputs from the tile's. */
 SPECIALISED void run_rows(batch_t batch, tile_t tile, action_t action, size_t outputs, bool single)
 {
-    size_t row_size = batch.block->stride * value_size(single);
-    const char *start = (const char *)batch.block->values + batch.first * row_size;
-    tile.ahead = (uintptr_t)start + batch.count * row_size * (action == SCORE ? 2 : 3) / 2;
-    for (size_t row = 0; row < batch.count; row += ROWS) {
-        tile.count = batch.count - row;
-        UNROLLED
-        for (size_t r = 0; r < ROWS; r++)
-            tile.rows[r] = start + min_size(row + r, batch.count - 1) * row_size;
+    size_t row_size = batch.block->stride * value_size(single), left = batch.count;
+    const char *first = (const char *)batch.block->values + batch.first * row_size;
+    tile.ahead = (uintptr_t)first + batch.count * row_size * (action == SCORE ? 2 : 3) / 2;
+    for (; left >= ROWS; left -= ROWS, first += ROWS * row_size) {
+        point_at_rows(&tile, first, row_size, ROWS);
         run_tile(tile, action, outputs, single);
         tile.ahead += row_size * (ROWS / 2);
         if (action == SCORE)
@@ -102,12 +108,17 @@ SPECIALISED void run_rows(batch_t batch, tile_t tile, action_t action, size_t ou
         else
             tile.factors += ROWS;
     }
+    if (left > 0) {
+        point_at_rows(&tile, first, row_size, left);
+        run_tile(tile, action, outputs, single);
+    }
 }
 
 SPECIALISED void run_typed(batch_t batch, const panel_t *panel, action_t action, bool single, double *scores,
                            const double *factors)
 {
     tile_t tile = {.columns = batch.block->columns, .stride = panel->stride};
+    tile.last_lanes = lanes_first(tile.columns % LANES);
     for (size_t k = 0, taken; k < panel->outputs; k += taken) {
         size_t left = panel->outputs - k;
         tile.weights = panel->by_output + k * panel->stride + batch.block->shift;

@@ -8,7 +8,7 @@
 
 #include "common/alloc.h"
 
-enum { PANEL_ROWS = 256 };
+enum { PANEL_ROWS = 256, RUN = 16 };
 
 typedef struct {
     size_t position;
@@ -28,54 +28,74 @@ typedef struct {
     const objective_t *objective;
     const moments_t *block;
     draw_t *draws;
-    size_t draw_count;
+    size_t draw_count, draw_capacity;
     route_t route;
     double unit; /* the sums are in this unit, which keeps floats in range */
     size_t partial_count;
     partial_t *partials;
 } estimate_t;
 
-/* The threshold at which about `sample` rows are drawn. Each round corrects for the rows above it. */
-static double find_threshold(const float *curvatures, size_t rows, size_t sample)
+/* The sum of the curvatures under a threshold, and the count of the others. */
+static inline float sum_below(const float *curvatures, size_t count, float threshold, float *others)
 {
-    double threshold = INFINITY;
-    for (int round = 0; round < 4 && sample < rows; round++) {
-        double below = 0, above = 0;
+    float below = 0, above = 0;
 #pragma omp simd reduction(+ : below, above)
-        for (size_t i = 0; i < rows; i++) {
-            below += curvatures[i] < threshold ? curvatures[i] : 0;
-            above += curvatures[i] >= threshold;
+    for (size_t i = 0; i < count; i++) {
+        below += curvatures[i] * (float)(curvatures[i] < threshold);
+        above += (float)(curvatures[i] >= threshold);
+    }
+    *others = above;
+    return below;
+}
+
+/* The threshold at which about `sample` rows are drawn. Each round corrects for the rows above it. */
+static double find_threshold(const float *curvatures, size_t rows, double mass, size_t sample)
+{
+    double threshold = sample < rows ? mass / (double)sample : 0;
+    for (int round = 0; round < 3 && sample < rows; round++) {
+        double below = 0, above = 0;
+        for (size_t at = 0; at < rows; at += PANEL_ROWS) {
+            float others;
+            below += sum_below(curvatures + at, min_size(PANEL_ROWS, rows - at), (float)threshold, &others);
+            above += others;
         }
-        if (round > 0 && above < 0.05 * (double)sample)
+        if (above < 0.05 * (double)sample)
             break;
         threshold = below / fmax((double)sample - above, 1);
     }
-    return sample < rows ? threshold : 0;
+    return threshold;
 }
 
-/* One draw falls in each threshold's worth of the running sum. */
-static void draw_rows(estimate_t *estimate, const float *curvatures, size_t sample, random_t *random)
+static void add_draw(estimate_t *estimate, size_t position, double weight)
 {
-    size_t rows = estimate->objective->rows.dataset->rows, capacity = 0;
-    double threshold = find_threshold(curvatures, rows, sample);
+    if (estimate->draw_count == estimate->draw_capacity) {
+        estimate->draw_capacity = 2 * estimate->draw_capacity + PANEL_ROWS;
+        estimate->draws = must_resize(estimate->draws, estimate->draw_capacity, sizeof(draw_t));
+    }
+    estimate->draws[estimate->draw_count++] = (draw_t){position, weight};
+}
+
+/* One draw falls in each threshold's worth of the running sum. Runs of rows with none are skipped whole. */
+static void draw_rows(estimate_t *estimate, const float *curvatures, double threshold, random_t *random)
+{
+    size_t rows = estimate->objective->rows.dataset->rows;
     double offset = random_uniform(random), until = offset * threshold;
     estimate->draw_count = 0;
     for (size_t i = 0; i < rows; i++) {
-        double weight = curvatures[i];
-        if (!(weight > 0))
-            continue;
-        if (weight < threshold) {
-            if ((until -= weight) >= 0)
-                continue;
+        float others = 1, run = i % RUN == 0 && i + RUN <= rows
+                                    ? sum_below(curvatures + i, RUN, (float)threshold, &others)
+                                    : 0;
+        if (others == 0 && run <= until) {
+            until -= run;
+            i += RUN - 1;
+        } else if (curvatures[i] > 0 && curvatures[i] >= threshold) {
+            add_draw(estimate, i, curvatures[i]);
+        } else if (curvatures[i] > 0 && (until -= curvatures[i]) < 0) {
             double next = random_uniform(random);
             until += (1 - offset + next) * threshold;
             offset = next;
-            weight = threshold;
+            add_draw(estimate, i, threshold);
         }
-        if (estimate->draw_count == capacity)
-            estimate->draws =
-                must_resize(estimate->draws, capacity = 2 * capacity + sample + 1, sizeof(draw_t));
-        estimate->draws[estimate->draw_count++] = (draw_t){i, weight};
     }
 }
 
@@ -204,7 +224,7 @@ bool hessian_estimate(objective_t *objective, curvature_t *curvature, const floa
             vector_copy(triangle_size(features), block[-1].matrix, block->matrix);
             continue;
         }
-        draw_rows(&estimate, curvatures, min_size(sample, rows), random);
+        draw_rows(&estimate, curvatures, find_threshold(curvatures, rows, block->mass, sample), random);
         estimate_block(objective, &estimate, block);
         finite &= vector_is_finite(triangle_size(features), block->matrix);
     }
