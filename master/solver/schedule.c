@@ -6,7 +6,10 @@
 
 /* Fractions by which the objective must have fallen since the anchor, for its B0 to be out of date. */
 static const double STALE_FULL = 0.01, STALE_DIAGONAL = 0.2;
-enum { LEAST_DIAGONAL_PROBES = 6, DIAGONAL_WINDOW = 60 };
+enum { DIAGONAL_WINDOW = 60 };
+
+/* The paper's update is four vectors and ours is three, so the fourth can pay for diagonal anchors. */
+static const double ANCHOR_VECTORS = 6;
 
 static void open_window(schedule_t *schedule, const solve_t *solve)
 {
@@ -19,6 +22,7 @@ void schedule_anchored(schedule_t *schedule, const solve_t *solve, double begun_
 {
     schedule->anchor_time = solve->now - begun_at;
     schedule->probes = 0;
+    schedule->vectors_saved -= ANCHOR_VECTORS;
     schedule->recent_gaps[0] = schedule->recent_gaps[1] = solve->low_gap;
     schedule->anchor_value = solve->best_value;
     open_window(schedule, solve);
@@ -36,7 +40,8 @@ static bool is_stale(const schedule_t *schedule, const solve_t *solve, const pla
     double fall = schedule->anchor_value / solve->best_value - 1, probes = (double)schedule->probes;
     if (plan->form == FORM_FULL)
         return probes >= 1 + 0.5 * sqrt(anchor_cost(schedule, solve, plan)) && fall > STALE_FULL;
-    return plan->form == FORM_DIAGONAL && probes >= LEAST_DIAGONAL_PROBES && fall > STALE_DIAGONAL;
+    return plan->form == FORM_DIAGONAL && probes >= ANCHOR_VECTORS / 2 &&
+           schedule->vectors_saved >= ANCHOR_VECTORS && fall > STALE_DIAGONAL;
 }
 
 /* At the rate of the last two probes, the solve will end before an anchor could pay for itself. */
@@ -60,6 +65,7 @@ static bool is_slow(const schedule_t *schedule, const solve_t *solve, const plan
 bool schedule_probed(schedule_t *schedule, const solve_t *solve, const plan_t *plan)
 {
     schedule->probes++;
+    schedule->vectors_saved++;
     if (!solve->options->safeguard)
         return false;
     bool nearly_done = is_nearly_done(schedule, solve, plan);

@@ -10,6 +10,7 @@ typedef struct {
     double anchor_value;   /* the objective there */
     double anchor_time;    /* how long the slowest shard took over it */
     double recent_gaps[2]; /* at the last two probes, the older first */
+    double vectors_saved;  /* of traffic for each shard, against the paper's */
     size_t slow_anchors, window_probes;
     double window_gap, window_value; /* when the window of probes began */
 } schedule_t;
