@@ -47,7 +47,7 @@ $(ARCHIVE): $(call objects,$(filter-out %/main.c,$(SOURCES)))
 	@rm -f $@
 	@$(AR) qcsTP $@ $^
 
-$(BUILD)/obj/%.o: %.c | check-deps
+$(BUILD)/obj/%.o: %.c VERSION | check-deps
 	@mkdir -p $(@D)
 	@echo "CC $<"
 	@$(COMPILE) -c -o $@ $<

@@ -8,7 +8,7 @@ TYPED_PYTHON = $(filter-out tests/cluster/% tests/deploy/%,$(PYTHON_FILES))
 
 .PHONY: format lint tidy
 format:
-	clang-format -i $(C_FILES)
+	@clang-format -i $(C_FILES)
 
 # `make tidy C_FILES='a.c b.c'` checks just those.
 tidy: $(GENERATED)
@@ -17,7 +17,7 @@ tidy: $(GENERATED)
 
 lint:
 	@scripts/packages install build test lint
-	clang-format --dry-run --Werror $(C_FILES)
+	@clang-format --dry-run --Werror $(C_FILES)
 	@$(MAKE) --no-print-directory tidy
 	shellcheck $(SHELL_FILES)
 	$(PYTHON) -m flake8 $(PYTHON_FILES)

@@ -17,7 +17,7 @@ $(BUILD)/tests/test_%: $(BUILD)/obj/tests/unit/test_%.o $(UNIT_SUPPORT) $(ARCHIV
 .PHONY: test test-unit test-cluster test-sanitize test-arm64
 test:
 	@scripts/packages install build test
-	@$(MAKE) --no-print-directory -j$(JOBS) all $(UNIT_TESTS)
+	@$(MAKE) --no-print-directory -j$(JOBS) all $(UNIT_TESTS) $(call objects,$(wildcard tests/bench/*.c tests/fuzz/*.c))
 	@$(MAKE) --no-print-directory test-unit test-cluster
 
 test-unit: $(UNIT_TESTS)

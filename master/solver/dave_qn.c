@@ -17,7 +17,7 @@
 
 enum { MOST_BAD_PROBES = 6, MOST_SEARCH_STEPS = 30, MOST_IDLE_ANCHORS = 4, MOST_EXTRA_UPDATES = 12 };
 
-static const double STILL = 0.01;       /* x has stopped if it moved this fraction of the last probe's stride */
+static const double STILL = 0.01; /* x has stopped if it moved this fraction of the last probe's stride */
 static const double NEAR_ENOUGH = 0.01; /* an anchor this much worse than the best point still serves */
 
 typedef enum { ANCHORING, UPDATING, SEARCHING } phase_t;
@@ -167,8 +167,8 @@ static void restart(dave_qn_t *qn)
         qn->anchor.sum = NULL;
     anchor_release(&qn->anchor);
     pace_divide(solve, qn->parts);
-    recursion_restart(&qn->recursion, factor_new(start, inflation_renew(&qn->inflation)), qn->plan.fold, qn->probe.point,
-                      qn->probe.gradient);
+    recursion_restart(&qn->recursion, factor_new(start, inflation_renew(&qn->inflation)), qn->plan.fold,
+                      qn->probe.point, qn->probe.gradient);
     for (size_t i = 0; i < solve->shard_count; i++)
         qn->peers[i].restarted = qn->peers[i].keep = false;
     qn->bad_probes = 0;
@@ -234,7 +234,8 @@ static bool should_wait(const dave_qn_t *qn, size_t shard)
     const peer_t *peer = &qn->peers[shard];
     if (options->synchronous || !options->safeguard)
         return options->synchronous;
-    return peer->extra >= MOST_EXTRA_UPDATES || qn->recursion.travelled - peer->travelled <= STILL * qn->stride ||
+    return peer->extra >= MOST_EXTRA_UPDATES ||
+           qn->recursion.travelled - peer->travelled <= STILL * qn->stride ||
            !pace_allows_extra(qn->solve, shard);
 }
 
@@ -270,7 +271,8 @@ static bool request_phase(dave_qn_t *qn, size_t shard, writer_t *out)
     qn->solve->shards[shard].probing = true;
     if (qn->phase == SEARCHING)
         return probe_request(&qn->probe, shard, out);
-    return probe_request_curvature(&qn->probe, shard, qn->anchor.sum, plan_sample(&qn->plan, qn->solve, shard), out);
+    return probe_request_curvature(&qn->probe, shard, qn->anchor.sum,
+                                   plan_sample(&qn->plan, qn->solve, shard), out);
 }
 
 static bool request(void *state, size_t shard, writer_t *out)
@@ -315,8 +317,7 @@ static void take_update(dave_qn_t *qn, size_t shard, reader_t *in)
     vector_subtract(solve->size, solve->answer.gradient, peer->gradient, recursion->pair);
     vector_copy(solve->size, solve->answer.gradient, peer->gradient);
     bool room = qn->plan.fold || terms_listed(recursion->terms) < qn->plan.most_history;
-    peer->keep =
-        recursion_update(recursion, peer->point, alpha, beta, room);
+    peer->keep = recursion_update(recursion, peer->point, alpha, beta, room);
     if (!vector_is_finite(solve->size, recursion->x))
         begin_search(qn);
     else if (solve->shards[shard].probing && probe_add(&qn->probe, &solve->answer))
@@ -356,8 +357,7 @@ static void *start(solve_t *solve)
     if (!plan_make(&plan, solve, solve->options->curvature))
         return NULL;
     dave_qn_t *qn = must_alloc(1, sizeof *qn);
-    *qn =
-        (dave_qn_t){.solve = solve, .plan = plan, .radius = INFINITY};
+    *qn = (dave_qn_t){.solve = solve, .plan = plan, .radius = INFINITY};
     qn->peers = must_alloc(solve->shard_count, sizeof *qn->peers);
     for (size_t i = 0; i < solve->shard_count; i++)
         qn->peers[i] = (peer_t){.point = vector_new(solve->size), .gradient = vector_new(solve->size)};

@@ -134,7 +134,8 @@ static void begin_solve(fit_t *fit, stage_t stage, double l2)
                        .options = fit->options,
                        .memory = fit->memory,
                        .report = &fit->report,
-                       .now = now, .best = fit->point};
+                       .now = now,
+                       .best = fit->point};
     if (stage != SCORING) {
         fit->report.l2 = solve->problem.l2 = l2;
         solve->problem.l1 = fit->options->l1;
@@ -146,7 +147,8 @@ static void begin_solve(fit_t *fit, stage_t stage, double l2)
     if (!loss_has_classes(loss))
         solve->exact_below =
             1e-26 * (loss->target == TARGET_COUNT ? total.target_sum : total.target_squares) / fit->mass;
-    solve->wild_above = 2 + (loss_has_classes(loss) ? 2 * log((double)fit->classes) : 2 * total.target_squares / fit->mass);
+    solve->wild_above =
+        2 + (loss_has_classes(loss) ? 2 * log((double)fit->classes) : 2 * total.target_squares / fit->mass);
     seat_members(fit, total.rows);
     solve_init(solve);
     run_method(fit, stage == SCORING ? &scoring_method : chosen_method(fit->options));

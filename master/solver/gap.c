@@ -31,8 +31,8 @@ static double score_noise(const moments_t *scales, const double *row)
     return 16 * DBL_EPSILON * DBL_EPSILON * sum;
 }
 
-static void add_output(const problem_t *problem, const moments_t *scales, const double *row, const double *gradient,
-                       gap_t *gap)
+static void add_output(const problem_t *problem, const moments_t *scales, const double *row,
+                       const double *gradient, gap_t *gap)
 {
     double slope = gradient[problem->features], noise = score_noise(scales, row);
     double resolved = INTERCEPT_CAUTION * slope * slope / scales->mass, squares = 0;
@@ -41,7 +41,8 @@ static void add_output(const problem_t *problem, const moments_t *scales, const 
         double g = subgradient(problem->l1, row[j], gradient[j] - scales->means[j] * slope);
         double raw = scales->diagonal[j] + scales->mass * scales->means[j] * scales->means[j];
         double spread = problem->intercept ? scales->diagonal[j] : raw;
-        double least = problem->l2 + FLATTEST * raw + (g * g <= noise * spread ? FLATTEST_IN_NOISE * spread : 0);
+        double least =
+            problem->l2 + FLATTEST * raw + (g * g <= noise * spread ? FLATTEST_IN_NOISE * spread : 0);
         resolved += g == 0 ? 0 : g * g / least;
         squares += g * g;
     }
@@ -49,7 +50,8 @@ static void add_output(const problem_t *problem, const moments_t *scales, const 
     gap->resolved += resolved / 2;
 }
 
-gap_t gap_bound(const problem_t *problem, const moments_t *scales, const double *point, const double *gradient)
+gap_t gap_bound(const problem_t *problem, const moments_t *scales, const double *point,
+                const double *gradient)
 {
     gap_t gap = {0};
     for (size_t at = 0; at < problem_size(problem); at += problem_width(problem))

@@ -11,7 +11,7 @@ typedef struct {
 
 /* The gradient leaves out the l1 penalty. `scales` gives the features' units. */
 gap_t gap_bound(const problem_t *problem, const moments_t *scales, const double *point,
-                 const double *gradient);
+                const double *gradient);
 
 /* The length of the shortest subgradient. */
 double gradient_norm(const problem_t *problem, const double *point, const double *gradient);

@@ -6,8 +6,8 @@
 
 static const double MOST_INFLATION = 8;
 
-void inflation_observe(inflation_t *inflation, const factor_t *start, const solve_t *solve, const probe_t *probe,
-                       double *work)
+void inflation_observe(inflation_t *inflation, const factor_t *start, const solve_t *solve,
+                       const probe_t *probe, double *work)
 {
     size_t size = solve->size;
     double *y = work, *other = work + size;

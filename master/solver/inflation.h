@@ -16,8 +16,8 @@ typedef struct {
 } inflation_t;
 
 /* Takes in the step from the best point to a finished probe. `work` has room for two points. */
-void inflation_observe(inflation_t *inflation, const factor_t *start, const solve_t *solve, const probe_t *probe,
-                       double *work);
+void inflation_observe(inflation_t *inflation, const factor_t *start, const solve_t *solve,
+                       const probe_t *probe, double *work);
 
 /* The factor for a new anchor. */
 double inflation_renew(inflation_t *inflation);

@@ -11,7 +11,8 @@ void metric_set(proximal_t *proximal, const solve_t *solve, bool identity)
     moments_init(metric, scales->features, false);
     metric->mass = identity ? 1 : scales->mass;
     for (size_t j = 0; j < scales->features; j++) {
-        bool centred = solve->problem.intercept && !identity; /* centring needs an intercept to take up the offset */
+        bool centred =
+            solve->problem.intercept && !identity; /* centring needs an intercept to take up the offset */
         metric->means[j] = centred ? scales->means[j] : 0;
         metric->diagonal[j] = identity ? 1 : centred ? scales->diagonal[j] : moments_raw(scales, j);
     }

@@ -38,7 +38,8 @@ void recursion_release(recursion_t *recursion)
     *recursion = (recursion_t){0};
 }
 
-void recursion_restart(recursion_t *recursion, factor_t *start, bool fold, const double *point, const double *gradient)
+void recursion_restart(recursion_t *recursion, factor_t *start, bool fold, const double *point,
+                       const double *gradient)
 {
     factor_destroy(recursion->start);
     recursion->start = start;

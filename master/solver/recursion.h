@@ -20,7 +20,8 @@ void recursion_init(recursion_t *recursion, size_t size);
 void recursion_release(recursion_t *recursion);
 
 /* Centres every model on one point, with this gradient of their sum. Takes ownership of `start`. */
-void recursion_restart(recursion_t *recursion, factor_t *start, bool fold, const double *point, const double *gradient);
+void recursion_restart(recursion_t *recursion, factor_t *start, bool fold, const double *point,
+                       const double *gradient);
 
 /* Moves one worker's model to the point that it evaluated. Returns whether its matrix took the pair, which
  * it does if `learn` is set and that is safe. */

@@ -36,13 +36,13 @@ typedef struct {
 
     fit_status_t status;
     const struct method *successor; /* set by a method that wants another to go on from the best point */
-    double *best, *best_gradient; /* `best` is the start until the first probe is judged */
-    double best_value;            /* with both penalties; infinite until then */
+    double *best, *best_gradient;   /* `best` is the start until the first probe is judged */
+    double best_value;              /* with both penalties; infinite until then */
     double gap, gradient_norm;
-    moments_t scales;    /* of the features, pooled over the outputs, from the last solve_set_scales */
+    moments_t scales;      /* of the features, pooled over the outputs, from the last solve_set_scales */
     bool scales_are_fresh; /* they were measured at the probe about to be judged */
     bool wants_anchor;     /* the last probe would have converged if they had been */
-    evaluation_t answer; /* room for the reply being read */
+    evaluation_t answer;   /* room for the reply being read */
 
     size_t idle_checks; /* probes since the objective or the gap last fell to a new low */
     double low_value, low_gap;

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 WORKERS, GAP = 16, 1e-8
 AS_PUBLISHED = ["--curvature", "identity", "--no-safeguard"]
-METHODS = {
+METHODS: dict[str, list[str]] = {
     "Default": [],
     "Algorithm 1": AS_PUBLISHED,
     "DAve-RPG": ["--method", "dave-rpg", *AS_PUBLISHED],

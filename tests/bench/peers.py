@@ -87,7 +87,7 @@ def daveqn_weights(model: Path) -> Weights:
 def liblinear_weights(model: Path) -> Weights:
     header, body = model.read_text().split("\nw\n")
     first, second = next(line for line in header.splitlines() if line.startswith("label")).split()[1:]
-    return np.array([body.split()], float) * (1 if int(first) > int(second) else -1)
+    return np.array([body.split()], float) * (1.0 if int(first) > int(second) else -1.0)
 
 
 class Race:

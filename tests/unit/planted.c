@@ -25,7 +25,8 @@ static double draw_target(planted_t *table, const double *truth, const double *r
     if (problem->loss->target == TARGET_COUNT)
         return floor(exp(1 + score / 3 + normal(&table->random) / 2));
     for (size_t k = 0; k < max_size(problem->outputs, 2); k++) {
-        score = vector_dot(features, truth + k * features, row) - log(-log(1 - random_uniform(&table->random)));
+        score =
+            vector_dot(features, truth + k * features, row) - log(-log(1 - random_uniform(&table->random)));
         best = score > top ? k : best;
         top = fmax(top, score);
     }
@@ -34,7 +35,11 @@ static double draw_target(planted_t *table, const double *truth, const double *r
 
 planted_t planted_new(const char *loss, size_t rows, size_t features, double correlation, uint64_t seed)
 {
-    planted_t table = {{loss_find(loss), features, 1, true, 1 / (double)rows, 0}, rows, vector_new(rows * features), vector_new(rows), {seed}};
+    planted_t table = {{loss_find(loss), features, 1, true, 1 / (double)rows, 0},
+                       rows,
+                       vector_new(rows * features),
+                       vector_new(rows),
+                       {seed}};
     table.problem.outputs = table.problem.loss->target == TARGET_CLASSES ? CLASSES : 1;
     double *truth = vector_new(CLASSES * features);
     for (size_t j = 0; j < CLASSES * features; j++)
@@ -42,7 +47,8 @@ planted_t planted_new(const char *loss, size_t rows, size_t features, double cor
     for (size_t i = 0; i < rows; i++) {
         double *row = table.values + i * features;
         for (size_t j = 0; j < features; j++)
-            row[j] = (j ? correlation * row[j - 1] : 0) + sqrt(1 - correlation * correlation) * normal(&table.random);
+            row[j] = (j ? correlation * row[j - 1] : 0) +
+                     sqrt(1 - correlation * correlation) * normal(&table.random);
         table.targets[i] = draw_target(&table, truth, row);
     }
     free(truth);
@@ -166,8 +172,8 @@ rig_t *planted_rig(const planted_t *table, size_t workers)
 void planted_start(const planted_t *table, rig_t *rig, const char *more)
 {
     const problem_t *problem = &table->problem;
-    char *yaml = must_format("loss: %s\nl2: %.17g\nl1: %.17g\nintercept: %s\n%s", problem->loss->name, problem->l2,
-                             problem->l1, problem->intercept ? "true" : "false", more);
+    char *yaml = must_format("loss: %s\nl2: %.17g\nl1: %.17g\nintercept: %s\n%s", problem->loss->name,
+                             problem->l2, problem->l1, problem->intercept ? "true" : "false", more);
     rig_start(rig, yaml, NULL, NULL);
     free(yaml);
 }

@@ -8,7 +8,8 @@
 
 static const char *const LOSSES[] = {"logistic", "softmax", "squared", "poisson", "squared-hinge"};
 static const char *const CURVATURES[] = {"curvature: full", "curvature: diagonal", "curvature: identity"};
-static const char *const METHODS[] = {"method: dave-qn", "method: dave-rpg", "method: dane", "synchronous: true",
+static const char *const METHODS[] = {"method: dave-qn", "method: dave-rpg", "method: dane",
+                                      "synchronous: true",
                                       "method: dave-rpg\ncurvature: identity\nsafeguard: false"};
 enum { LOSS_COUNT = COUNT_OF(LOSSES) };
 
@@ -105,7 +106,8 @@ START_TEST(a_flat_direction_between_near_twins_is_not_missed)
 START_TEST(constant_empty_and_duplicate_columns_change_nothing)
 {
     double optimum;
-    planted_t narrow = unpenalised(_i, &optimum), table = planted_new(LOSSES[_i % LOSS_COUNT], narrow.rows, 10, 0, 0);
+    planted_t narrow = unpenalised(_i, &optimum),
+              table = planted_new(LOSSES[_i % LOSS_COUNT], narrow.rows, 10, 0, 0);
     vector_copy(table.rows, narrow.targets, table.targets);
     for (size_t i = 0; i < table.rows; i++) {
         const double *row = cell(&narrow, i, 0), extra[] = {0, 1234.5, row[1], row[2] + row[3]};
@@ -117,7 +119,8 @@ START_TEST(constant_empty_and_duplicate_columns_change_nothing)
     check_fit(&table, CURVATURES[_i / LOSS_COUNT], optimum);
 }
 
-/* The row's curvature dwarfs all others' long after its loss is negligible, which fools a Newton decrement. */
+/* The row's curvature dwarfs all others' long after its loss is negligible, which fools a Newton decrement.
+ */
 START_TEST(one_huge_cell_does_not_end_the_solve_early)
 {
     double point[7];
@@ -147,7 +150,8 @@ START_TEST(an_exact_fit_converges)
 
 START_TEST(an_l1_fit_meets_the_optimality_conditions_with_exact_zeros)
 {
-    planted_t table = planted_new(LOSSES[_i % LOSS_COUNT], 400, 20, _i / LOSS_COUNT % 2 ? 0.98 : 0.2, (uint64_t)_i);
+    planted_t table =
+        planted_new(LOSSES[_i % LOSS_COUNT], 400, 20, _i / LOSS_COUNT % 2 ? 0.98 : 0.2, (uint64_t)_i);
     problem_t *problem = &table.problem;
     problem->l1 = 0.02;
     problem->l2 = _i < 2 * LOSS_COUNT ? 0 : 0.01;
@@ -157,13 +161,15 @@ START_TEST(an_l1_fit_meets_the_optimality_conditions_with_exact_zeros)
     ck_assert_str_eq(fit_report(rig->fit)->method, "dave-rpg");
     const double *point = fit_point(rig->fit);
     plain_t rows = planted_rows(&table, 0, table.rows);
-    double *gradient = vector_new(problem_size(problem)), value = plain_objective(problem, &rows, point, gradient);
+    double *gradient = vector_new(problem_size(problem)),
+           value = plain_objective(problem, &rows, point, gradient);
     size_t zeros = 0;
     for (size_t i = 0; i < problem_size(problem); i++) {
         double l1 = i % problem_width(problem) < problem->features ? problem->l1 : 0;
         value += l1 * fabs(point[i]);
         zeros += point[i] == 0;
-        ck_assert_double_le(point[i] == 0 ? fabs(gradient[i]) - l1 : fabs(gradient[i] + copysign(l1, point[i])), 3e-5);
+        ck_assert_double_le(
+            point[i] == 0 ? fabs(gradient[i]) - l1 : fabs(gradient[i] + copysign(l1, point[i])), 3e-5);
     }
     ck_assert(zeros > 0 && zeros < problem->outputs * problem->features);
     ck_assert_double_eq_tol(fit_report(rig->fit)->objective, value, 1e-12);
@@ -248,7 +254,8 @@ START_TEST(a_job_too_large_for_memory_is_refused_before_any_pass)
     planted_start(&table, rig, "curvature: full");
     const fit_report_t *report = rig_finish(rig);
     ck_assert(report->status == FIT_FAILED && report->passes == 0);
-    ck_assert(strstr(report->message, "MB of memory on the master") && strstr(report->message, "curvature: diagonal"));
+    ck_assert(strstr(report->message, "MB of memory on the master") &&
+              strstr(report->message, "curvature: diagonal"));
     planted_start(&table, rig, "");
     ck_assert_int_eq(rig_finish(rig)->status, FIT_CONVERGED);
     rig_destroy(rig);
@@ -300,7 +307,8 @@ Suite *test_suite(void)
 {
     TCase *tests;
     Suite *suite = suite_with_case("fit", &tests);
-    tcase_add_loop_test(tests, every_loss_and_curvature_converges_on_shards_sorted_by_label, 0, 6 * LOSS_COUNT);
+    tcase_add_loop_test(tests, every_loss_and_curvature_converges_on_shards_sorted_by_label, 0,
+                        6 * LOSS_COUNT);
     tcase_add_loop_test(tests, every_method_converges_on_every_loss, 0, COUNT_OF(METHODS) * LOSS_COUNT);
     tcase_add_loop_test(tests, the_units_and_offsets_of_columns_do_not_matter, 0, 2 * LOSS_COUNT);
     tcase_add_loop_test(tests, a_flat_direction_between_near_twins_is_not_missed, 0, 2 * LOSS_COUNT);

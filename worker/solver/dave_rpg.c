@@ -72,7 +72,8 @@ void rpg_steps_command(desk_t *desk, reader_t *in, writer_t *out)
         double value = objective_evaluate(desk->objective, desk->point, desk->gradient);
         if (i == 0 && !desk_answer(desk, value, out))
             return;
-        double secant = proximal_secant(&repeater->proximal, desk->point, desk->gradient, repeater->z, repeater->z_gradient);
+        double secant = proximal_secant(&repeater->proximal, desk->point, desk->gradient, repeater->z,
+                                        repeater->z_gradient);
         steepest = fmax(steepest, secant / desk->objective->share);
         descend(repeater, desk);
         vector_subtract(size, repeater->next, repeater->own, repeater->own);
