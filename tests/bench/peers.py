@@ -33,13 +33,14 @@ class Workload:
     gap: float
     sklearn_solvers: tuple[str, ...]  # the likeliest first, since the rest are stopped once they are slower
     liblinear_solvers: tuple[str, ...] = ("0", "7")
+    looser_steps: int = 1  # tried from a cold start, which can stop elsewhere than the search's warm ones
 
 
 WORKLOADS = {
     "fashion": Workload("fashion-binary-train.svm", 1e-8, ("newton-cholesky", "newton-cg", "lbfgs")),
     "tall": Workload("tall.svm", 1e-8, ("newton-cholesky", "lbfgs", "newton-cg")),
     "wide": Workload("wide.svm", 1e-8, ("lbfgs", "newton-cg", "liblinear", "sag")),
-    "softmax": Workload("fashion-train.svm", 1e-6, ("newton-cg", "newton-cholesky", "lbfgs"), ()),
+    "softmax": Workload("fashion-train.svm", 1e-6, ("newton-cg", "newton-cholesky", "lbfgs"), (), 0),
 }
 
 
@@ -152,31 +153,32 @@ class Race:
         return found
 
     def choose(self, peer: str, solvers: tuple[str, ...],
-               search: Callable[[str, float], Optional[tuple[float, float]]]) -> list[Setting]:
-        """The solvers that came close to the fastest, each with its tolerance."""
+               search: Callable[[str, float], Optional[tuple[float, float]]], grace: float) -> list[Setting]:
+        """The solvers that came within `grace` seconds of the fastest, each with its tolerance."""
         kept = BUILD / f"bench/{self.name}-{peer}.json"
         if not kept.exists():
             found: list[tuple[float, str, float]] = []
             for solver in solvers:
-                outcome = search(solver, min(found)[0] * 1.2 + 1 if found else 3000)
+                outcome = search(solver, min(found)[0] + grace if found else 3000)
                 print(f"{self.name}, {peer} {solver}: {outcome or 'slower'}", file=sys.stderr, flush=True)
                 found += [(outcome[1], solver, outcome[0])] if outcome else []
-            kept.write_text(json.dumps([entry[1:] for entry in found if entry[0] <= min(found)[0] * 1.2 + 1]))
+            kept.write_text(json.dumps([entry[1:] for entry in found if entry[0] <= min(found)[0] + grace]))
         return [(solver, tolerance) for solver, tolerance in json.loads(kept.read_text())]
 
-    def best_of(self, run: Callable[[Setting], Result], settings: list[Setting]) -> Result:
+    def best_of(self, run: Callable[[Setting], Result], settings: list[Setting], looser_steps: int) -> Result:
         results = []
         for solver, loosest in settings:
-            tighter = (run((solver, loosest * 10 ** (-step / 2))) for step in range(8))
+            tighter = (run((solver, float(f"{loosest * 10 ** (-step / 2):.1g}"))) for step in range(-looser_steps, 8))
             results.append(next(result for result in tighter if result.gap <= self.workload.gap))
         return min(results, key=lambda result: result.solve)
 
     def run(self) -> list[Result]:
         workload = self.workload
-        peers = [self.best_of(self.sklearn, self.choose("sklearn", workload.sklearn_solvers, self.search_sklearn))]
+        settings = self.choose("sklearn", workload.sklearn_solvers, self.search_sklearn, grace=20)
+        peers = [self.best_of(self.sklearn, settings, workload.looser_steps)]
         if workload.liblinear_solvers:
-            settings = self.choose("liblinear", workload.liblinear_solvers, self.search_liblinear)
-            peers.append(self.best_of(self.liblinear, settings))
+            settings = self.choose("liblinear", workload.liblinear_solvers, self.search_liblinear, grace=2)
+            peers.append(self.best_of(self.liblinear, settings, 0))
         ours = sorted((self.daveqn() for _ in range(5)), key=lambda result: result.whole)
         if max(result.gap for result in ours) > workload.gap:
             sys.exit(f"daveqn missed the gap on {self.name}")

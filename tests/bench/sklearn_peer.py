@@ -28,6 +28,8 @@ def main() -> None:
     rows, labels = load_svmlight_file(str(arguments.data), zero_based=False)
     if rows.nnz > 0.25 * rows.shape[0] * rows.shape[1]:
         rows = rows.toarray()
+    else:  # some solvers refuse the loader's 64-bit indices, and the rest are slower with them
+        rows.indices, rows.indptr = rows.indices.astype(np.int32), rows.indptr.astype(np.int32)
     report = {"version": sklearn.__version__, "load": time.perf_counter() - start, "solve": 0.0, "iterations": 0}
     model = LogisticRegression(fit_intercept=False, solver=arguments.solver, max_iter=100_000, warm_start=True)
     for tolerance in arguments.tolerances:

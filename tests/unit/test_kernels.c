@@ -116,8 +116,8 @@ static void assert_is_the_hessian(fixture_t *f, const curvature_t *curvature, si
     vector_add(f->size, -step, direction, f->point);
     vector_add(f->size, -1, f->gradient, f->expected);
     vector_scale(f->size, 1 / step, f->expected);
-    for (size_t i = 0; i < f->size; i++)
-        f->expected[i] -= i % width < f->problem.features ? f->problem.l2 * direction[i] : 0;
+    for (size_t row = 0; row < f->size; row += width)
+        vector_add(f->problem.features, -f->problem.l2, direction + row, f->expected + row);
     curvature_times(curvature, direction, product);
     class_tree_to_contrasts(curvature->tree, width, product);
     class_tree_to_contrasts(curvature->tree, width, f->expected);

@@ -144,6 +144,7 @@ static void follow_the_paper(const planted_t *table, rig_t *rig)
         size_t i = rig_next(rig);
         uint64_t checks = report->checks;
         read_point(&rig->workers[i], p, point);
+        ck_assert_ptr_nonnull(paper.workers[i].B);
         paper_update(&paper, &paper.workers[i], point);
         rig_step(rig);
         if (report->checks > checks)
