@@ -75,6 +75,17 @@ START_TEST(threads_change_nothing_but_rounding)
     fixture_release(&f);
 }
 
+START_TEST(rows_without_weights_match_plain_loops)
+{
+    for (isa_t isa = ISA_PORTABLE; isa <= isa_best(); isa++) {
+        fixture_t f = fixture_new(_i, 700, 9, 3, isa, 1);
+        for (size_t i = 0; i < 700; i++)
+            f.sample->weights[i] = 1;
+        assert_matches_plain_loops(&f);
+        fixture_release(&f);
+    }
+}
+
 START_TEST(the_gradient_matches_finite_differences)
 {
     const double step = 1e-6;
@@ -203,6 +214,7 @@ Suite *test_suite(void)
     Suite *suite = suite_with_case("kernels", &tests);
     tcase_add_loop_test(tests, every_instruction_set_matches_plain_loops_at_every_width, 0, CASES);
     tcase_add_loop_test(tests, threads_change_nothing_but_rounding, 0, CASES);
+    tcase_add_loop_test(tests, rows_without_weights_match_plain_loops, 0, CASES);
     tcase_add_loop_test(tests, the_gradient_matches_finite_differences, 0, CASES);
     tcase_add_loop_test(tests, measured_curvature_is_the_derivative_of_the_gradient, 0, CASES);
     tcase_add_loop_test(tests, a_sample_of_rows_estimates_the_matrix, 0, CASES);

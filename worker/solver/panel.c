@@ -1,30 +1,13 @@
 #include "worker/solver/panel.h"
 
-#include <sys/mman.h>
-
 #include "common/alloc.h"
 #include "common/solver/problem.h"
 
 enum { LINE = 8 }; /* doubles in a cache line, and in the widest vector */
 
-enum { TLB_REACH = 1 << 18, HUGE_PAGE = 1 << 21 };
-
 static size_t whole_lines(size_t count)
 {
     return (count + LINE - 1) / LINE * LINE;
-}
-
-/* Sparse rows jump about the panel, and on small pages nearly every jump would miss the first-level TLB. */
-static void allocate(panel_t *panel, bool sparse)
-{
-    size_t bytes = panel->size * sizeof(double);
-    size_t unit = sparse && bytes > TLB_REACH ? HUGE_PAGE : LINE * sizeof(double);
-    bytes = (bytes + unit - 1) / unit * unit;
-    panel->memory = must_resize(NULL, bytes + unit, 1);
-    panel->intercepts = (double *)(panel->memory + (unit - (uintptr_t)panel->memory % unit));
-    if (unit == HUGE_PAGE)
-        madvise(panel->intercepts, bytes, MADV_HUGEPAGE);
-    panel_zero(panel);
 }
 
 void panel_init(panel_t *panel, const dataset_t *dataset, size_t outputs)
@@ -39,7 +22,8 @@ void panel_init(panel_t *panel, const dataset_t *dataset, size_t outputs)
     size_t head = whole_lines(outputs), dense_size = dense ? outputs * panel->stride : 0;
     size_t sparse_size = sparse && outputs > 1 ? outputs * dataset->features + LINE : 0;
     panel->size = head + dense_size + sparse_size;
-    allocate(panel, sparse);
+    panel->memory = vector_new(panel->size + LINE);
+    panel->intercepts = panel->memory + (LINE - (uintptr_t)panel->memory / sizeof(double) % LINE);
     panel->by_output = dense ? panel->intercepts + head : NULL;
     panel->by_feature = sparse_size ? panel->intercepts + head + dense_size : NULL;
     if (outputs == 1)

@@ -12,8 +12,8 @@ typedef struct {
     double *by_output;  /* [output * stride + feature], or NULL */
     double *by_feature; /* [feature * outputs + output], or NULL */
     double *intercepts;
-    size_t size; /* in doubles, from the intercepts on */
-    char *memory;
+    double *memory;
+    size_t size;
 } panel_t;
 
 void panel_init(panel_t *panel, const dataset_t *dataset, size_t outputs); /* zeros */
