@@ -45,7 +45,7 @@ def start_up() -> Iterator[Row]:
         for _ in range(41):
             start = time.perf_counter()
             subprocess.run([BUILD / "bin/daveqn", "train", DATA / "tiny.svm", "--workers", str(workers), "--model",
-                            model], check=True, stderr=subprocess.DEVNULL)
+                            model], check=True, capture_output=True)
             times.append(time.perf_counter() - start)
         yield [workers, f"{statistics.median(times) * 1e3:.0f}"]
 

@@ -12,7 +12,7 @@
 #include "tests/unit/rig.h"
 #include "worker/solver/objective.h"
 
-enum { TRIES = 15, STREAMS = 4 };
+enum { TRIES = 40, STREAMS = 4 };
 
 typedef struct {
     char *bytes;

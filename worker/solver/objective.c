@@ -1,6 +1,7 @@
 #include "worker/solver/objective.h"
 
 #include <math.h>
+#include <stdatomic.h>
 
 #include "common/alloc.h"
 
@@ -8,12 +9,12 @@ enum {
     VALUES_FOR_A_THREAD = 100000, /* less work than this is not worth waking one */
     ROW_COST = 16,                /* a row's loss costs about as much as this many values */
     BATCH_VALUES = 32768,         /* a batch and the next stay in the second-level cache */
+    PIECES_A_THREAD = 32,         /* taken in turn, so that a core that is held up takes fewer */
     CONFUSION_BATCHES = 64,
 };
 
-/* One thread's rows, sums and scratch. */
+/* One thread's sums and scratch. */
 struct sweeper {
-    size_t first, end;
     double value;
     panel_t gradient, firsts, seconds;
     double *scores, *slopes, *curvatures;
@@ -23,6 +24,7 @@ typedef struct {
     objective_t *objective;
     const curvature_t *curvature; /* NULL for the gradient alone */
     float *row_curvatures;
+    atomic_size_t next_piece;
 } sweep_t;
 
 static double block_cost(const block_t *block)
@@ -51,13 +53,16 @@ static void divide_rows(objective_t *objective)
         cost += block_cost(&dataset->blocks[b]);
     double worth = cost / ((double)VALUES_FOR_A_THREAD / (double)outputs + 8 * (double)dataset->features);
     size_t count = max_size(1, min_size(team_size(objective->team), (size_t)worth));
+    objective->piece_count = count > 1 ? count * PIECES_A_THREAD : 1;
+    objective->piece_starts = must_alloc(objective->piece_count + 1, sizeof(size_t));
+    for (size_t i = 1; i < objective->piece_count; i++)
+        objective->piece_starts[i] =
+            position_at_cost(dataset, cost * (double)i / (double)objective->piece_count);
+    objective->piece_starts[objective->piece_count] = dataset->rows;
     objective->sweeper_count = count;
     objective->sweepers = must_alloc(count, sizeof *objective->sweepers);
     for (size_t i = 0; i < count; i++) {
         sweeper_t *sweeper = &objective->sweepers[i];
-        sweeper->first = i == 0 ? 0 : sweeper[-1].end;
-        sweeper->end = i + 1 == count ? dataset->rows
-                                      : position_at_cost(dataset, cost * (double)(i + 1) / (double)count);
         panel_init(&sweeper->gradient, dataset, outputs);
         sweeper->scores = vector_new(3 * outputs * LOSS_BATCH);
         sweeper->slopes = sweeper->scores + outputs * LOSS_BATCH;
@@ -85,6 +90,7 @@ void objective_destroy(objective_t *objective)
         free(objective->sweepers[i].scores);
     }
     free(objective->sweepers);
+    free(objective->piece_starts);
     panel_release(&objective->point);
     rows_release(&objective->rows);
     free(objective);
@@ -133,17 +139,12 @@ static void add_moments(const sweep_t *sweep, sweeper_t *sweeper, batch_t batch,
     }
 }
 
-static void sweep_rows(void *context, size_t member)
+static double sweep_piece(const sweep_t *sweep, sweeper_t *sweeper, size_t position, size_t end)
 {
-    const sweep_t *sweep = context;
     const objective_t *objective = sweep->objective;
-    if (member >= objective->sweeper_count)
-        return;
-    sweeper_t *sweeper = &objective->sweepers[member];
     double value = 0;
-    panel_zero(&sweeper->gradient);
-    for (size_t position = sweeper->first; position < sweeper->end;) {
-        batch_t rest = rows_batch(&objective->rows, position, sweeper->end - position), batch = rest;
+    while (position < end) {
+        batch_t rest = rows_batch(&objective->rows, position, end - position), batch = rest;
         size_t most = LOSS_BATCH;
         while (most > 8 && !rest.block->starts && most * rest.block->columns > BATCH_VALUES)
             most /= 2;
@@ -156,7 +157,21 @@ static void sweep_rows(void *context, size_t member)
                 add_moments(sweep, sweeper, batch, position, weights);
         }
     }
-    sweeper->value = value;
+    return value;
+}
+
+static void sweep_rows(void *context, size_t member)
+{
+    sweep_t *sweep = context;
+    const objective_t *objective = sweep->objective;
+    if (member >= objective->sweeper_count)
+        return;
+    sweeper_t *sweeper = &objective->sweepers[member];
+    sweeper->value = 0;
+    panel_zero(&sweeper->gradient);
+    for (size_t piece; (piece = atomic_fetch_add(&sweep->next_piece, 1)) < objective->piece_count;)
+        sweeper->value +=
+            sweep_piece(sweep, sweeper, objective->piece_starts[piece], objective->piece_starts[piece + 1]);
 }
 
 static double run_sweep(sweep_t *sweep, const double *point, double *gradient)
@@ -208,7 +223,7 @@ double objective_measure(objective_t *objective, const double *point, double *gr
         panel_init(&sweeper->firsts, objective->rows.dataset, count);
         panel_init(&sweeper->seconds, objective->rows.dataset, count);
     }
-    double value = run_sweep(&(sweep_t){objective, curvature, row_curvatures}, point, gradient);
+    double value = run_sweep(&(sweep_t){objective, curvature, row_curvatures, 0}, point, gradient);
     double *firsts = vector_new(2 * count * width), *seconds = firsts + count * width;
     for (sweeper_t *sweeper = objective->sweepers; sweeper < end; sweeper++) {
         panel_add_to(&sweeper->firsts, 1, firsts);

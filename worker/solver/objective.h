@@ -19,7 +19,8 @@ typedef struct {
     double scale, share;
     isa_t isa;
     team_t *team;
-    panel_t point; /* the last one evaluated */
+    panel_t point;                     /* the last one evaluated */
+    size_t piece_count, *piece_starts; /* the rows, cut into pieces of equal cost */
     size_t sweeper_count;
     sweeper_t *sweepers;
 } objective_t;
