@@ -72,6 +72,15 @@ static void try_step(dave_rpg_t *rpg, double step)
         solve_stall(solve);
 }
 
+/* L is at least this, so backtracking from it cannot settle on too short a step. */
+static double largest_diagonal(const solve_t *solve)
+{
+    double largest = solve->problem.intercept ? solve->scales.mass : 1e-100;
+    for (size_t j = 0; j < solve->problem.features; j++)
+        largest = fmax(largest, moments_raw(&solve->scales, j) + solve->problem.l2);
+    return largest;
+}
+
 static void finish_anchor(dave_rpg_t *rpg)
 {
     solve_t *solve = rpg->solve;
@@ -86,7 +95,7 @@ static void finish_anchor(dave_rpg_t *rpg)
     rpg->anchor_value = solve->best_value;
     rpg->window_gap = solve->low_gap;
     if (solve->status == FIT_RUNNING)
-        try_step(rpg, identity ? 1 / (solve->scales.mass + solve->problem.l2) : 1);
+        try_step(rpg, identity ? 1 / largest_diagonal(solve) : 1);
 }
 
 /* Accepts the step if the curvature along it is at most L. */

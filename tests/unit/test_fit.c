@@ -134,6 +134,16 @@ START_TEST(one_huge_cell_does_not_end_the_solve_early)
     check_fit(&table, CURVATURES[_i], optimum);
 }
 
+START_TEST(the_published_dave_rpg_takes_long_steps_on_small_values)
+{
+    planted_t table = planted_new("logistic", 400, 6, 0.3, 1);
+    vector_scale(table.rows * 6, 1e-2, table.values);
+    table.problem.l2 = 1e-6;
+    table.problem.intercept = false;
+    check_fit(&table, "method: dave-rpg\ncurvature: identity\nsafeguard: false\nmax_passes: 1000",
+              planted_optimum(&table, NULL));
+}
+
 START_TEST(an_exact_fit_converges)
 {
     planted_t table = planted_new("squared", 200, 5, 0.5, 1);
@@ -314,6 +324,7 @@ Suite *test_suite(void)
     tcase_add_loop_test(tests, a_flat_direction_between_near_twins_is_not_missed, 0, 2 * LOSS_COUNT);
     tcase_add_loop_test(tests, constant_empty_and_duplicate_columns_change_nothing, 0, 2 * LOSS_COUNT);
     tcase_add_loop_test(tests, one_huge_cell_does_not_end_the_solve_early, 0, 2);
+    tcase_add_test(tests, the_published_dave_rpg_takes_long_steps_on_small_values);
     tcase_add_loop_test(tests, an_exact_fit_converges, 0, 3);
     tcase_add_loop_test(tests, an_l1_fit_meets_the_optimality_conditions_with_exact_zeros, 0, 4 * LOSS_COUNT);
     tcase_add_test(tests, a_list_of_l2_refits_its_best_on_all_rows);
