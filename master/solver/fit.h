@@ -58,7 +58,7 @@ void fit_destroy(fit_t *fit);
  * Ask for every such shard after fit_new and after each reply, starting with the shard that replied. */
 bool fit_request(fit_t *fit, size_t shard, writer_t *request);
 
-/* The time at which the next reply arrived, in any unit. It tells the fit how fast each shard is. */
+/* The time at which the next reply arrived, in seconds. It tells the fit how fast each shard is. */
 void fit_set_time(fit_t *fit, double now);
 
 /* False means that the reply was malformed and changed nothing: drop that worker. */

@@ -6,6 +6,9 @@
 static const double WIDEST_RATIO = 10;
 static const double CLEARLY_SLOWER = 1.5, STUCK = 5; /* ratios of times */
 
+/* Seconds. Shorter leads and pauses come from the scheduler, and updates during them only add passes. */
+static const double LEAST_LEAD = 0.002, LEAST_PAUSE = 0.05;
+
 void pace_asked(solve_t *solve, size_t shard)
 {
     solve_shard_t *to = &solve->shards[shard];
@@ -36,8 +39,8 @@ bool pace_allows_extra(const solve_t *solve, size_t shard)
     double pace = solve->shards[shard].pace;
     for (const solve_shard_t *other = solve->shards; other < solve->shards + solve->shard_count; other++) {
         double waited = solve->now - other->asked_at;
-        bool slower = other->pace >= CLEARLY_SLOWER * pace && other->pace - waited >= pace / 2;
-        bool stuck = waited >= STUCK * fmax(pace, other->pace);
+        bool slower = other->pace >= CLEARLY_SLOWER * pace + LEAST_LEAD && other->pace - waited >= pace / 2;
+        bool stuck = waited >= STUCK * fmax(pace, other->pace) + LEAST_PAUSE;
         if (other->busy && other->probing && (slower || stuck))
             return true;
     }
