@@ -26,7 +26,9 @@ ISA_FLAGS_avx512 := $(ISA_FLAGS_avx2) -mavx512f -mavx512dq -mavx512bw -mavx512vl
 objects = $(patsubst %.c,$(BUILD)/obj/%.o,$(filter-out %.isa.c,$1)) \
           $(foreach isa,$(ISAS),$(patsubst %.isa.c,$(BUILD)/obj/%.$(isa).o,$(filter %.isa.c,$1)))
 
-SOURCES := $(sort $(shell find cli common config master proto worker -name '*.c'))
+# Each folder includes only from those before it.
+FOLDERS := common data model solver proto config master worker cli
+SOURCES := $(sort $(shell find $(FOLDERS) -name '*.c'))
 ARCHIVE := $(BUILD)/libdaveqn.a
 PROGRAMS := $(addprefix $(BUILD)/bin/,daveqn daveqn-master daveqn-worker)
 

@@ -41,7 +41,7 @@ static void print_report(json_t *report)
 
 static bool evaluate(const eval_options_t *options, const model_t *model, names_t files, err_t *err)
 {
-    gathering_t gathering = {.metrics = metrics_new(schema_loss(model->schema))};
+    gathering_t gathering = {.metrics = metrics_new(loss_of_schema(model->schema))};
     bool ok = score_files(model, files, &options->read, true, add_row, &gathering, err) &&
               (!gathering.out_of_memory ||
                err_fail(err, "too many rows for this machine's memory to rank for AUC"));

@@ -7,8 +7,8 @@
 #include "cli/command.h"
 #include "cli/console.h"
 #include "common/alloc.h"
-#include "common/model.h"
 #include "common/text.h"
+#include "model/model.h"
 
 typedef struct {
     int format;
@@ -85,7 +85,7 @@ static void warn_of_indices(const schema_t *schema)
 static bool export_liblinear(const model_t *model, err_t *err)
 {
     const schema_t *schema = model->schema;
-    const loss_t *loss = schema_loss(schema);
+    const loss_t *loss = loss_of_schema(schema);
     size_t features = schema_features(schema), outputs = schema_outputs(schema),
            classes = schema_classes(schema);
     if (loss->target == TARGET_COUNT)

@@ -4,8 +4,8 @@
 
 #include <stdint.h>
 
-#include "common/data/options.h"
 #include "common/err.h"
+#include "data/options.h"
 
 typedef struct {
     uint64_t bytes;

@@ -2,7 +2,7 @@
 
 #include "common/alloc.h"
 #include "common/file.h"
-#include "common/model.h"
+#include "model/model.h"
 
 #define LARGEST_MODEL ((size_t)1 << 31)
 

@@ -8,9 +8,9 @@
 #include "cli/console.h"
 #include "cli/scorer.h"
 #include "common/alloc.h"
-#include "common/data/decimal.h"
 #include "common/text.h"
 #include "config/read.h"
+#include "data/text/decimal.h"
 
 enum { FLUSH_BYTES = 1 << 16 };
 
@@ -83,7 +83,7 @@ static void name_columns(names_t labels)
 static bool predict(const predict_options_t *options, const model_t *model, names_t files, err_t *err)
 {
     const schema_t *schema = model->schema;
-    printer_t printer = {options, .loss = schema_loss(schema)};
+    printer_t printer = {options, .loss = loss_of_schema(schema)};
     if (options->proba && !printer.loss->probabilities)
         return err_usage(err, "--proba needs a logistic or softmax model; the %s loss gives no probabilities",
                          printer.loss->name);

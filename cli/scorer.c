@@ -5,7 +5,7 @@
 
 #include "cli/console.h"
 #include "common/alloc.h"
-#include "common/data/stream.h"
+#include "data/stream.h"
 
 typedef struct {
     size_t features, outputs;

@@ -2,7 +2,7 @@
 #ifndef CLI_SCORER_H
 #define CLI_SCORER_H
 
-#include "common/model.h"
+#include "model/model.h"
 
 typedef struct {
     size_t outputs;

@@ -9,9 +9,9 @@
 #include "cli/console.h"
 #include "cli/destination.h"
 #include "common/alloc.h"
-#include "common/data/split.h"
 #include "common/text.h"
 #include "config/read.h"
+#include "data/split.h"
 
 typedef struct {
     int64_t parts, seed;

@@ -3,12 +3,7 @@
 #define CONFIG_CLASS_WEIGHT_H
 
 #include "config/options.h"
-
-typedef struct {
-    bool balanced;
-    names_t classes; /* otherwise these classes take these weights, and the rest take 1 */
-    double *weights;
-} class_weights_t;
+#include "solver/settings.h"
 
 extern const option_type_t option_class_weights; /* --name a=2,b=1, or a map in YAML */
 

@@ -5,9 +5,9 @@
 
 #include "common/alloc.h"
 #include "common/limits.h"
-#include "common/loss/loss.h"
 #include "common/text.h"
 #include "config/value.h"
+#include "model/loss/loss.h"
 
 #define AT(field) offsetof(job_options_t, field)
 #define CHOICES(...)                                                                                         \
@@ -53,22 +53,22 @@ const option_t job_model_rows[] = {
     {"loss", &option_loss, AT(loss), "LOSS", "auto",
      .help = "The loss; auto chooses from the labels. One of: auto, logistic, softmax, squared, poisson, "
              "squared-hinge."},
-    {"l2", &option_numbers, AT(l2), "NUMBER,...", "auto",
+    {"l2", &option_numbers, AT(fit.l2), "NUMBER,...", "auto",
      .help = "The penalty on the weights' squares; auto is 1/rows, which is C=1 in LIBLINEAR and "
              "scikit-learn. From a list, the value that does best on held-out rows is chosen.",
      .max = LARGEST, .automatic = true},
-    {"l1", &option_number, AT(l1), "NUMBER", "0",
+    {"l1", &option_number, AT(fit.l1), "NUMBER", "0",
      .help = "The penalty on the weights' absolute values, which makes some of them zero.", .max = LARGEST},
-    {"intercept", &option_switch, AT(intercept), NULL, "true",
+    {"intercept", &option_switch, AT(fit.intercept), NULL, "true",
      .help = "Fit an intercept, which is not penalised."},
-    {"class_weight", &option_class_weights, AT(class_weight), "WEIGHTS", "none",
+    {"class_weight", &option_class_weights, AT(fit.class_weight), "WEIGHTS", "none",
      .help = "Weigh each row by its class: balanced, or CLASS=WEIGHT,... with 1 for the other classes.",
      .max = LARGEST},
-    {"holdout", &option_number, AT(holdout), "FRACTION", "0.2",
+    {"holdout", &option_number, AT(fit.holdout), "FRACTION", "0.2",
      .help = "The fraction of rows that scores a list of l2.", .max = 1, .above_min = true,
      .below_max = true},
-    {"seed", &option_integer, AT(seed), "N", "0", .help = "Picks the held-out rows and the solver's samples.",
-     .max = INFINITY},
+    {"seed", &option_integer, AT(fit.seed), "N", "0",
+     .help = "Picks the held-out rows and the solver's samples.", .max = INFINITY},
     {"init", &option_text, AT(init), "MODEL", .help = "Start from this saved model."},
     {0},
 };
@@ -92,20 +92,20 @@ const option_t job_column_rows[] = {
 };
 
 const option_t job_solver_rows[] = {
-    {"method", &option_choice, AT(method), "METHOD", "auto",
+    {"method", &option_choice, AT(fit.method), "METHOD", "auto",
      .help = "The solver; auto is dave-qn, or dave-rpg when l1 is above 0.",
      CHOICES("auto", "dave-qn", "dave-rpg", "dane")},
-    {"curvature", &option_choice, AT(curvature), "FORM", "auto",
+    {"curvature", &option_choice, AT(fit.curvature), "FORM", "auto",
      .help = "The curvature that dave-qn starts from; auto chooses by time and memory.",
      CHOICES("auto", "full", "diagonal", "identity")},
-    {"safeguard", &option_switch, AT(safeguard), NULL, "true",
+    {"safeguard", &option_switch, AT(fit.safeguard), NULL, "true",
      .help = "Keep steps within a trust region, so that the solver converges from any start."},
-    {"synchronous", &option_switch, AT(synchronous), NULL, "false",
+    {"synchronous", &option_switch, AT(fit.synchronous), NULL, "false",
      .help = "Wait for every worker in each round."},
-    {"tol", &option_number, AT(tol), "GAP", "1e-8",
+    {"tol", &option_number, AT(fit.tol), "GAP", "1e-8",
      .help = "Stop once the objective is this close to the optimum, as a fraction of it.", .max = 1,
      .above_min = true, .below_max = true},
-    {"max_passes", &option_number, AT(max_passes), "N", "10000",
+    {"max_passes", &option_number, AT(fit.max_passes), "N", "10000",
      .help = "Stop with the best model after this many passes over the rows.", .max = 1e15,
      .above_min = true},
     {"max_seconds", &option_seconds, AT(max_seconds), "SECONDS", "0",
@@ -131,12 +131,13 @@ static const option_group_t groups[] = {JOB_OPTION_GROUPS(0), {0}};
 
 bool job_options_check(const job_options_t *options, err_t *err)
 {
-    if (options->l1 > 0 && options->method != METHOD_AUTO && options->method != METHOD_DAVE_RPG)
+    if (options->fit.l1 > 0 && options->fit.method != METHOD_AUTO && options->fit.method != METHOD_DAVE_RPG)
         return err_usage(err, "l1 needs the method dave-rpg; leave method out, and it is chosen for you");
-    if (options->l2.count > LIMIT_PENALTIES)
-        return err_usage(err, "l2 has %zu values, and the limit is %d", options->l2.count, LIMIT_PENALTIES);
+    if (options->fit.l2.count > LIMIT_PENALTIES)
+        return err_usage(err, "l2 has %zu values, and the limit is %d", options->fit.l2.count,
+                         LIMIT_PENALTIES);
     const loss_t *loss = options->loss ? loss_find(options->loss) : NULL;
-    bool weighs_classes = options->class_weight.balanced || options->class_weight.classes.count > 0;
+    bool weighs_classes = options->fit.class_weight.balanced || options->fit.class_weight.classes.count > 0;
     if (weighs_classes && loss && !loss_has_classes(loss))
         return err_usage(err, "class_weight needs classes, and the %s loss has none", loss->name);
     return true;

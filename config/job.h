@@ -8,8 +8,6 @@
 #include "config/class_weight.h"
 #include "config/options.h"
 
-typedef enum { METHOD_AUTO, METHOD_DAVE_QN, METHOD_DAVE_RPG, METHOD_DANE } method_choice_t;
-typedef enum { CURVATURE_AUTO, CURVATURE_FULL, CURVATURE_DIAGONAL, CURVATURE_IDENTITY } curvature_choice_t;
 typedef enum { LOST_SHARD_FAIL, LOST_SHARD_CONTINUE } lost_shard_policy_t;
 
 typedef struct {
@@ -19,20 +17,9 @@ typedef struct {
     int on_lost_shard;    /* a lost_shard_policy_t */
 
     column_options_t columns;
-    char *loss;   /* NULL: chosen from the labels */
-    numbers_t l2; /* none: auto; several: chosen on held-out rows */
-    double l1;
-    bool intercept;
-    class_weights_t class_weight;
-    double holdout; /* the fraction of rows that scores a list of l2 */
-    int64_t seed;
-    char *init; /* a model to start from; the client reads it, and a daemon never opens this path */
-
-    int method;    /* a method_choice_t */
-    int curvature; /* a curvature_choice_t */
-    bool safeguard;
-    bool synchronous; /* wait for every worker each round */
-    double tol, max_passes;
+    char *loss; /* NULL: chosen from the labels */
+    fit_settings_t fit;
+    char *init;         /* a model to start from; the client reads it, and a daemon never opens this path */
     double max_seconds; /* 0: no limit */
 } job_options_t;
 

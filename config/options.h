@@ -21,13 +21,8 @@
 #include <stddef.h>
 
 #include "common/bytes.h"
-#include "common/data/names.h"
 #include "common/err.h"
-
-typedef struct {
-    double *items;
-    size_t count;
-} numbers_t;
+#include "data/names.h"
 
 typedef struct option_type option_type_t; /* config/value.h tells how to add one */
 

@@ -30,7 +30,7 @@ $(GENERATED_DATA): $(DATA)/%:
 	@mkdir -p $(@D)
 	$(PYTHON) -B tests/bench/generate.py $(shape_$*) $@
 
-$(BUILD)/bench/%: $(BUILD)/obj/tests/bench/%.o $(BUILD)/obj/tests/unit/rig.o $(ARCHIVE)
+$(BUILD)/bench/%: $(BUILD)/obj/tests/bench/%.o $(BUILD)/obj/tests/unit/sim_fit.o $(ARCHIVE)
 	@mkdir -p $(@D)
 	@$(LINK) -o $@ $^ $(LDLIBS)
 
@@ -41,7 +41,7 @@ $(BUILD)/venv/installed:
 
 .PHONY: bench bench-inputs bench-peers bench-limits experiments
 bench-inputs:
-	@scripts/packages install build demo bench
+	@mk/packages install build demo bench
 	@$(MAKE) --no-print-directory -j$(JOBS) all $(BENCH_PROGRAMS) $(GENERATED_DATA) \
 	    $(DATA)/fashion-train.svm $(DATA)/fashion-binary-train.svm
 

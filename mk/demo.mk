@@ -4,13 +4,13 @@
 DEMO_FILES := $(DATA)/fashion-train.svm $(DATA)/fashion-test.svm
 DEMO_MODEL := $(BUILD)/fashion.model.json
 
-$(DATA)/fashion-%.svm: scripts/fashion-mnist
+$(DATA)/fashion-%.svm: mk/fashion-mnist
 	@mkdir -p $(@D)
 	$(PYTHON) $< $(subst binary-,--binary ,$*) $@
 
 .PHONY: demo
 demo:
-	@scripts/packages install build demo
+	@mk/packages install build demo
 	@$(MAKE) --no-print-directory -j$(JOBS) $(DEMO_FILES) all
 	$(BUILD)/bin/daveqn train $(DATA)/fashion-train.svm --workers 2 --l2 1e-3 --tol 1e-6 --model $(DEMO_MODEL)
 	$(BUILD)/bin/daveqn eval $(DEMO_MODEL) $(DATA)/fashion-test.svm

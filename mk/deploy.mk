@@ -9,12 +9,12 @@ DEPLOY_PYTEST = DAVEQN_BIN=$(abspath $(BUILD)/bin) PYTHONPATH=tests/cluster \
 
 .PHONY: test-browser test-package test-deploy test-containers
 test-browser:
-	@scripts/packages install build test browser
+	@mk/packages install build test browser
 	@$(MAKE) --no-print-directory -j$(JOBS) all
 	$(DEPLOY_PYTEST) tests/deploy/browser
 
 test-package: deb
-	@scripts/packages install test package
+	@mk/packages install test package
 	$(DEPLOY_PYTEST) tests/deploy/package
 
 test-deploy:
@@ -22,6 +22,6 @@ test-deploy:
 	else echo "Skipped test-deploy: no Docker engine answers"; fi
 
 test-containers:
-	@scripts/packages install build test containers
+	@mk/packages install build test containers
 	@$(MAKE) --no-print-directory -j$(JOBS) all
 	$(DEPLOY_PYTEST) tests/deploy/containers

@@ -1,8 +1,8 @@
-# System packages. scripts/packages has the lists.
+# System packages. mk/packages has the lists.
 
 .PHONY: deps check-deps
 deps:
-	@scripts/packages install build
+	@mk/packages install build
 
 check-deps:
-	@PKG_CONFIG='$(PKG_CONFIG)' CC='$(CC)' scripts/packages check $(LIBRARIES)
+	@PKG_CONFIG='$(PKG_CONFIG)' CC='$(CC)' mk/packages check $(LIBRARIES)

@@ -7,13 +7,13 @@ FUZZ_SECONDS ?= 10
 FUZZ_TARGETS ?= $(patsubst tests/fuzz/fuzz_%.c,%,$(wildcard tests/fuzz/fuzz_*.c))
 FUZZ_FLAGS ?= -timeout=60 -rss_limit_mb=4096 -print_final_stats=1
 
-$(BUILD)/fuzzers/%: $(BUILD)/obj/tests/fuzz/fuzz_%.o $(BUILD)/obj/tests/unit/rig.o $(ARCHIVE)
+$(BUILD)/fuzzers/%: $(BUILD)/obj/tests/fuzz/fuzz_%.o $(BUILD)/obj/tests/unit/sim_fit.o $(ARCHIVE)
 	@mkdir -p $(@D)
 	@$(LINK) -fsanitize=fuzzer -o $@ $^ $(LDLIBS)
 
 .PHONY: fuzz
 fuzz:
-	@scripts/packages install build fuzz
+	@mk/packages install build fuzz
 	@$(MAKE) --no-print-directory -j$(JOBS) BUILD=$(BUILD)/fuzz CC=clang CFLAGS='-O1 -g -Wno-pass-failed' \
 	    SANITIZE='$(SANITIZERS) -fsanitize=fuzzer-no-link' $(addprefix run-fuzzer-,$(FUZZ_TARGETS))
 

@@ -21,5 +21,5 @@ uninstall:
 	@$(INSTALLER) remove
 
 deb:
-	@scripts/packages install build deb
+	@mk/packages install build deb
 	@deploy/make-deb $(BUILD) $(JOBS)

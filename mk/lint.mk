@@ -1,6 +1,6 @@
 # Formatting and static checks.
 
-C_FILES = $(shell find cli common config master proto tests worker -name '*.[ch]')
+C_FILES = $(shell find $(FOLDERS) tests -name '*.[ch]')
 scripts_for = $(shell git ls-files -co --exclude-standard | xargs grep -lsE '^\#!.*\b$1$$')
 SHELL_FILES = $(call scripts_for,(ba)?sh)
 PYTHON_FILES = $(sort $(shell git ls-files -co --exclude-standard '*.py') $(call scripts_for,python3))
@@ -16,7 +16,7 @@ tidy: $(GENERATED)
 	    xargs -P$(JOBS) -I{} clang-tidy --quiet {} -- $(SOURCE_FLAGS) -DISA=portable -fno-caret-diagnostics
 
 lint:
-	@scripts/packages install build test lint
+	@mk/packages install build test lint
 	@clang-format --dry-run --Werror $(C_FILES)
 	@$(MAKE) --no-print-directory tidy
 	shellcheck $(SHELL_FILES)

@@ -2,5 +2,5 @@
 
 .PHONY: soak
 soak: all
-	@scripts/packages install build test
+	@mk/packages install build test
 	DAVEQN_BIN=$(abspath $(BUILD)/bin) $(PYTHON) -B -m pytest -qs -p no:cacheprovider tests/cluster/soak.py

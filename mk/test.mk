@@ -14,10 +14,12 @@ $(BUILD)/tests/test_%: $(BUILD)/obj/tests/unit/test_%.o $(UNIT_SUPPORT) $(ARCHIV
 	@mkdir -p $(@D)
 	@$(LINK) -o $@ $^ $(shell $(PKG_CONFIG) --libs check) $(LDLIBS)
 
-.PHONY: test test-unit test-cluster test-sanitize test-arm64
+.PHONY: compile-all test test-unit test-cluster test-sanitize test-arm64
+compile-all: all $(UNIT_TESTS) $(call objects,$(wildcard tests/bench/*.c tests/fuzz/*.c))
+
 test:
-	@scripts/packages install build test
-	@$(MAKE) --no-print-directory -j$(JOBS) all $(UNIT_TESTS) $(call objects,$(wildcard tests/bench/*.c tests/fuzz/*.c))
+	@mk/packages install build test
+	@$(MAKE) --no-print-directory -j$(JOBS) compile-all
 	@$(MAKE) --no-print-directory test-unit test-cluster
 
 test-unit: $(UNIT_TESTS)
@@ -31,7 +33,7 @@ test-sanitize:
 
 # Compiles every source for arm64, with this machine's headers for the libraries. It links nothing.
 test-arm64:
-	@scripts/packages install build $(if $(filter avx2,$(ISAS)),arm64)
+	@mk/packages install build $(if $(filter avx2,$(ISAS)),arm64)
 	@$(MAKE) --no-print-directory -j$(JOBS) BUILD=$(BUILD)/arm64 CC=aarch64-linux-gnu-gcc WERROR=-Werror \
 	    CPPFLAGS='-idirafter /usr/include/$(shell $(CC) -dumpmachine)' $(BUILD)/arm64/libdaveqn.a \
 	    $(patsubst %.c,$(BUILD)/arm64/obj/%.o,$(filter %/main.c,$(SOURCES)))

@@ -6,8 +6,8 @@
 #define PROTO_WIRE_H
 
 #include "common/bytes.h"
-#include "common/data/shard.h"
 #include "common/err.h"
+#include "data/shard.h"
 
 enum {
     WIRE_VERSION = 1,

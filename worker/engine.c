@@ -3,7 +3,8 @@
 #include <string.h>
 
 #include "common/alloc.h"
-#include "worker/solver/task.h"
+#include "model/loss/loss.h"
+#include "solver/worker/task.h"
 
 struct engine {
     shard_t *shard;
@@ -93,7 +94,7 @@ static bool make_encoding(engine_t *engine, reader_t request, err_t *err)
 {
     drop_encoding(engine);
     reader_t in = request;
-    engine->schema = schema_read(&in, err);
+    engine->schema = schema_read(&in, loss_label_domain, err);
     engine->encoding = engine->schema ? shard_encode(engine->shard, engine->schema, err) : NULL;
     if (engine->encoding)
         put_raw(&engine->schema_bytes, request.data, request.left);

@@ -4,9 +4,9 @@ ARG BASE=debian:12-slim
 
 FROM ${BASE} AS toolchain
 WORKDIR /src
-COPY scripts/packages scripts/
-COPY scripts/packages.d/build scripts/packages.d/deb scripts/packages.d/
-RUN scripts/packages install build deb
+COPY mk/packages mk/
+COPY mk/packages.d/build mk/packages.d/deb mk/packages.d/
+RUN mk/packages install build deb
 
 FROM toolchain AS build
 COPY . .

@@ -166,7 +166,7 @@ static void read_progress(job_t *job, reader_t *in)
     read_members(&members->lost, in, now);
     read_notes(&members->notes, in);
     read_outline(&job->outline, in);
-    read_report(&job->report, job->options->l2.count, in);
+    read_report(&job->report, job->options->fit.l2.count, in);
     job->signature = get_u64(in);
     job->runs = get_u32(in);
     job->fits = get_u32(in);

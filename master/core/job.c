@@ -94,8 +94,8 @@ void job_refresh_best(job_t *job)
         return;
     set_best(job, model_new(run_schema(job->run), run_point(job->run)));
     job->best->l2 = job->report.l2;
-    job->best->l1 = job->options->l1;
-    job->best->intercept = job->options->intercept;
+    job->best->l1 = job->options->fit.l1;
+    job->best->intercept = job->options->fit.intercept;
     writer_release(&job->start_model);
 }
 
@@ -139,7 +139,7 @@ static void follow_members(job_t *job)
 static void take_outline(outline_t *outline, const schema_t *schema)
 {
     names_free(&outline->notes);
-    *outline = (outline_t){.loss = schema_loss(schema),
+    *outline = (outline_t){.loss = loss_of_schema(schema),
                            .rows = schema_rows(schema),
                            .features = schema_features(schema),
                            .classes = schema_classes(schema)};

@@ -5,7 +5,7 @@
 #include <jansson.h>
 #include <stdint.h>
 
-#include "common/data/options.h"
+#include "data/options.h"
 
 json_t *json_of_text(const char *text); /* made safe; NULL is null */
 json_t *json_of_number(double number);  /* null unless finite */

@@ -5,7 +5,7 @@
  *     desk     answers clients
  *     ledger   the queue of jobs, each an entry, which keeps its record in the store
  *     job      follows its members, the shards, and makes a run for each set of workers
- *     run      survey, schema, encoding and then the fit (master/solver/fit.h) */
+ *     run      survey, schema, encoding and then the fit (solver/master/fit.h) */
 #ifndef MASTER_CORE_MASTER_H
 #define MASTER_CORE_MASTER_H
 

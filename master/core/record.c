@@ -63,7 +63,7 @@ static model_t *read_model(reader_t *in)
     reader_t bytes = record_get_blob(in);
     if (bytes.left == 0)
         return NULL;
-    schema_t *schema = schema_read(&bytes, &unused);
+    schema_t *schema = schema_read(&bytes, loss_label_domain, &unused);
     in->failed |= !schema;
     if (!schema)
         return NULL;

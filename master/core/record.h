@@ -11,8 +11,8 @@
 #ifndef MASTER_CORE_RECORD_H
 #define MASTER_CORE_RECORD_H
 
-#include "common/model.h"
 #include "master/core/trace.h"
+#include "model/model.h"
 
 enum { RECORD_FORMAT = 1 };
 

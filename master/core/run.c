@@ -159,10 +159,9 @@ static bool settle_schema(run_t *run)
             blame(step, &run->slots[i]);
         writer_release(&run->slots[i].reply);
     }
-    const loss_t *loss = run->options->loss ? loss_find(run->options->loss) : NULL;
     if (!step->failed)
         run->schema = schema_settle((const survey_t *const *)surveys, run->count, &run->options->columns,
-                                    loss, &step->err);
+                                    run->options->loss, loss_label_domain, &step->err);
     for (size_t i = 0; i < run->count && surveys[i]; i++)
         survey_destroy(surveys[i]);
     free(surveys);
@@ -190,7 +189,7 @@ static void prepare_fit(void *argument)
     double *start = NULL;
     if (settle_schema(run) && find_start(run, &start, &run->step.err)) {
         schema_write(run->schema, &run->schema_bytes);
-        fit_setup_t setup = {.options = run->options,
+        fit_setup_t setup = {.settings = &run->options->fit,
                              .schema = run->schema,
                              .shards = run->count,
                              .start = start,

@@ -6,9 +6,9 @@
 #ifndef MASTER_CORE_RUN_H
 #define MASTER_CORE_RUN_H
 
-#include "common/model.h"
 #include "master/core/members.h"
-#include "master/solver/fit.h"
+#include "model/model.h"
+#include "solver/master/fit.h"
 
 typedef struct run run_t;
 

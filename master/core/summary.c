@@ -54,7 +54,7 @@ static void describe_problem(const job_t *job, json_t *summary)
     set(summary, "shards", json_of_count(job->members.current.count));
     set(summary, "loss", json_of_text(known ? outline->loss->name : job->options->loss));
     set(summary, "l2", json_of_number(report->checks > 0 ? report->l2 : NAN));
-    set(summary, "l1", json_of_number(job->options->l1));
+    set(summary, "l1", json_of_number(job->options->fit.l1));
     set(summary, "method", json_of_text(report->method[0] ? report->method : NULL));
     set(summary, "curvature", json_of_text(report->curvature[0] ? report->curvature : NULL));
 }
@@ -73,7 +73,7 @@ static void describe_progress(const job_t *job, json_t *summary)
     set(summary, "objective", json_of_number(report->objective));
     set(summary, "gap", json_of_number(report->gap));
     set(summary, "gradient_norm", json_of_number(report->gradient_norm));
-    set(summary, "tol", json_of_number(job->options->tol));
+    set(summary, "tol", json_of_number(job->options->fit.tol));
     set(summary, "passes", json_of_number(report->passes));
     set(summary, "updates", json_of_count(report->updates));
     set(summary, "epochs", json_of_count(report->epochs));

@@ -7,8 +7,9 @@
 #include <sys/stat.h>
 #include <time.h>
 
-#include "common/data/shard.h"
 #include "common/isa.h"
+#include "data/shard.h"
+#include "model/loss/loss.h"
 
 static double processor_seconds(void)
 {
@@ -31,7 +32,9 @@ static bool time_encoding(shard_t *shard, char *label, err_t *err)
     double start = processor_seconds();
     column_options_t options = {.label = label};
     survey_t *survey = shard_survey(shard, &options, err);
-    schema_t *schema = survey ? schema_settle((const survey_t *[]){survey}, 1, &options, NULL, err) : NULL;
+    schema_t *schema =
+        survey ? schema_settle((const survey_t *[]){survey}, 1, &options, NULL, loss_label_domain, err)
+               : NULL;
     encoding_t *encoding = schema ? shard_encode(shard, schema, err) : NULL;
     if (encoding) {
         struct rusage usage;

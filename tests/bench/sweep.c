@@ -9,8 +9,8 @@
 
 #include "common/alloc.h"
 #include "common/machine.h"
-#include "tests/unit/rig.h"
-#include "worker/solver/objective.h"
+#include "solver/worker/objective.h"
+#include "tests/unit/sim_fit.h"
 
 enum { TRIES = 40, STREAMS = 4 };
 
@@ -55,15 +55,15 @@ static double bandwidth(team_t *team, size_t size)
     return (double)size / best;
 }
 
-static double pass_seconds(const rig_t *rig, const dataset_t *dataset)
+static double pass_seconds(const sim_fit_t *sim, const dataset_t *dataset)
 {
     problem_t problem = {
-        schema_loss(rig->schema), dataset->features, schema_outputs(rig->schema), true, 0, 0};
-    objective_t *objective = objective_new(&problem, dataset, rig->team, isa_best());
+        loss_of_schema(sim->schema), dataset->features, schema_outputs(sim->schema), true, 0, 0};
+    objective_t *objective = objective_new(&problem, dataset, sim->team, isa_best());
     double *gradient = vector_new(problem_size(&problem)), best = INFINITY;
     for (int i = 0; i < TRIES; i++) {
         double start = machine_seconds();
-        objective_evaluate(objective, fit_point(rig->fit), gradient);
+        objective_evaluate(objective, fit_point(sim->fit), gradient);
         best = fmin(best, machine_seconds() - start);
     }
     free(gradient);
@@ -77,13 +77,13 @@ int main(int argc, char **argv)
         fputs("usage: sweep FILE THREADS\n", stderr);
         return ERR_USAGE;
     }
-    rig_t *rig = rig_new(argv[1], 1, strtoul(argv[2], NULL, 10));
-    rig_start(rig, "max_passes: 2\ncurvature: diagonal", NULL, NULL);
-    rig_finish(rig);
-    size_t bytes = shard_bytes(rig->workers[0].shard);
-    double seconds = pass_seconds(rig, encoding_dataset(rig->workers[0].encoding));
+    sim_fit_t *sim = sim_fit_new(argv[1], 1, strtoul(argv[2], NULL, 10));
+    sim_fit_start(sim, "max_passes: 2\ncurvature: diagonal", NULL, NULL);
+    sim_fit_finish(sim);
+    size_t bytes = shard_bytes(sim->workers[0].shard);
+    double seconds = pass_seconds(sim, encoding_dataset(sim->workers[0].encoding));
     printf("{\"isa\": \"%s\", \"bytes\": %zu, \"seconds\": %g, \"bandwidth\": %g}\n", isa_name(isa_best()),
-           bytes, seconds, bandwidth(rig->team, bytes));
-    rig_destroy(rig);
+           bytes, seconds, bandwidth(sim->team, bytes));
+    sim_fit_destroy(sim);
     return 0;
 }

@@ -1,5 +1,6 @@
 /* Any bytes as a data file. The last byte picks the options. A file must give the same rows whole and in
  * parts. */
+#include "model/loss/loss.h"
 #include "tests/fuzz/rows.h"
 
 enum { MOST_PARTS = 3 };
@@ -46,8 +47,9 @@ static outcome_t run_job(shard_source_t source, const column_options_t *options)
     for (; ok && source.part < source.parts; source.part++)
         ok = (shards[source.part] = shard_load(&source, NULL, NULL, &err)) &&
              (surveys[source.part] = through_wire(shard_survey(shards[source.part], options, &err)));
-    schema_t *schema =
-        ok ? schema_settle((const survey_t *const *)surveys, source.parts, options, NULL, &err) : NULL;
+    schema_t *schema = ok ? schema_settle((const survey_t *const *)surveys, source.parts, options, NULL,
+                                          loss_label_domain, &err)
+                          : NULL;
     outcome_t outcome = schema ? encode_all(shards, source.parts, schema) : (outcome_t){0};
     if (schema)
         check_stream(source.paths, &source.read, schema, source.parts == 1);

@@ -1,4 +1,5 @@
 /* Any bytes as column options, as one or two surveys, and as a schema. */
+#include "model/loss/loss.h"
 #include "tests/fuzz/rows.h"
 
 static void try_options(reader_t in)
@@ -12,7 +13,8 @@ static void try_options(reader_t in)
         shard_load(&(shard_source_t){.paths = memory_file(table, strlen(table))}, NULL, NULL, &err);
     survey_t *survey = shard_survey(shard, &options, &err);
     if (survey)
-        schema_destroy(schema_settle((const survey_t *[]){survey}, 1, &options, NULL, &err));
+        schema_destroy(
+            schema_settle((const survey_t *[]){survey}, 1, &options, NULL, loss_label_domain, &err));
     survey_destroy(survey);
     shard_destroy(shard);
     column_options_release(&options);
@@ -25,7 +27,7 @@ static void check_sendable(const schema_t *schema)
     writer_t bytes = {0};
     schema_write(schema, &bytes);
     reader_t in = reader_of(bytes.data, bytes.size);
-    schema_t *received = schema_read(&in, &err);
+    schema_t *received = schema_read(&in, loss_label_domain, &err);
     require(received && schema_features(received) == schema_features(schema));
     schema_destroy(received);
     writer_release(&bytes);
@@ -41,8 +43,9 @@ static void try_surveys(reader_t in)
     const loss_t *loss = NULL;
     size_t position = 0;
     do {
-        schema_t *schema = schema_settle((const survey_t *const *)surveys, surveys[1] ? 2 : 1,
-                                         &(column_options_t){0}, loss, &err);
+        schema_t *schema =
+            schema_settle((const survey_t *const *)surveys, surveys[1] ? 2 : 1, &(column_options_t){0},
+                          loss ? loss->name : NULL, loss_label_domain, &err);
         if (schema)
             check_sendable(schema);
         schema_destroy(schema);
@@ -57,7 +60,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     reader_t in = reader_of(data, size);
     try_options(in);
     try_surveys(in);
-    schema_t *schema = schema_read(&in, &err);
+    schema_t *schema = schema_read(&in, loss_label_domain, &err);
     if (schema)
         check_schema(schema);
     schema_destroy(schema);

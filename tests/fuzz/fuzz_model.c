@@ -1,5 +1,5 @@
 /* Any bytes as a model file. One that loads must be safe to use, and must load again once written. */
-#include "common/model.h"
+#include "model/model.h"
 #include "tests/fuzz/rows.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)

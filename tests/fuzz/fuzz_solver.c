@@ -6,7 +6,7 @@
 #include <unistd.h>
 
 #include "common/alloc.h"
-#include "tests/unit/rig.h"
+#include "tests/unit/sim_fit.h"
 
 enum { WORKERS = 2, MOST_MESSAGES = 90 };
 
@@ -21,16 +21,16 @@ static const char *const JOBS[] = {
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
 
-static rig_t *make_rig(void)
+static sim_fit_t *make_rig(void)
 {
     char path[] = "/tmp/daveqn-fuzz-XXXXXX";
     FILE *file = fdopen(mkstemp(path), "w");
     for (int i = 0; i < 24; i++)
         fprintf(file, "%d 1:%d 2:%d 4:0.%d\n", i % 3, i % 5, i % 5 + i % 2, i);
     fclose(file);
-    rig_t *rig = rig_new(path, WORKERS, 1);
+    sim_fit_t *sim = sim_fit_new(path, WORKERS, 1);
     unlink(path);
-    return rig;
+    return sim;
 }
 
 static void overwrite(writer_t *message, reader_t *patch)
@@ -43,20 +43,20 @@ static void overwrite(writer_t *message, reader_t *patch)
 }
 
 /* Delivers a shard's reply and gets its next one. False once either side has refused a message. */
-static bool exchange(rig_t *rig, size_t shard, reader_t *reply_patch, reader_t *request_patch)
+static bool exchange(sim_fit_t *sim, size_t shard, reader_t *reply_patch, reader_t *request_patch)
 {
     err_t err;
-    rig_worker_t *worker = &rig->workers[shard];
+    sim_shard_t *worker = &sim->workers[shard];
     if (worker->reply.size > 0) {
         if (reply_patch)
             overwrite(&worker->reply, reply_patch);
         reader_t reply = reader_of(worker->reply.data, worker->reply.size);
-        if (!fit_reply(rig->fit, shard, &reply, &err))
+        if (!fit_reply(sim->fit, shard, &reply, &err))
             return false;
     }
     worker->request.size = worker->reply.size = 0;
-    if (!fit_request(rig->fit, shard, &worker->request))
-        return fit_report(rig->fit)->status == FIT_RUNNING;
+    if (!fit_request(sim->fit, shard, &worker->request))
+        return fit_report(sim->fit)->status == FIT_RUNNING;
     if (request_patch)
         overwrite(&worker->request, request_patch);
     reader_t request = reader_of(worker->request.data, worker->request.size);
@@ -65,15 +65,15 @@ static bool exchange(rig_t *rig, size_t shard, reader_t *reply_patch, reader_t *
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
-    static rig_t *rig;
-    if (!rig)
-        rig = make_rig();
+    static sim_fit_t *sim;
+    if (!sim)
+        sim = make_rig();
     reader_t in = reader_of(data, size);
-    rig_start(rig, JOBS[get_u8(&in) % COUNT_OF(JOBS)], NULL, NULL);
+    sim_fit_start(sim, JOBS[get_u8(&in) % COUNT_OF(JOBS)], NULL, NULL);
     size_t target = get_u8(&in) % MOST_MESSAGES;
     bool upward = get_u8(&in) % 2;
     for (size_t i = 0; i < target + 20; i++)
-        if (!exchange(rig, i % WORKERS, i == target && upward ? &in : NULL,
+        if (!exchange(sim, i % WORKERS, i == target && upward ? &in : NULL,
                       i == target && !upward ? &in : NULL))
             break;
     return 0;

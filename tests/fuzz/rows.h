@@ -9,8 +9,8 @@
 #include <unistd.h>
 
 #include "common/alloc.h"
-#include "common/data/shard.h"
-#include "common/data/stream.h"
+#include "data/shard.h"
+#include "data/stream.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
 

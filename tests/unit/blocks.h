@@ -2,9 +2,9 @@
 #ifndef TESTS_UNIT_BLOCKS_H
 #define TESTS_UNIT_BLOCKS_H
 
-#include "common/data/dataset.h"
 #include "common/random.h"
-#include "common/solver/problem.h"
+#include "data/store/dataset.h"
+#include "solver/problem.h"
 
 typedef enum { STORED_DENSE, STORED_SPARSE, STORED_MIXED, STORED_COUNT } stored_t;
 

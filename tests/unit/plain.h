@@ -2,7 +2,7 @@
 #ifndef TESTS_UNIT_PLAIN_H
 #define TESTS_UNIT_PLAIN_H
 
-#include "common/solver/problem.h"
+#include "solver/problem.h"
 
 typedef struct {
     size_t rows;

@@ -150,7 +150,7 @@ double planted_optimum(const planted_t *table, double *point)
     return optimum;
 }
 
-rig_t *planted_rig(const planted_t *table, size_t workers)
+sim_fit_t *planted_sim(const planted_t *table, size_t workers)
 {
     char path[] = "/tmp/daveqn-planted-XXXXXX";
     FILE *file = fdopen(mkstemp(path), "w");
@@ -164,16 +164,16 @@ rig_t *planted_rig(const planted_t *table, size_t workers)
         fputc('\n', file);
     }
     fclose(file);
-    rig_t *rig = rig_new(path, workers, 1);
+    sim_fit_t *sim = sim_fit_new(path, workers, 1);
     unlink(path);
-    return rig;
+    return sim;
 }
 
-void planted_start(const planted_t *table, rig_t *rig, const char *more)
+void planted_start(const planted_t *table, sim_fit_t *sim, const char *more)
 {
     const problem_t *problem = &table->problem;
     char *yaml = must_format("loss: %s\nl2: %.17g\nl1: %.17g\nintercept: %s\n%s", problem->loss->name,
                              problem->l2, problem->l1, problem->intercept ? "true" : "false", more);
-    rig_start(rig, yaml, NULL, NULL);
+    sim_fit_start(sim, yaml, NULL, NULL);
     free(yaml);
 }

@@ -3,7 +3,7 @@
 #define TESTS_UNIT_PLANTED_H
 
 #include "tests/unit/plain.h"
-#include "tests/unit/rig.h"
+#include "tests/unit/sim_fit.h"
 
 typedef struct {
     problem_t problem; /* with an intercept, and l2 of 1/rows */
@@ -24,9 +24,9 @@ double planted_objective(const planted_t *table, const double *point); /* withou
  * tables. `point` may be NULL. */
 double planted_optimum(const planted_t *table, double *point);
 
-rig_t *planted_rig(const planted_t *table, size_t workers);
+sim_fit_t *planted_sim(const planted_t *table, size_t workers);
 
 /* Starts a job with the table's loss, penalties and intercept, and with more lines of YAML. */
-void planted_start(const planted_t *table, rig_t *rig, const char *more);
+void planted_start(const planted_t *table, sim_fit_t *sim, const char *more);
 
 #endif

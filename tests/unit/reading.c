@@ -12,8 +12,9 @@
 #include <zstd.h>
 
 #include "common/alloc.h"
-#include "common/data/names.h"
-#include "common/data/stream.h"
+#include "data/names.h"
+#include "data/stream.h"
+#include "model/loss/loss.h"
 
 enum { MOST_SHARDS = 64 };
 
@@ -225,9 +226,8 @@ static bool start_job(job_t *job, reading_plan_t *plan)
              (job->surveys[i] = survey_by_wire(job->shards[i], &plan->columns, &job->err));
     }
     team_destroy(team);
-    return ok &&
-           (job->schema = schema_settle((const survey_t *const *)job->surveys, job->count, &plan->columns,
-                                        plan->loss ? loss_find(plan->loss) : NULL, &job->err));
+    return ok && (job->schema = schema_settle((const survey_t *const *)job->surveys, job->count,
+                                              &plan->columns, plan->loss, loss_label_domain, &job->err));
 }
 
 static void end_job(job_t *job)
@@ -249,7 +249,7 @@ static const char *show_job(job_t *job, int digits)
     writer_t out = {0};
     schema_write(job->schema, &out);
     reader_t in = reader_of(out.data, out.size);
-    schema_t *schema = schema_read(&in, &job->err);
+    schema_t *schema = schema_read(&in, loss_label_domain, &job->err);
     ck_assert(schema && reader_done(&in));
     names_t lines = {0};
     for (size_t i = 0; i < job->count; i++) {
@@ -262,7 +262,7 @@ static const char *show_job(job_t *job, int digits)
     if (lines.count > 0)
         qsort(lines.items, lines.count, sizeof *lines.items, by_text);
     out.size = 0;
-    put_format(&out, "%s:", schema_loss(schema)->name);
+    put_format(&out, "%s:", loss_of_schema(schema)->name);
     for (size_t i = 0; i < schema_features(schema); i++)
         put_format(&out, " %s", keep_text(schema_feature_name(schema, i)));
     put_u8(&out, '\n');

@@ -5,7 +5,7 @@
 
 #include <string.h>
 
-#include "common/data/shard.h"
+#include "data/shard.h"
 #include "tests/unit/suite.h"
 
 /* A case whose tests each run in an empty folder of their own. */

@@ -2,10 +2,10 @@
 #include <stdio.h>
 
 #include "common/alloc.h"
-#include "common/data/decimal.h"
-#include "common/data/records.h"
-#include "common/data/scan.h"
 #include "common/random.h"
+#include "data/text/decimal.h"
+#include "data/text/records.h"
+#include "data/text/scan.h"
 #include "tests/unit/reading.h"
 
 enum { FIELDS = 4000, STYLES = 12, ROUNDS = 8 };

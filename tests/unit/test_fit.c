@@ -13,19 +13,19 @@ static const char *const METHODS[] = {"method: dave-qn", "method: dave-rpg", "me
                                       "method: dave-rpg\ncurvature: identity\nsafeguard: false"};
 enum { LOSS_COUNT = COUNT_OF(LOSSES) };
 
-static rig_t *uneven_rig(const planted_t *table, size_t workers)
+static sim_fit_t *uneven_sim(const planted_t *table, size_t workers)
 {
-    rig_t *rig = planted_rig(table, workers);
+    sim_fit_t *sim = planted_sim(table, workers);
     for (size_t i = 0; i < workers; i++)
-        rig->workers[i].pace = 1 + 2 * (double)i;
-    return rig;
+        sim->workers[i].pace = 1 + 2 * (double)i;
+    return sim;
 }
 
-static void assert_ends_at(const planted_t *table, rig_t *rig, double optimum)
+static void assert_ends_at(const planted_t *table, sim_fit_t *sim, double optimum)
 {
-    const fit_report_t *report = rig_finish(rig);
+    const fit_report_t *report = sim_fit_finish(sim);
     ck_assert_msg(report->status == FIT_CONVERGED, "not converged: %s", report->message);
-    double value = planted_objective(table, fit_point(rig->fit));
+    double value = planted_objective(table, fit_point(sim->fit));
     ck_assert_double_eq_tol(value, optimum, 1e-8 * optimum);
     ck_assert_double_eq_tol(report->objective, value, 1e-9 * value);
 }
@@ -33,22 +33,22 @@ static void assert_ends_at(const planted_t *table, rig_t *rig, double optimum)
 /* Fits the table, and releases it. */
 static void check_fit(planted_t *table, const char *options, double optimum)
 {
-    rig_t *rig = uneven_rig(table, 4);
-    planted_start(table, rig, options);
-    assert_ends_at(table, rig, optimum);
-    rig_destroy(rig);
+    sim_fit_t *sim = uneven_sim(table, 4);
+    planted_start(table, sim, options);
+    assert_ends_at(table, sim, optimum);
+    sim_fit_destroy(sim);
     planted_release(table);
 }
 
 static void check_refusal(planted_t *table, const char *options, const char *reason)
 {
-    rig_t *rig = planted_rig(table, 2);
-    planted_start(table, rig, options);
-    const fit_report_t *report = rig_finish(rig);
+    sim_fit_t *sim = planted_sim(table, 2);
+    planted_start(table, sim, options);
+    const fit_report_t *report = sim_fit_finish(sim);
     ck_assert_int_eq(report->status, FIT_FAILED);
     ck_assert_msg(strstr(report->message, reason), "%s", report->message);
     ck_assert_double_lt(report->passes, 200);
-    rig_destroy(rig);
+    sim_fit_destroy(sim);
     planted_release(table);
 }
 
@@ -150,11 +150,11 @@ START_TEST(an_exact_fit_converges)
     for (size_t i = 0; i < table.rows; i++)
         table.targets[i] = 7 + 2 * *cell(&table, i, 0) - *cell(&table, i, 3);
     table.problem.l2 = 0;
-    rig_t *rig = planted_rig(&table, 2);
-    planted_start(&table, rig, CURVATURES[_i]);
-    ck_assert_int_eq(rig_finish(rig)->status, FIT_CONVERGED);
-    ck_assert_double_lt(plain_distance(6, fit_point(rig->fit), (double[]){2, 0, 0, -1, 0, 7}), 1e-11);
-    rig_destroy(rig);
+    sim_fit_t *sim = planted_sim(&table, 2);
+    planted_start(&table, sim, CURVATURES[_i]);
+    ck_assert_int_eq(sim_fit_finish(sim)->status, FIT_CONVERGED);
+    ck_assert_double_lt(plain_distance(6, fit_point(sim->fit), (double[]){2, 0, 0, -1, 0, 7}), 1e-11);
+    sim_fit_destroy(sim);
     planted_release(&table);
 }
 
@@ -165,11 +165,11 @@ START_TEST(an_l1_fit_meets_the_optimality_conditions_with_exact_zeros)
     problem_t *problem = &table.problem;
     problem->l1 = 0.02;
     problem->l2 = _i < 2 * LOSS_COUNT ? 0 : 0.01;
-    rig_t *rig = uneven_rig(&table, 3);
-    planted_start(&table, rig, _i < 2 * LOSS_COUNT ? "" : "curvature: diagonal");
-    ck_assert_int_eq(rig_finish(rig)->status, FIT_CONVERGED);
-    ck_assert_str_eq(fit_report(rig->fit)->method, "dave-rpg");
-    const double *point = fit_point(rig->fit);
+    sim_fit_t *sim = uneven_sim(&table, 3);
+    planted_start(&table, sim, _i < 2 * LOSS_COUNT ? "" : "curvature: diagonal");
+    ck_assert_int_eq(sim_fit_finish(sim)->status, FIT_CONVERGED);
+    ck_assert_str_eq(fit_report(sim->fit)->method, "dave-rpg");
+    const double *point = fit_point(sim->fit);
     plain_t rows = planted_rows(&table, 0, table.rows);
     double *gradient = vector_new(problem_size(problem)),
            value = plain_objective(problem, &rows, point, gradient);
@@ -182,24 +182,24 @@ START_TEST(an_l1_fit_meets_the_optimality_conditions_with_exact_zeros)
             point[i] == 0 ? fabs(gradient[i]) - l1 : fabs(gradient[i] + copysign(l1, point[i])), 3e-5);
     }
     ck_assert(zeros > 0 && zeros < problem->outputs * problem->features);
-    ck_assert_double_eq_tol(fit_report(rig->fit)->objective, value, 1e-12);
+    ck_assert_double_eq_tol(fit_report(sim->fit)->objective, value, 1e-12);
     free(gradient);
-    rig_destroy(rig);
+    sim_fit_destroy(sim);
     planted_release(&table);
 }
 
 START_TEST(a_list_of_l2_refits_its_best_on_all_rows)
 {
     planted_t table = planted_new("logistic", 300, 30, 0, 5);
-    rig_t *rig = uneven_rig(&table, 3);
-    rig_start(rig, "l2: [1e-5, 100, 0.03]", NULL, NULL);
+    sim_fit_t *sim = uneven_sim(&table, 3);
+    sim_fit_start(sim, "l2: [1e-5, 100, 0.03]", NULL, NULL);
     table.problem.l2 = 0.03;
-    assert_ends_at(&table, rig, planted_optimum(&table, NULL));
-    const fit_report_t *report = fit_report(rig->fit);
+    assert_ends_at(&table, sim, planted_optimum(&table, NULL));
+    const fit_report_t *report = fit_report(sim->fit);
     ck_assert_uint_eq(report->score_count, 3);
     ck_assert(report->l2 == 0.03 && report->scores[0].l2 == 100 && report->scores[2].l2 == 1e-5);
     ck_assert_double_gt(report->scores[2].heldout_loss, report->scores[2].objective);
-    rig_destroy(rig);
+    sim_fit_destroy(sim);
     planted_release(&table);
 }
 
@@ -208,34 +208,34 @@ START_TEST(a_start_at_the_optimum_takes_one_pass_and_a_wild_one_recovers)
     planted_t table = planted_new(LOSSES[_i], 300, 5, 0.5, 2);
     double *point = vector_new(problem_size(&table.problem)), optimum = planted_optimum(&table, point);
     char *yaml = must_format("loss: %s", LOSSES[_i]);
-    rig_t *rig = planted_rig(&table, 2);
-    rig_start(rig, yaml, point, NULL);
-    assert_ends_at(&table, rig, optimum);
-    ck_assert_double_eq_tol(fit_report(rig->fit)->passes, 1, 1e-9);
+    sim_fit_t *sim = planted_sim(&table, 2);
+    sim_fit_start(sim, yaml, point, NULL);
+    assert_ends_at(&table, sim, optimum);
+    ck_assert_double_eq_tol(fit_report(sim->fit)->passes, 1, 1e-9);
     for (int power = 0; power < 3; power++) {
         vector_scale(problem_size(&table.problem), -30, point);
-        rig_start(rig, yaml, point, NULL);
-        assert_ends_at(&table, rig, optimum);
+        sim_fit_start(sim, yaml, point, NULL);
+        assert_ends_at(&table, sim, optimum);
     }
     free(yaml);
     free(point);
-    rig_destroy(rig);
+    sim_fit_destroy(sim);
     planted_release(&table);
 }
 
 START_TEST(a_limit_on_passes_leaves_the_exact_objective_of_the_best_point)
 {
     planted_t table = planted_new("logistic", 300, 10, 0.9, 1);
-    rig_t *rig = uneven_rig(&table, 3);
+    sim_fit_t *sim = uneven_sim(&table, 3);
     char *options = must_format("max_passes: 4\n%s", METHODS[_i]);
-    planted_start(&table, rig, options);
-    const fit_report_t *report = rig_finish(rig);
+    planted_start(&table, sim, options);
+    const fit_report_t *report = sim_fit_finish(sim);
     ck_assert_int_eq(report->status, FIT_MAX_PASSES);
-    ck_assert_double_eq_tol(report->objective, planted_objective(&table, fit_point(rig->fit)), 1e-13);
+    ck_assert_double_eq_tol(report->objective, planted_objective(&table, fit_point(sim->fit)), 1e-13);
     ck_assert_double_lt(report->objective, M_LN2 + 1e-13);
     ck_assert_double_ge(report->gap, report->objective / planted_optimum(&table, NULL) - 1);
     free(options);
-    rig_destroy(rig);
+    sim_fit_destroy(sim);
     planted_release(&table);
 }
 
@@ -259,16 +259,16 @@ START_TEST(values_that_overflow_are_refused)
 START_TEST(a_job_too_large_for_memory_is_refused_before_any_pass)
 {
     planted_t table = planted_new("logistic", 30, 2000, 0, 1);
-    rig_t *rig = planted_rig(&table, 2);
-    rig->memory = 20000000;
-    planted_start(&table, rig, "curvature: full");
-    const fit_report_t *report = rig_finish(rig);
+    sim_fit_t *sim = planted_sim(&table, 2);
+    sim->memory = 20000000;
+    planted_start(&table, sim, "curvature: full");
+    const fit_report_t *report = sim_fit_finish(sim);
     ck_assert(report->status == FIT_FAILED && report->passes == 0);
     ck_assert(strstr(report->message, "MB of memory on the master") &&
               strstr(report->message, "curvature: diagonal"));
-    planted_start(&table, rig, "");
-    ck_assert_int_eq(rig_finish(rig)->status, FIT_CONVERGED);
-    rig_destroy(rig);
+    planted_start(&table, sim, "");
+    ck_assert_int_eq(sim_fit_finish(sim)->status, FIT_CONVERGED);
+    sim_fit_destroy(sim);
     planted_release(&table);
 }
 
@@ -276,14 +276,14 @@ START_TEST(fast_workers_do_not_wait_for_a_slow_one)
 {
     planted_t table = planted_new("logistic", 2000, 30, 0.9, 1);
     double times[2];
-    rig_t *rig = uneven_rig(&table, 4);
+    sim_fit_t *sim = uneven_sim(&table, 4);
     for (int waits = 0; waits < 2; waits++) {
-        planted_start(&table, rig, waits ? "curvature: diagonal\nsynchronous: true" : "curvature: diagonal");
-        ck_assert_int_eq(rig_finish(rig)->status, FIT_CONVERGED);
-        times[waits] = rig->now; /* virtual, so the same on every machine */
+        planted_start(&table, sim, waits ? "curvature: diagonal\nsynchronous: true" : "curvature: diagonal");
+        ck_assert_int_eq(sim_fit_finish(sim)->status, FIT_CONVERGED);
+        times[waits] = sim->now; /* virtual, so the same on every machine */
     }
     ck_assert_double_lt(times[0], times[1]);
-    rig_destroy(rig);
+    sim_fit_destroy(sim);
     planted_release(&table);
 }
 
@@ -292,24 +292,24 @@ START_TEST(a_malformed_reply_is_refused_and_changes_nothing)
 {
     planted_t table = planted_new("logistic", 200, 4, 0.3, 1);
     table.problem.l2 = 0.1;
-    rig_t *rig = uneven_rig(&table, 2);
-    planted_start(&table, rig, METHODS[_i]);
-    for (int step = 0; step < 12 && fit_report(rig->fit)->status == FIT_RUNNING; step++) {
-        size_t shard = rig_next(rig), size = rig->workers[shard].reply.size, refused = 0;
-        uint8_t *bytes = memcpy(must_alloc(size + 1, 1), rig->workers[shard].reply.data, size);
-        for (size_t damage = 0; damage < 3 && fit_report(rig->fit)->anchors < 2; damage++) {
+    sim_fit_t *sim = uneven_sim(&table, 2);
+    planted_start(&table, sim, METHODS[_i]);
+    for (int step = 0; step < 12 && fit_report(sim->fit)->status == FIT_RUNNING; step++) {
+        size_t shard = sim_fit_next(sim), size = sim->workers[shard].reply.size, refused = 0;
+        uint8_t *bytes = memcpy(must_alloc(size + 1, 1), sim->workers[shard].reply.data, size);
+        for (size_t damage = 0; damage < 3 && fit_report(sim->fit)->anchors < 2; damage++) {
             err_t err;
             reader_t reply = reader_of(bytes, size + (damage == 1) - (damage == 0));
             if (damage == 2)
                 memcpy(bytes + size - sizeof(double), &(double){NAN}, sizeof(double));
-            refused += !fit_reply(rig->fit, shard, &reply, &err);
+            refused += !fit_reply(sim->fit, shard, &reply, &err);
             ck_assert_uint_eq(refused, damage + 1);
         }
         free(bytes);
-        rig_step(rig);
+        sim_fit_step(sim);
     }
-    assert_ends_at(&table, rig, planted_optimum(&table, NULL));
-    rig_destroy(rig);
+    assert_ends_at(&table, sim, planted_optimum(&table, NULL));
+    sim_fit_destroy(sim);
     planted_release(&table);
 }
 

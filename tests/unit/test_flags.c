@@ -76,8 +76,8 @@ START_TEST(flags_take_every_form_among_operands)
         parse("a --max-passes 5 --tol=0.5 --no-intercept --synchronous --safeguard=no --retries -3 "
               "--data x:1 y --data=z --max_seconds 2 -- --b"),
         OPTIONS_READY);
-    ck_assert(sample.job.max_passes == 5 && sample.job.tol == 0.5 && sample.job.max_seconds == 2);
-    ck_assert(!sample.job.intercept && sample.job.synchronous && !sample.job.safeguard &&
+    ck_assert(sample.job.fit.max_passes == 5 && sample.job.fit.tol == 0.5 && sample.job.max_seconds == 2);
+    ck_assert(!sample.job.fit.intercept && sample.job.fit.synchronous && !sample.job.fit.safeguard &&
               sample.retries == -3);
     ck_assert(sample.data.count == 3 && operands.count == 2);
     ck_assert_str_eq(sample.data.items[0], "x:1");
@@ -97,7 +97,7 @@ START_TEST(a_flag_beats_a_variable_which_beats_the_file)
     ck_assert_int_eq(parse("--threads 4 --ignore c"), OPTIONS_READY);
     ck_assert(sample.threads == 4 && sample.retries == 3 && sample.port == 2);
     ck_assert(sample.data.count == 2 && sample.job.columns.ignore.count == 1);
-    ck_assert_msg(sample.job.tol == 1e-8, "a job takes nothing from the environment");
+    ck_assert_msg(sample.job.fit.tol == 1e-8, "a job takes nothing from the environment");
 }
 END_TEST
 
@@ -106,10 +106,10 @@ START_TEST(lists_are_split_at_commas_and_written_back)
     ck_assert_int_eq(
         parse("--intercept false --l2 5 --l2 1,0.1 --ignore a\\,b,c --ignore d --class-weight <=50K=2,-1=3"),
         OPTIONS_READY);
-    ck_assert(!sample.job.intercept && operands.count == 0);
-    ck_assert(sample.job.l2.count == 2 && sample.job.l2.items[1] == 0.1);
-    ck_assert_str_eq(sample.job.class_weight.classes.items[0], "<=50K");
-    ck_assert(sample.job.class_weight.weights[1] == 3);
+    ck_assert(!sample.job.fit.intercept && operands.count == 0);
+    ck_assert(sample.job.fit.l2.count == 2 && sample.job.fit.l2.items[1] == 0.1);
+    ck_assert_str_eq(sample.job.fit.class_weight.classes.items[0], "<=50K");
+    ck_assert(sample.job.fit.class_weight.weights[1] == 3);
     names_t flags = {0};
     options_write_flags(job_column_rows, &sample.job, &flags);
     ck_assert_str_eq(flags.items[0], "--ignore=a\\,b");

@@ -1,9 +1,9 @@
 #include <string.h>
 
 #include "common/alloc.h"
-#include "common/loss/loss.h"
 #include "config/document.h"
 #include "config/job.h"
+#include "model/loss/loss.h"
 #include "tests/unit/suite.h"
 
 static job_options_t *accept_bytes(const void *text, size_t size)
@@ -33,9 +33,9 @@ START_TEST(an_empty_file_gives_the_defaults)
 {
     job_options_t *options = accept(empty_files[_i]);
     ck_assert_str_eq(options->dataset, "default");
-    ck_assert(!options->loss && options->l2.count == 0 && options->shards == 0);
-    ck_assert(options->intercept && options->safeguard && !options->synchronous);
-    ck_assert(options->tol == 1e-8 && options->max_passes == 10000 && options->holdout == 0.2);
+    ck_assert(!options->loss && options->fit.l2.count == 0 && options->shards == 0);
+    ck_assert(options->fit.intercept && options->fit.safeguard && !options->fit.synchronous);
+    ck_assert(options->fit.tol == 1e-8 && options->fit.max_passes == 10000 && options->fit.holdout == 0.2);
     job_options_destroy(options);
 }
 END_TEST
@@ -63,15 +63,15 @@ static void check_every_key(const job_options_t *options)
     ck_assert_str_eq(columns->numeric.items[1], "d");
     ck_assert(columns->missing == MISSING_DROP && columns->index_base == INDEX_BASE_ZERO);
     ck_assert_str_eq(options->loss, "squared-hinge");
-    ck_assert(options->l2.count == 2 && options->l2.items[1] == 0.1 + 0.2 && options->l1 == 0.5);
-    ck_assert_str_eq(options->class_weight.classes.items[0], "<=50K");
-    ck_assert_str_eq(options->class_weight.classes.items[1], "-1");
-    ck_assert(options->class_weight.weights[1] == 0.5 && options->holdout == 0.1 &&
-              options->seed == INT64_MAX);
+    ck_assert(options->fit.l2.count == 2 && options->fit.l2.items[1] == 0.1 + 0.2 && options->fit.l1 == 0.5);
+    ck_assert_str_eq(options->fit.class_weight.classes.items[0], "<=50K");
+    ck_assert_str_eq(options->fit.class_weight.classes.items[1], "-1");
+    ck_assert(options->fit.class_weight.weights[1] == 0.5 && options->fit.holdout == 0.1 &&
+              options->fit.seed == INT64_MAX);
     ck_assert_str_eq(options->init, "a b.json");
-    ck_assert(options->method == METHOD_DAVE_RPG && options->curvature == CURVATURE_DIAGONAL);
-    ck_assert(!options->intercept && !options->safeguard && options->synchronous);
-    ck_assert(options->tol == 1e-3 && options->max_passes == 7 && options->max_seconds == 0.25);
+    ck_assert(options->fit.method == METHOD_DAVE_RPG && options->fit.curvature == CURVATURE_DIAGONAL);
+    ck_assert(!options->fit.intercept && !options->fit.safeguard && options->fit.synchronous);
+    ck_assert(options->fit.tol == 1e-3 && options->fit.max_passes == 7 && options->max_seconds == 0.25);
 }
 
 START_TEST(every_key_is_read_and_survives_being_written)
@@ -115,7 +115,7 @@ START_TEST(files_saved_on_windows_are_read_whole)
     }
     job_options_t *options = accept_bytes(text.data, text.size);
     ck_assert_str_eq(options->name, "a");
-    ck_assert(options->tol == 0.5);
+    ck_assert(options->fit.tol == 0.5);
     job_options_destroy(options);
     writer_release(&text);
 }

@@ -3,11 +3,11 @@
 #include <math.h>
 
 #include "common/alloc.h"
-#include "common/loss/elementary.h"
+#include "model/loss/elementary.h"
+#include "solver/worker/hessian.h"
 #include "tests/unit/blocks.h"
 #include "tests/unit/plain.h"
 #include "tests/unit/suite.h"
-#include "worker/solver/hessian.h"
 
 enum { LOSSES = 5, CASES = LOSSES * STORED_COUNT };
 

@@ -1,8 +1,8 @@
 #include <math.h>
 
 #include "common/alloc.h"
-#include "common/model.h"
 #include "common/random.h"
+#include "model/model.h"
 #include "tests/unit/reading.h"
 
 static char *formats; /* found before each test moves to its own folder */

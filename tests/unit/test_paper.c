@@ -3,7 +3,7 @@
 #include <string.h>
 
 #include "common/alloc.h"
-#include "common/solver/commands.h"
+#include "solver/commands.h"
 #include "tests/unit/planted.h"
 #include "tests/unit/suite.h"
 
@@ -56,13 +56,13 @@ static void local_gradient(const paper_t *paper, const paper_worker_t *worker, c
     vector_scale(paper->p, worker->share, gradient);
 }
 
-static paper_t paper_new(const planted_t *table, const rig_t *rig)
+static paper_t paper_new(const planted_t *table, const sim_fit_t *sim)
 {
     size_t p = problem_size(&table->problem), first = 0;
     paper_t paper = {table->problem, p, .inverse = scaled_identity(p, 1), vector_new(p), vector_new(p),
                      vector_new(p)};
-    for (size_t i = 0; i < rig->count; i++) {
-        size_t rows = shard_rows(rig->workers[i].shard);
+    for (size_t i = 0; i < sim->count; i++) {
+        size_t rows = shard_rows(sim->workers[i].shard);
         double share = (double)rows / (double)table->rows;
         paper_worker_t *worker = &paper.workers[i];
         *worker = (paper_worker_t){planted_rows(table, first, rows), share, scaled_identity(p, share),
@@ -119,39 +119,39 @@ static void paper_update(paper_t *paper, paper_worker_t *worker, const double *x
 }
 
 /* A request ends with its point. */
-static void read_point(const rig_worker_t *worker, size_t p, double *point)
+static void read_point(const sim_shard_t *worker, size_t p, double *point)
 {
     memcpy(point, worker->request.data + worker->request.size - p * sizeof *point, p * sizeof *point);
 }
 
 /* Runs through the census and the first anchor, and returns whether the terms will be folded. */
-static bool run_to_first_update(rig_t *rig)
+static bool run_to_first_update(sim_fit_t *sim)
 {
-    while (fit_report(rig->fit)->checks == 0)
-        rig_step(rig);
-    ck_assert_uint_eq(rig->workers[0].request.data[0], COMMAND_QN_RESTART);
-    return rig->workers[0].request.data[1];
+    while (fit_report(sim->fit)->checks == 0)
+        sim_fit_step(sim);
+    ck_assert_uint_eq(sim->workers[0].request.data[0], COMMAND_QN_RESTART);
+    return sim->workers[0].request.data[1];
 }
 
 /* A worker gets the newest iterate, or else the open probe, which is the newest as of the last check. */
-static void follow_the_paper(const planted_t *table, rig_t *rig)
+static void follow_the_paper(const planted_t *table, sim_fit_t *sim)
 {
-    paper_t paper = paper_new(table, rig);
+    paper_t paper = paper_new(table, sim);
     size_t p = paper.p;
     double *point = vector_new(p), *probe = must_copy(paper.x, p, sizeof *probe);
-    const fit_report_t *report = fit_report(rig->fit);
+    const fit_report_t *report = fit_report(sim->fit);
     while (report->updates < UPDATES && report->status == FIT_RUNNING) {
-        size_t i = rig_next(rig);
+        size_t i = sim_fit_next(sim);
         uint64_t checks = report->checks;
-        read_point(&rig->workers[i], p, point);
+        read_point(&sim->workers[i], p, point);
         ck_assert_ptr_nonnull(paper.workers[i].B);
         paper_update(&paper, &paper.workers[i], point);
-        rig_step(rig);
+        sim_fit_step(sim);
         if (report->checks > checks)
             vector_copy(p, paper.x, probe);
         if (report->status != FIT_RUNNING)
             break;
-        read_point(&rig->workers[i], p, point);
+        read_point(&sim->workers[i], p, point);
         ck_assert_double_lt(fmin(plain_distance(p, point, paper.x), plain_distance(p, point, probe)), 1e-9);
     }
     ck_assert_uint_ge(report->updates, 15);
@@ -165,17 +165,17 @@ static void check_iterates(int seed, size_t features, bool folded)
 {
     planted_t table = planted_new("logistic", 600, features, 0.5, (uint64_t)seed);
     table.problem.l2 = 0.02;
-    rig_t *rig = planted_rig(&table, 1 + (size_t)seed % MOST_WORKERS);
-    rig->random.state = (uint64_t)seed;
-    rig->jitter = 0.95;
-    for (size_t i = 0; i < rig->count; i++)
-        rig->workers[i].pace = 1 + 3 * random_uniform(&table.random);
+    sim_fit_t *sim = planted_sim(&table, 1 + (size_t)seed % MOST_WORKERS);
+    sim->random.state = (uint64_t)seed;
+    sim->jitter = 0.95;
+    for (size_t i = 0; i < sim->count; i++)
+        sim->workers[i].pace = 1 + 3 * random_uniform(&table.random);
     if (!folded)
-        rig->memory = sizeof(double) * features * 2 * features; /* enough for the list, not for a matrix */
-    planted_start(&table, rig, AS_PUBLISHED);
-    ck_assert(run_to_first_update(rig) == folded);
-    follow_the_paper(&table, rig);
-    rig_destroy(rig);
+        sim->memory = sizeof(double) * features * 2 * features; /* enough for the list, not for a matrix */
+    planted_start(&table, sim, AS_PUBLISHED);
+    ck_assert(run_to_first_update(sim) == folded);
+    follow_the_paper(&table, sim);
+    sim_fit_destroy(sim);
     planted_release(&table);
 }
 
@@ -190,15 +190,15 @@ START_TEST(iterates_match_algorithm_1_with_the_terms_in_a_list)
 }
 
 /* The largest error of the points handed out in each epoch. Returns how many epochs ended. */
-static size_t errors_by_epoch(rig_t *rig, size_t p, const double *optimum, double *errors, size_t most)
+static size_t errors_by_epoch(sim_fit_t *sim, size_t p, const double *optimum, double *errors, size_t most)
 {
-    const fit_report_t *report = fit_report(rig->fit);
+    const fit_report_t *report = fit_report(sim->fit);
     double *point = vector_new(p);
     while (report->status == FIT_RUNNING && report->epochs < most) {
-        size_t i = rig_next(rig);
-        read_point(&rig->workers[i], p, point);
+        size_t i = sim_fit_next(sim);
+        read_point(&sim->workers[i], p, point);
         errors[report->epochs] = fmax(errors[report->epochs], plain_distance(p, point, optimum));
-        rig_step(rig);
+        sim_fit_step(sim);
     }
     free(point);
     return report->epochs;
@@ -211,22 +211,22 @@ START_TEST(the_ratio_of_errors_between_epochs_falls_toward_zero)
     double optimum[FEATURES + 1], errors[MOST_EPOCHS] = {0}, ratios[3];
     planted_t table = planted_new("logistic", 900, FEATURES, 0.8, (uint64_t)_i);
     planted_optimum(&table, optimum);
-    rig_t *rig = planted_rig(&table, 3);
-    rig->random.state = (uint64_t)_i;
-    rig->workers[2].pace = 2;
-    planted_start(&table, rig, AS_PUBLISHED);
-    rig->options->tol = 1e-24; /* the limit is worth following to the last digits */
-    run_to_first_update(rig);
-    size_t third = (errors_by_epoch(rig, FEATURES + 1, optimum, errors, MOST_EPOCHS) - 1) / 3;
-    ck_assert_int_eq(fit_report(rig->fit)->status, FIT_CONVERGED);
-    ck_assert_uint_eq(fit_report(rig->fit)->anchors, 1);
+    sim_fit_t *sim = planted_sim(&table, 3);
+    sim->random.state = (uint64_t)_i;
+    sim->workers[2].pace = 2;
+    planted_start(&table, sim, AS_PUBLISHED);
+    sim->options->fit.tol = 1e-24; /* the limit is worth following to the last digits */
+    run_to_first_update(sim);
+    size_t third = (errors_by_epoch(sim, FEATURES + 1, optimum, errors, MOST_EPOCHS) - 1) / 3;
+    ck_assert_int_eq(fit_report(sim->fit)->status, FIT_CONVERGED);
+    ck_assert_uint_eq(fit_report(sim->fit)->anchors, 1);
     ck_assert_uint_ge(third, 3);
     for (size_t part = 0; part < 3; part++)
         ratios[part] = pow(errors[(part + 1) * third] / errors[part * third], 1 / (double)third);
     ck_assert_double_lt(ratios[1], ratios[0]);
     ck_assert_double_lt(ratios[2], ratios[1]);
     ck_assert_double_lt(ratios[2], ratios[0] / 4);
-    rig_destroy(rig);
+    sim_fit_destroy(sim);
     planted_release(&table);
 }
 

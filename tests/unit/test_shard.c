@@ -4,8 +4,9 @@
 #include <unistd.h>
 
 #include "common/alloc.h"
-#include "common/data/split.h"
 #include "common/file.h"
+#include "data/split.h"
+#include "model/loss/loss.h"
 #include "tests/unit/reading.h"
 
 enum { LARGE = 9 << 20 };
@@ -144,8 +145,8 @@ static encoded_t encode(shard_t *shard, column_options_t options)
     encoded_t made = {.shard = shard};
     survey_t *survey = shard_survey(shard, &options, &err);
     ck_assert_msg(survey &&
-                      (made.schema = schema_settle((const survey_t *[]){survey}, 1, &options,
-                                                   loss_find("squared"), &err)) &&
+                      (made.schema = schema_settle((const survey_t *[]){survey}, 1, &options, "squared",
+                                                   loss_label_domain, &err)) &&
                       (made.encoding = shard_encode(shard, made.schema, &err)),
                   "%s", err.message);
     made.dataset = encoding_dataset(made.encoding);

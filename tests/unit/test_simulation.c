@@ -11,8 +11,8 @@
 #include "common/alloc.h"
 #include "common/log.h"
 #include "common/random.h"
+#include "tests/unit/sim_cluster.h"
 #include "tests/unit/suite.h"
-#include "tests/unit/world.h"
 
 #define L2 0.02
 #define TOL 1e-8
@@ -148,7 +148,7 @@ static double model_objective(const json_t *model, unsigned set, size_t stride)
 }
 
 typedef struct {
-    world_plan_t plan;
+    sim_cluster_plan_t plan;
     char yaml[256];
     bool wide, late, changing, empty;
 } scenario_t;
@@ -158,7 +158,7 @@ static void add_worker(scenario_t *scenario, shard_role_t role, double starts_at
     shard_t **choices = shards[scenario->wide];
     bool changing = scenario->changing && scenario->plan.worker_count == 0;
     scenario->plan.workers[scenario->plan.worker_count++] =
-        (world_worker_t){choices[role], changing ? choices[FIRST_CHANGED] : NULL, starts_at};
+        (sim_cluster_worker_t){choices[role], changing ? choices[FIRST_CHANGED] : NULL, starts_at};
 }
 
 static void make_scenario(scenario_t *scenario, uint64_t seed)
@@ -213,7 +213,7 @@ static bool is_right_set(const scenario_t *scenario, unsigned set, const json_t 
     return (set & others) == others && ((set & versions) || lost > 0);
 }
 
-static const char *find_fault(const scenario_t *scenario, const world_outcome_t *outcome)
+static const char *find_fault(const scenario_t *scenario, const sim_cluster_outcome_t *outcome)
 {
     const json_t *summary = outcome->summary;
     const char *status = json_string_value(json_object_get(summary, "status"));
@@ -234,11 +234,11 @@ static const char *find_fault(const scenario_t *scenario, const world_outcome_t 
     return NULL;
 }
 
-static world_outcome_t run_schedule(uint64_t seed)
+static sim_cluster_outcome_t run_schedule(uint64_t seed)
 {
     scenario_t scenario;
     make_scenario(&scenario, seed);
-    world_outcome_t outcome = world_run(&scenario.plan);
+    sim_cluster_outcome_t outcome = sim_cluster_run(&scenario.plan);
     const char *fault = find_fault(&scenario, &outcome);
     if (fault)
         ck_abort_msg("%s; replay it with SIMULATION_SEED=%" PRIu64 "\n%s%.2000s", fault, seed, scenario.yaml,
@@ -255,16 +255,16 @@ static uint64_t number_from(const char *variable, uint64_t otherwise)
 START_TEST(every_schedule_ends_at_the_optimum)
 {
     size_t schedules = max_size(number_from("SIMULATION_SCHEDULES", 0), SCHEDULES), resumed = 0, partial = 0;
-    world_outcome_t total = {0};
+    sim_cluster_outcome_t total = {0};
     for (uint64_t seed = 1; seed <= schedules; seed++) {
-        world_outcome_t outcome = run_schedule(seed);
+        sim_cluster_outcome_t outcome = run_schedule(seed);
         resumed += json_integer_value(json_object_get(outcome.summary, "restarts")) > 0;
         partial += json_array_size(json_object_get(outcome.summary, "lost_shards")) > 0;
         total.frames_lost += outcome.frames_lost;
         total.frames_repeated += outcome.frames_repeated;
         total.master_restarts += outcome.master_restarts;
         total.worker_restarts += outcome.worker_restarts;
-        world_outcome_release(&outcome);
+        sim_cluster_outcome_release(&outcome);
     }
     printf("%zu schedules: %zu frames lost and %zu repeated, %zu master and %zu worker restarts; %zu jobs "
            "resumed, "
@@ -281,13 +281,13 @@ START_TEST(a_seed_replays_its_schedule)
 {
     uint64_t seed = number_from("SIMULATION_SEED", 7);
     log_open(getenv("SIMULATION_SEED") ? LEVEL_DEBUG : LEVEL_OFF);
-    world_outcome_t first = run_schedule(seed);
+    sim_cluster_outcome_t first = run_schedule(seed);
     log_open(LEVEL_OFF);
-    world_outcome_t second = run_schedule(seed);
+    sim_cluster_outcome_t second = run_schedule(seed);
     ck_assert_uint_eq(first.fingerprint, second.fingerprint);
     ck_assert(json_equal(first.model, second.model));
-    world_outcome_release(&first);
-    world_outcome_release(&second);
+    sim_cluster_outcome_release(&first);
+    sim_cluster_outcome_release(&second);
 }
 END_TEST
 

@@ -1,0 +1,61 @@
+#include "data/binding.h"
+
+#include "common/alloc.h"
+
+/* No two of the schema's columns get the same one of the file's. */
+static void place_by_name(const schema_t *schema, names_t names, ptrdiff_t *positions)
+{
+    for (size_t i = 0; i < names.count; i++) {
+        ptrdiff_t at = *names.items[i] ? name_index_find(&schema->index, names.items[i]) : -1;
+        if (at >= 0 && (positions[at] < 0 || strcmp(names.items[i], schema->columns[at].name) == 0))
+            positions[at] = (ptrdiff_t)i;
+    }
+}
+
+static bool place_by_position(const schema_t *schema, size_t count, encode_mode_t mode, ptrdiff_t *positions,
+                              err_t *err)
+{
+    bool without_label = mode == ENCODE_PREDICTION && count + 1 == schema->column_count;
+    if (count != schema->column_count && !without_label)
+        return err_fail(err, "the file has %zu column%s, but the model's has %zu with the label", count,
+                        name_plural(count), schema->column_count);
+    for (size_t i = 0, next = 0; i < schema->column_count; i++)
+        if (!without_label || schema->columns[i].role != ROLE_LABEL)
+            positions[i] = (ptrdiff_t)next++;
+    return true;
+}
+
+static bool bind_column(binding_t *binding, const schema_column_t *column, ptrdiff_t position,
+                        encode_mode_t mode, err_t *err)
+{
+    if (column->role == ROLE_IGNORED || (mode == ENCODE_PREDICTION && column->role != ROLE_FEATURE) ||
+        (mode == ENCODE_EVALUATION && column->role == ROLE_WEIGHT && position < 0))
+        return true;
+    if (position < 0)
+        return err_fail(err, "there is no column \"%s\", which %s", name_shown(column->name).text,
+                        column->role == ROLE_LABEL ? "holds the labels" : "the model needs");
+    bound_t *bound = column->role == ROLE_LABEL    ? &binding->label
+                     : column->role == ROLE_WEIGHT ? &binding->weight
+                                                   : &binding->features[binding->count++];
+    *bound = (bound_t){column, (size_t)position};
+    binding->all_numbers &= !column->text;
+    return true;
+}
+
+bool binding_make(binding_t *binding, const sheet_t *sheet, const schema_t *schema, encode_mode_t mode,
+                  err_t *err)
+{
+    *binding = (binding_t){must_alloc(schema->column_count, sizeof(bound_t)), .all_numbers = true};
+    ptrdiff_t *positions = must_alloc(schema->column_count, sizeof *positions);
+    for (size_t i = 0; i < schema->column_count; i++)
+        positions[i] = -1;
+    bool ok = true;
+    if (schema->header && sheet->dialect.header)
+        place_by_name(schema, sheet->dialect.columns, positions);
+    else
+        ok = place_by_position(schema, sheet->dialect.columns.count, mode, positions, err);
+    for (size_t i = 0; ok && i < schema->column_count; i++)
+        ok = bind_column(binding, &schema->columns[i], positions[i], mode, err);
+    free(positions);
+    return ok || err_context(err, "%s", sheet_name(sheet));
+}

@@ -1,0 +1,388 @@
+/* Encodes a table a block at a time: first the rows to keep with their targets and weights, then the
+ * features. For a view, the features must lie side by side in the schema's order, with their gaps filled. */
+#include <math.h>
+#include <strings.h>
+
+#include "common/alloc.h"
+#include "common/machine.h"
+#include "data/binding.h"
+
+enum {
+    UNKNOWN = -2,       /* a word that has not been looked up */
+    SHORTEST_RUNS = 32, /* when dropped rows leave shorter runs on average, a copy is faster */
+    COPY_VALUES = 1 << 14,
+    SPREAD_ROWS = 256,
+    UNCHECKED_COPY = 4 << 20,
+};
+
+typedef struct {
+    encoding_t *encoding;
+    sheet_t *sheet;
+    const schema_t *schema;
+    binding_t binding;
+    int32_t *meanings; /* for each word of the piece: its class or category, -1 for none, or UNKNOWN */
+
+    size_t *mixed, mixed_count; /* the feature columns that hold anything but numbers in the piece */
+
+    grid_t grid;
+    uint32_t *kept; /* rows of the block */
+    size_t kept_count;
+    double *targets, *weights;
+    bool has_gaps, has_words; /* among the features of those rows */
+    double *fills;            /* for each feature column */
+} coder_t;
+
+/* A spreadsheet respells true and false when it saves a file. */
+static ptrdiff_t find_word(const dict_t *known, const char *word)
+{
+    static const char *const truths[] = {"true", "True", "TRUE", "false", "False", "FALSE"};
+    ptrdiff_t found = dict_find_text(known, word);
+    for (size_t i = 0; found < 0 && i < COUNT_OF(truths); i++)
+        if (strcasecmp(word, truths[i]) == 0)
+            found = dict_find_text(known, truths[i]);
+    return found;
+}
+
+static ptrdiff_t meaning_of(const coder_t *coder, size_t row, size_t position, const dict_t *known)
+{
+    size_t word = (size_t)grid_value(&coder->grid, row, position);
+    if (coder->meanings[word] == UNKNOWN) {
+        char *text = piece_word(coder->grid.piece, word);
+        coder->meanings[word] = (int32_t)find_word(known, text);
+        free(text);
+    }
+    return coder->meanings[word];
+}
+
+static bool read_target(const coder_t *coder, size_t row, double *target, err_t *err)
+{
+    size_t position = coder->binding.label.position;
+    if (grid_kind(&coder->grid, row, position) == CELL_NUMBER)
+        return encoding_target(coder->schema, grid_number(&coder->grid, row, position), target, err);
+    *target = (double)meaning_of(coder, row, position, &coder->schema->classes);
+    if (*target >= 0)
+        return true;
+    excerpt_t label = grid_shown(&coder->grid, row, position);
+    return coder->schema->classes.count ? encoding_unknown_class(label.text, err)
+                                        : err_fail(err, "the label \"%s\" is not a number", label.text);
+}
+
+typedef struct {
+    const bound_t *gap, *stray; /* some missing cell, and some word where a number belongs */
+    size_t filled;
+    bool words;
+} oddities_t;
+
+static oddities_t find_oddities(const coder_t *coder, size_t row)
+{
+    const binding_t *binding = &coder->binding;
+    oddities_t found = {0};
+    for (size_t i = 0; i < coder->mixed_count; i++) {
+        const bound_t *bound = &binding->features[coder->mixed[i]];
+        if (grid_kind(&coder->grid, row, bound->position) == CELL_NUMBER)
+            continue;
+        found.words |= grid_kind(&coder->grid, row, bound->position) == CELL_WORD;
+        if (bound_kind(&coder->grid, row, *bound) == CELL_MISSING) {
+            found.gap = found.gap ? found.gap : bound;
+            found.filled += !bound->column->text;
+        } else if (!bound->column->text) {
+            found.stray = bound;
+        }
+    }
+    if (!found.gap && binding->weight.column &&
+        bound_kind(&coder->grid, row, binding->weight) == CELL_MISSING)
+        found.gap = &binding->weight;
+    return found;
+}
+
+static bool admit_row(coder_t *coder, size_t row, err_t *err)
+{
+    const binding_t *binding = &coder->binding;
+    encoding_t *encoding = coder->encoding;
+    if (binding->label.column && bound_kind(&coder->grid, row, binding->label) == CELL_MISSING) {
+        encoding->unlabelled++;
+        return true;
+    }
+    oddities_t odd = find_oddities(coder, row);
+    if (odd.gap && coder->schema->missing == MISSING_ERROR)
+        return err_fail(err, "column \"%s\" has a missing cell, and the model has `missing: error`",
+                        name_shown(odd.gap->column->name).text);
+    if (odd.gap && coder->schema->missing == MISSING_DROP && binding->label.column) {
+        encoding->incomplete++;
+        return true;
+    }
+    if (odd.stray)
+        return err_fail(err, "column \"%s\" needs a number, not \"%s\"",
+                        name_shown(odd.stray->column->name).text,
+                        grid_shown(&coder->grid, row, odd.stray->position).text);
+    encoding->filled += odd.filled;
+    coder->has_gaps |= odd.filled > 0;
+    coder->has_words |= odd.words;
+    size_t at = coder->kept_count++;
+    coder->kept[at] = (uint32_t)row;
+    coder->targets[at] = 0;
+    return (!binding->label.column || read_target(coder, row, &coder->targets[at], err)) &&
+           (!coder->weights ||
+            grid_weight(&coder->grid, row, binding->weight.position, &coder->weights[at], err));
+}
+
+static bool choose_rows(coder_t *coder, err_t *err)
+{
+    size_t rows = coder->grid.stored->block.rows;
+    arena_t *arena = &coder->encoding->packer.rest;
+    coder->kept = must_resize(coder->kept, rows, sizeof *coder->kept);
+    coder->kept_count = 0;
+    coder->has_gaps = coder->has_words = false;
+    if (!(coder->targets = arena_take(arena, rows * sizeof(double), err)) ||
+        (coder->binding.weight.column && !(coder->weights = arena_take(arena, rows * sizeof(double), err))))
+        return false;
+    for (size_t row = 0; row < rows; row++)
+        if (!admit_row(coder, row, err))
+            return sheet_blame_row(coder->sheet, coder->grid.piece, coder->grid.first_row + row, err);
+    return true;
+}
+
+/* In large data held as floats, a mean is rounded too if that is negligible beside the column's spread. */
+static double fill_for(const coder_t *coder, bound_t bound)
+{
+    const block_t *block = &coder->grid.stored->block;
+    double mean = bound.column->mean, spread = 0;
+    if (!block->single || !coder->sheet->large || fabs(mean) > 1e30)
+        return mean;
+    for (size_t row = 0; row < min_size(block->rows, SPREAD_ROWS); row++)
+        if (grid_kind(&coder->grid, row, bound.position) == CELL_NUMBER)
+            spread = fmax(spread, fabs(grid_value(&coder->grid, row, bound.position) - mean));
+    return fabs(mean) <= 32 * spread ? (float)mean : mean;
+}
+
+/* False if some fill does not fit in the block's own values. */
+static bool choose_fills(coder_t *coder)
+{
+    bool fit = true;
+    for (size_t i = 0; coder->has_gaps && i < coder->binding.count; i++) {
+        bound_t bound = coder->binding.features[i];
+        if (!coder->grid.piece->mixed[bound.position])
+            continue;
+        coder->fills[i] = fill_for(coder, bound);
+        fit &= !coder->grid.stored->block.single || (float)coder->fills[i] == coder->fills[i];
+    }
+    return fit;
+}
+
+static bool features_in_order(const coder_t *coder)
+{
+    const bound_t *features = coder->binding.features;
+    for (size_t i = 1; i < coder->binding.count; i++)
+        if (grid_place(&coder->grid, features[i].position) !=
+            grid_place(&coder->grid, features[0].position) + i)
+            return false;
+    return true;
+}
+
+static void move_cells(const grid_t *grid, const uint32_t *places)
+{
+    const block_t *block = &grid->stored->block;
+    size_t size = block->single ? sizeof(float) : sizeof(double), bytes = block->stride * size;
+    char *old = must_alloc(bytes, 1), *cells = (char *)block->values;
+    for (size_t row = 0; row < block->rows; row++, cells += bytes) {
+        memcpy(old, cells, bytes);
+        for (size_t column = 0; column < block->stride; column++) {
+            char *to = cells + places[column] * size, *from = old + grid_place(grid, column) * size;
+            if (block->single)
+                memcpy(to, from, sizeof(float));
+            else
+                memcpy(to, from, sizeof(double));
+        }
+    }
+    free(old);
+}
+
+static void bring_features_first(coder_t *coder)
+{
+    stored_t *stored = coder->grid.stored;
+    size_t width = stored->block.stride;
+    uint32_t *places = memset(must_alloc(width, sizeof *places), 0xff, width * sizeof *places), next = 0;
+    for (size_t i = 0; i < coder->binding.count; i++)
+        places[coder->binding.features[i].position] = next++;
+    for (size_t column = 0; column < width; column++)
+        if (places[column] == UINT32_MAX)
+            places[column] = next++;
+    move_cells(&coder->grid, places);
+    free(stored->places);
+    stored->places = places;
+}
+
+static void fill_gaps(const coder_t *coder)
+{
+    const block_t *block = &coder->grid.stored->block;
+    for (size_t row = 0; row < block->rows; row++) {
+        for (size_t i = 0; i < coder->binding.count; i++) {
+            size_t position = coder->binding.features[i].position;
+            if (grid_kind(&coder->grid, row, position) != CELL_MISSING)
+                continue;
+            size_t at = row * block->stride + grid_place(&coder->grid, position);
+            if (block->single)
+                ((float *)block->values)[at] = (float)coder->fills[i];
+            else
+                ((double *)block->values)[at] = coder->fills[i];
+        }
+    }
+}
+
+static void append_block(const coder_t *coder, block_t block, size_t first_kept)
+{
+    block.targets = coder->targets + first_kept;
+    block.weights = coder->weights ? coder->weights + first_kept : NULL;
+    encoding_append(coder->encoding, &block);
+}
+
+static size_t run_end(const coder_t *coder, size_t first)
+{
+    while (++first < coder->kept_count && coder->kept[first] == coder->kept[first - 1] + 1)
+        continue;
+    return first;
+}
+
+/* False if the block has to be copied instead. */
+static bool append_view(coder_t *coder, bool fills_fit)
+{
+    size_t runs = 0;
+    for (size_t first = 0; first < coder->kept_count; first = run_end(coder, first))
+        runs++;
+    bool in_order = features_in_order(coder);
+    if (!coder->binding.all_numbers || coder->binding.count == 0 || coder->has_words || !fills_fit ||
+        (runs > 1 && runs * SHORTEST_RUNS > coder->kept_count) ||
+        ((!in_order || coder->has_gaps) && !coder->encoding->may_rearrange))
+        return false;
+    if (!in_order)
+        bring_features_first(coder);
+    if (coder->has_gaps)
+        fill_gaps(coder);
+    const block_t *whole = &coder->grid.stored->block;
+    size_t size = whole->single ? sizeof(float) : sizeof(double);
+    size_t place = grid_place(&coder->grid, coder->binding.features->position);
+    for (size_t first = 0, end; first < coder->kept_count; first = end) {
+        block_t block = *whole;
+        end = run_end(coder, first);
+        block.rows = end - first;
+        block.columns = coder->binding.count;
+        block.values = (const char *)whole->values + (coder->kept[first] * whole->stride + place) * size;
+        append_block(coder, block, first);
+    }
+    return true;
+}
+
+static ptrdiff_t category_of(const coder_t *coder, size_t row, bound_t bound)
+{
+    const dict_t *values = &bound.column->values;
+    cell_kind_t kind = bound_kind(&coder->grid, row, bound);
+    char text[DECIMAL_SIZE] = MISSING_CATEGORY;
+    if (kind == CELL_NUMBER)
+        decimal_format(grid_number(&coder->grid, row, bound.position), text);
+    ptrdiff_t category =
+        kind == CELL_WORD ? meaning_of(coder, row, bound.position, values) : dict_find_text(values, text);
+    if (category < 0 && coder->encoding->unseen++ == 0)
+        coder->encoding->first_unseen =
+            must_format("\"%s\" in column \"%s\"",
+                        kind == CELL_MISSING ? "NA" : grid_shown(&coder->grid, row, bound.position).text,
+                        name_shown(bound.column->name).text);
+    return category;
+}
+
+/* Writes the row's features that are not zero, and returns how many. */
+static size_t expand_row(const coder_t *coder, size_t row, uint32_t *indices, double *values)
+{
+    size_t count = 0;
+    for (size_t i = 0; i < coder->binding.count; i++) {
+        bound_t bound = coder->binding.features[i];
+        ptrdiff_t category = bound.column->text ? category_of(coder, row, bound) : 0;
+        if (bound.column->text)
+            values[count] = category >= 0;
+        else if (grid_kind(&coder->grid, row, bound.position) == CELL_NUMBER)
+            values[count] = grid_value(&coder->grid, row, bound.position);
+        else
+            values[count] = coder->fills[i];
+        indices[count] = (uint32_t)(bound.column->first + (size_t)category);
+        count += values[count] != 0;
+    }
+    return count;
+}
+
+static bool pack_copy(const coder_t *coder, err_t *err)
+{
+    size_t columns = coder->binding.count, tile = COPY_VALUES / (columns + 1) + 1;
+    uint32_t *starts = must_alloc(tile + 1, sizeof *starts),
+             *indices = must_alloc(tile * columns, sizeof *indices);
+    double *values = must_alloc(tile * columns, sizeof *values);
+    bool ok = true;
+    for (size_t first = 0; ok && first < coder->kept_count; first += tile) {
+        parsed_rows_t rows = {min_size(tile, coder->kept_count - first),
+                              0,
+                              values,
+                              starts,
+                              indices,
+                              coder->schema->features,
+                              .has_zero = true};
+        for (size_t i = 0; i < rows.rows; i++) {
+            rows.count +=
+                expand_row(coder, coder->kept[first + i], indices + rows.count, values + rows.count);
+            starts[i + 1] = (uint32_t)rows.count;
+        }
+        ok = packer_add(&coder->encoding->packer, &rows, err);
+    }
+    free(starts);
+    free(indices);
+    free(values);
+    return ok;
+}
+
+static bool append_copy(const coder_t *coder, err_t *err)
+{
+    size_t row_bytes = coder->binding.count * (sizeof(double) + sizeof(uint32_t)), count = 0;
+    if (coder->kept_count * row_bytes > UNCHECKED_COPY &&
+        machine_free_memory() / 4 < coder->kept_count * row_bytes)
+        return err_fail(err,
+                        "%s: the encoded rows do not fit in memory: they need about %zu bytes each; divide "
+                        "the data among more machines",
+                        sheet_name(coder->sheet), row_bytes);
+    const stored_t *made =
+        pack_copy(coder, err) ? packer_finish(&coder->encoding->packer, &count, err) : NULL;
+    for (size_t i = 0, first = 0; made && i < count; first += made[i++].block.rows)
+        append_block(coder, made[i].block, first);
+    return made != NULL;
+}
+
+static bool add_piece(coder_t *coder, const piece_t *piece, err_t *err)
+{
+    coder->meanings = must_resize(coder->meanings, piece->words.count, sizeof *coder->meanings);
+    for (size_t word = 0; word < piece->words.count; word++)
+        coder->meanings[word] = UNKNOWN;
+    coder->mixed = must_resize(coder->mixed, coder->binding.count, sizeof *coder->mixed);
+    coder->mixed_count = 0;
+    for (size_t i = 0; i < coder->binding.count; i++)
+        if (piece->mixed[coder->binding.features[i].position])
+            coder->mixed[coder->mixed_count++] = i;
+    coder->grid = (grid_t){.piece = piece};
+    for (size_t i = 0; i < piece->block_count; i++) {
+        coder->grid.stored = &piece->blocks[i];
+        if (!choose_rows(coder, err) ||
+            (!append_view(coder, choose_fills(coder)) && !append_copy(coder, err)))
+            return false;
+        coder->grid.first_row += piece->blocks[i].block.rows;
+    }
+    return true;
+}
+
+bool encoding_add_table(encoding_t *encoding, sheet_t *sheet, const schema_t *schema, err_t *err)
+{
+    coder_t coder = {encoding, sheet, schema, .fills = must_alloc(schema->column_count, sizeof(double))};
+    bool ok = binding_make(&coder.binding, sheet, schema, encoding->mode, err);
+    for (size_t i = 0; ok && i < sheet->piece_count; i++)
+        ok = add_piece(&coder, &sheet->pieces[i], err);
+    free(coder.binding.features);
+    free(coder.meanings);
+    free(coder.mixed);
+    free(coder.kept);
+    free(coder.fills);
+    return ok;
+}

@@ -1,0 +1,273 @@
+/* Column options, surveys and schemas on the wire. docs/schema-messages.md has the layouts. */
+#include <math.h>
+
+#include "common/alloc.h"
+#include "common/limits.h"
+#include "data/schema/schema_private.h"
+
+enum {
+    LAYOUT_VERSION = 1,
+    LONGEST_PLACE = 8192,
+    LEAST_COLUMN_BYTES = 59,
+    MANY_NUMBERS = 1,
+    MANY_WORDS = 2,
+    FRACTIONAL = 4,
+};
+
+#define MOST_ROWS (UINT64_C(1) << 48)
+
+static void require(reader_t *in, bool condition)
+{
+    in->failed |= !condition;
+}
+
+static char *get_optional(reader_t *in, size_t limit)
+{
+    char *text = get_text(in, limit);
+    if (*text)
+        return text;
+    free(text);
+    return NULL;
+}
+
+static uint8_t get_choice(reader_t *in, uint8_t last)
+{
+    uint8_t choice = get_u8(in);
+    require(in, choice <= last);
+    return in->failed ? 0 : choice;
+}
+
+static void put_names(writer_t *out, names_t names)
+{
+    put_u32(out, (uint32_t)names.count);
+    for (size_t i = 0; i < names.count; i++)
+        put_text(out, names.items[i]);
+}
+
+static void get_names(reader_t *in, names_t *names)
+{
+    size_t count = get_u32(in);
+    require(in, count <= LIMIT_COLUMNS);
+    while (!in->failed && names->count < count)
+        names_add(names, get_text(in, LIMIT_NAME_BYTES));
+}
+
+void column_options_write(const column_options_t *options, writer_t *out)
+{
+    put_u8(out, LAYOUT_VERSION);
+    put_u8(out, (uint8_t)options->missing);
+    put_u8(out, (uint8_t)options->index_base);
+    put_text(out, options->label);
+    put_text(out, options->weight);
+    put_names(out, options->ignore);
+    put_names(out, options->categorical);
+    put_names(out, options->numeric);
+}
+
+bool column_options_read(column_options_t *options, reader_t *in, err_t *err)
+{
+    *options = (column_options_t){0};
+    require(in, get_u8(in) == LAYOUT_VERSION);
+    options->missing = get_choice(in, MISSING_DROP);
+    options->index_base = get_choice(in, INDEX_BASE_ONE);
+    options->label = get_optional(in, LIMIT_NAME_BYTES);
+    options->weight = get_optional(in, LIMIT_NAME_BYTES);
+    get_names(in, &options->ignore);
+    get_names(in, &options->categorical);
+    get_names(in, &options->numeric);
+    if (!in->failed)
+        return true;
+    column_options_release(options);
+    return err_fail(err, "the column options are malformed");
+}
+
+void column_options_release(column_options_t *options)
+{
+    free(options->label);
+    free(options->weight);
+    names_free(&options->ignore);
+    names_free(&options->categorical);
+    names_free(&options->numeric);
+    *options = (column_options_t){0};
+}
+
+/* The sets are sorted, so that their order says nothing about rows. */
+static void put_sets(writer_t *out, const survey_column_t *column)
+{
+    survey_column_t sorted = {0};
+    for (size_t i = 0; i < column->number_set.count; i++)
+        tally_insert(&sorted.number_set, column->number_set.entries[i].number,
+                     column->number_set.entries[i].amount);
+    for (size_t i = 0; i < column->word_set.count; i++)
+        dict_add_text(&sorted.word_set, dict_key(&column->word_set, i), column->word_set.entries[i].amount);
+    tally_sort(&sorted.number_set);
+    dict_sort(&sorted.word_set);
+    put_u32(out, (uint32_t)sorted.number_set.count);
+    for (size_t i = 0; i < sorted.number_set.count; i++) {
+        put_f64(out, sorted.number_set.entries[i].number);
+        put_f64(out, sorted.number_set.entries[i].amount);
+    }
+    put_u32(out, (uint32_t)sorted.word_set.count);
+    for (size_t i = 0; i < sorted.word_set.count; i++) {
+        put_text(out, dict_key(&sorted.word_set, i));
+        put_f64(out, sorted.word_set.entries[i].amount);
+    }
+    tally_release(&sorted.number_set);
+    dict_release(&sorted.word_set);
+}
+
+static void put_column(writer_t *out, const survey_column_t *column)
+{
+    put_text(out, column->name);
+    put_u8(out, (uint8_t)column->role);
+    put_u8(out, (uint8_t)column->type);
+    put_u8(out, (uint8_t)(column->many_numbers * MANY_NUMBERS | column->many_words * MANY_WORDS |
+                          column->fractional * FRACTIONAL));
+    put_u64(out, column->numbers);
+    put_u64(out, column->words);
+    put_u64(out, column->missing);
+    put_f64(out, column->sum);
+    put_text(out, column->word);
+    put_text(out, column->word_at);
+    put_text(out, column->negative_at);
+    put_sets(out, column);
+}
+
+void survey_write(const survey_t *survey, writer_t *out)
+{
+    put_u8(out, LAYOUT_VERSION);
+    put_u8(out, (uint8_t)survey->format);
+    put_text(out, survey->origin);
+    put_u64(out, survey->rows);
+    put_u64(out, survey->unlabelled);
+    put_u64(out, survey->incomplete);
+    put_u32(out, (uint32_t)survey->width);
+    put_u8(out, survey->has_zero);
+    put_u8(out, survey->header);
+    put_u32(out, (uint32_t)survey->column_count);
+    for (size_t i = 0; i < survey->column_count; i++)
+        put_column(out, &survey->columns[i]);
+}
+
+static uint64_t get_count(reader_t *in)
+{
+    uint64_t count = get_u64(in);
+    require(in, count <= MOST_ROWS);
+    return count;
+}
+
+static double get_amount(reader_t *in)
+{
+    double amount = get_f64(in);
+    require(in, amount >= 0);
+    return amount;
+}
+
+static void get_sets(reader_t *in, survey_column_t *column)
+{
+    size_t count = get_u32(in);
+    require(in, count <= column->numbers && (count > 0 || column->many_numbers || column->numbers == 0));
+    for (size_t i = 0; i < count && !in->failed; i++) {
+        double number = get_f64(in), amount = get_amount(in);
+        require(in, isfinite(number));
+        if (!in->failed)
+            survey_add_number(column, number, amount);
+    }
+    count = get_u32(in);
+    require(in, count <= column->words && (count > 0 || column->many_words || column->words == 0));
+    for (size_t i = 0; i < count && !in->failed; i++) {
+        char *word = get_text(in, LIMIT_NAME_BYTES);
+        require(in, *word && name_is_utf8(word, strlen(word)));
+        survey_add_word(column, word, get_amount(in));
+        free(word);
+    }
+}
+
+static void get_column(reader_t *in, survey_column_t *column, uint64_t rows)
+{
+    column->name = get_text(in, LIMIT_NAME_BYTES);
+    column->role = get_choice(in, ROLE_COUNT - 1);
+    column->type = get_choice(in, TYPE_COUNT - 1);
+    uint8_t flags = get_choice(in, MANY_NUMBERS | MANY_WORDS | FRACTIONAL);
+    column->many_numbers = flags & MANY_NUMBERS;
+    column->many_words = flags & MANY_WORDS;
+    column->fractional = flags & FRACTIONAL;
+    column->numbers = get_count(in);
+    column->words = get_count(in);
+    column->missing = get_count(in);
+    column->sum = get_f64(in);
+    column->word = get_optional(in, sizeof(excerpt_t));
+    column->word_at = get_optional(in, LONGEST_PLACE);
+    column->negative_at = get_optional(in, LONGEST_PLACE);
+    bool counted = column->role == ROLE_FEATURE || column->role == ROLE_LABEL;
+    require(in, column->numbers + column->words + column->missing == (counted ? rows : 0));
+    require(in, name_is_utf8(column->name, strlen(column->name)) &&
+                    (*column->name || column->role == ROLE_IGNORED));
+    require(in, column->words == 0 || (column->word && column->word_at));
+    get_sets(in, column);
+}
+
+static bool has_sound_columns(const survey_t *survey)
+{
+    size_t roles[ROLE_COUNT] = {0};
+    for (size_t i = 0; i < survey->column_count; i++)
+        roles[survey->columns[i].role]++;
+    if (survey->format == FORMAT_AUTO)
+        return survey->column_count == 0 && survey->rows == 0;
+    if (survey->format == FORMAT_LIBSVM &&
+        (survey->column_count != 1 || survey->columns->numbers != survey->rows))
+        return false;
+    return roles[ROLE_LABEL] == 1 && roles[ROLE_WEIGHT] <= 1 && survey_label(survey)->missing == 0;
+}
+
+survey_t *survey_read(reader_t *in, err_t *err)
+{
+    survey_t *survey = survey_new();
+    require(in, get_u8(in) == LAYOUT_VERSION);
+    survey->format = get_choice(in, FORMAT_CSV);
+    survey->origin = get_text(in, LONGEST_PLACE);
+    survey->rows = get_count(in);
+    survey->unlabelled = get_count(in);
+    survey->incomplete = get_count(in);
+    survey->width = get_u32(in);
+    survey->has_zero = get_choice(in, 1);
+    survey->header = get_choice(in, 1);
+    size_t count = get_u32(in);
+    require(in, count <= LIMIT_COLUMNS && survey->width <= LIMIT_FEATURES + 1);
+    if (reader_has(in, count, LEAST_COLUMN_BYTES))
+        survey->columns = must_alloc(count, sizeof *survey->columns);
+    while (!in->failed && survey->column_count < count)
+        get_column(in, &survey->columns[survey->column_count++], survey->rows);
+    if (!in->failed && has_sound_columns(survey))
+        return survey;
+    in->failed = true;
+    survey_destroy(survey);
+    err_set(err, ERR_FAILED, "the survey is malformed");
+    return NULL;
+}
+
+void schema_write(const schema_t *schema, writer_t *out)
+{
+    json_t *json = schema_describe(schema);
+    char *text = json_dumps(json, JSON_COMPACT);
+    put_u8(out, LAYOUT_VERSION);
+    put_u32(out, (uint32_t)schema->features);
+    put_text(out, text);
+    free(text);
+    json_decref(json);
+}
+
+schema_t *schema_read(reader_t *in, label_domain_finder_t *find_domain, err_t *err)
+{
+    require(in, get_u8(in) == LAYOUT_VERSION);
+    size_t features = get_u32(in), size = get_u32(in);
+    const char *text = (const char *)get_raw(in, size);
+    json_t *json = text ? json_loadb(text, size, JSON_REJECT_DUPLICATES, NULL) : NULL;
+    if (!json) {
+        err_set(err, ERR_FAILED, "the schema is malformed");
+        return NULL;
+    }
+    schema_t *schema = schema_from_json(json, features, find_domain, err);
+    json_decref(json);
+    return schema;
+}

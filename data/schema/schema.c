@@ -1,0 +1,206 @@
+#include "data/schema/schema_private.h"
+
+#include "common/alloc.h"
+#include "common/limits.h"
+
+static size_t column_features(const schema_column_t *column)
+{
+    return column->role != ROLE_FEATURE ? 0 : column->text ? column->values.count : 1;
+}
+
+static bool number_features(schema_t *schema, err_t *err)
+{
+    size_t roles[ROLE_COUNT] = {0};
+    schema->features = 0;
+    for (size_t i = 0; i < schema->column_count; i++) {
+        schema_column_t *column = &schema->columns[i];
+        if (*column->name ? !name_index_add(&schema->index, column->name, i) : column->role != ROLE_IGNORED)
+            return err_fail(err, "the column name \"%s\" is empty or repeated",
+                            name_shown(column->name).text);
+        roles[column->role]++;
+        column->first = schema->features;
+        schema->features += column_features(column);
+    }
+    return (roles[ROLE_LABEL] == 1 && roles[ROLE_WEIGHT] <= 1) ||
+           err_fail(err, "there must be one label column, and at most one of weights");
+}
+
+bool schema_complete(schema_t *schema, err_t *err)
+{
+    if (schema->format == FORMAT_CSV && !number_features(schema, err))
+        return false;
+    size_t classes = schema->classes.count, outputs = schema_outputs(schema);
+    target_kind_t target = schema->labels.target;
+    if (target == TARGET_BINARY ? classes != 2 : target == TARGET_CLASSES ? classes < 2 : classes != 0)
+        return err_fail(err, "%s loss cannot have %zu class%s", schema->labels.loss, classes,
+                        classes == 1 ? "" : "es");
+    if (classes > LIMIT_CLASSES)
+        return err_fail(err, "%zu classes are more than the limit of %d", classes, LIMIT_CLASSES);
+    if (schema->features > LIMIT_FEATURES)
+        return err_fail(err, "%zu features are more than the limit of %d", schema->features, LIMIT_FEATURES);
+    return outputs * (schema->features + 1) <= LIMIT_PARAMETERS ||
+           err_fail(err, "%zu classes with %zu features need more than the limit of %d parameters", outputs,
+                    schema->features, LIMIT_PARAMETERS);
+}
+
+void schema_add_numeric_class(schema_t *schema, double number, double mass)
+{
+    char name[DECIMAL_SIZE];
+    tally_add(&schema->class_numbers, number, mass);
+    dict_add(&schema->classes, name, decimal_format(number, name), mass);
+}
+
+static void copy_dict(dict_t *to, const dict_t *from)
+{
+    *to = (dict_t){0};
+    for (size_t i = 0; i < from->count; i++)
+        dict_add_text(to, dict_key(from, i), from->entries[i].amount);
+}
+
+schema_t *schema_copy(const schema_t *schema)
+{
+    schema_t *copy = must_copy(schema, 1, sizeof *schema);
+    copy_dict(&copy->classes, &schema->classes);
+    copy_dict(&copy->index.exact, &schema->index.exact);
+    copy_dict(&copy->index.folded, &schema->index.folded);
+    copy->class_numbers = (tally_t){0};
+    for (size_t i = 0; i < schema->class_numbers.count; i++)
+        tally_insert(&copy->class_numbers, schema->class_numbers.entries[i].number, 0);
+    copy->columns = must_copy(schema->columns, schema->column_count, sizeof *schema->columns);
+    for (size_t i = 0; i < schema->column_count; i++) {
+        copy->columns[i].name = must_strdup(schema->columns[i].name);
+        copy_dict(&copy->columns[i].values, &schema->columns[i].values);
+    }
+    copy->notes = (names_t){0};
+    for (size_t i = 0; i < schema->notes.count; i++)
+        names_add(&copy->notes, must_strdup(schema->notes.items[i]));
+    return copy;
+}
+
+void schema_destroy(schema_t *schema)
+{
+    if (!schema)
+        return;
+    for (size_t i = 0; i < schema->column_count; i++) {
+        free(schema->columns[i].name);
+        dict_release(&schema->columns[i].values);
+    }
+    free(schema->columns);
+    dict_release(&schema->classes);
+    tally_release(&schema->class_numbers);
+    name_index_release(&schema->index);
+    names_free(&schema->notes);
+    free(schema);
+}
+
+label_domain_t schema_label_domain(const schema_t *schema)
+{
+    return schema->labels;
+}
+
+size_t schema_features(const schema_t *schema)
+{
+    return schema->features;
+}
+
+size_t schema_outputs(const schema_t *schema)
+{
+    return schema->labels.target == TARGET_CLASSES ? schema->classes.count : 1;
+}
+
+size_t schema_classes(const schema_t *schema)
+{
+    return schema->classes.count;
+}
+
+const char *schema_class_name(const schema_t *schema, size_t position)
+{
+    return dict_key(&schema->classes, position);
+}
+
+bool schema_class_number(const schema_t *schema, size_t position, double *number)
+{
+    if (schema->class_numbers.count > 0)
+        *number = schema->class_numbers.entries[position].number;
+    return schema->class_numbers.count > 0;
+}
+
+ptrdiff_t schema_find_class(const schema_t *schema, const char *label)
+{
+    char spelling[DECIMAL_SIZE];
+    double number;
+    if (decimal_parse(label, &number))
+        return dict_find(&schema->classes, spelling, decimal_format(number, spelling));
+    char *clean = name_clean(label, strlen(label));
+    ptrdiff_t position = dict_find_text(&schema->classes, clean);
+    free(clean);
+    return position;
+}
+
+data_format_t schema_format(const schema_t *schema)
+{
+    return schema->format;
+}
+
+size_t schema_index_base(const schema_t *schema)
+{
+    return schema->index_base;
+}
+
+static const schema_column_t *column_of_feature(const schema_t *schema, size_t feature)
+{
+    size_t low = 0;
+    for (size_t span = schema->column_count; span > 1; span -= span / 2)
+        low += schema->columns[low + span / 2].first <= feature ? span / 2 : 0;
+    return &schema->columns[low];
+}
+
+char *schema_feature_name(const schema_t *schema, size_t feature)
+{
+    if (schema->format == FORMAT_LIBSVM)
+        return must_format("%zu", feature + schema->index_base);
+    const schema_column_t *column = column_of_feature(schema, feature);
+    if (!column->text)
+        return must_strdup(column->name);
+    const char *value = dict_key(&column->values, feature - column->first);
+    return must_format("%s=%s", column->name, *value ? value : "NA");
+}
+
+uint64_t schema_rows(const schema_t *schema)
+{
+    return schema->rows;
+}
+
+double schema_class_mass(const schema_t *schema, size_t position)
+{
+    return schema->classes.entries[position].amount;
+}
+
+names_t schema_notes(const schema_t *schema)
+{
+    return schema->notes;
+}
+
+static void match_column(const schema_t *from, const schema_column_t *column, ptrdiff_t *positions)
+{
+    ptrdiff_t at = name_index_find(&from->index, column->name);
+    const schema_column_t *old = at < 0 ? NULL : &from->columns[at];
+    if (!old || old->role != ROLE_FEATURE || old->text != column->text)
+        return;
+    for (size_t i = 0; i < column_features(column); i++) {
+        ptrdiff_t value = column->text ? dict_find_text(&old->values, dict_key(&column->values, i)) : 0;
+        if (value >= 0)
+            positions[column->first + i] = (ptrdiff_t)old->first + value;
+    }
+}
+
+void schema_match_features(const schema_t *from, const schema_t *to, ptrdiff_t *positions)
+{
+    bool indexed = from->format == FORMAT_LIBSVM && to->format == FORMAT_LIBSVM;
+    for (size_t feature = 0; feature < to->features; feature++) {
+        size_t old = feature + to->index_base - from->index_base;
+        positions[feature] = indexed && old < from->features ? (ptrdiff_t)old : -1;
+    }
+    for (size_t i = 0; i < to->column_count; i++)
+        match_column(from, &to->columns[i], positions);
+}

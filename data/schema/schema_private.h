@@ -1,0 +1,62 @@
+/* The inside of a schema, for the files of this folder. */
+#ifndef DATA_SCHEMA_SCHEMA_PRIVATE_H
+#define DATA_SCHEMA_SCHEMA_PRIVATE_H
+
+#include "data/schema/survey.h"
+
+#define MISSING_CATEGORY "" /* no word is empty */
+
+typedef struct {
+    char *name;
+    column_role_t role;
+    bool text;              /* one feature for each of `values`, instead of one in all */
+    bool words_are_missing; /* it was listed under `numeric` */
+    double mean;            /* stands in for a missing number */
+    dict_t values;
+    size_t first; /* its first feature */
+} schema_column_t;
+
+struct schema {
+    label_domain_t labels;
+    size_t features;
+    dict_t classes;        /* their names, with their masses as amounts */
+    tally_t class_numbers; /* in the same order; empty if the labels are text */
+
+    data_format_t format;
+    size_t index_base;
+    bool header;
+    missing_policy_t missing;
+    schema_column_t *columns; /* in a file's order; exactly one is the label */
+    size_t column_count;
+    name_index_t index;
+
+    uint64_t rows;
+    names_t notes;
+};
+
+/* Numbers a table's features and checks the whole. Every new schema passes through here. */
+bool schema_complete(schema_t *schema, err_t *err);
+
+void schema_add_numeric_class(schema_t *schema, double number, double mass);
+json_t *schema_describe(const schema_t *schema); /* the keys that schema_from_json reads */
+
+/* The parts of schema_settle. */
+bool settle_labels(schema_t *schema, survey_t *survey, const char *loss, label_domain_finder_t *find_domain,
+                   err_t *err);
+bool settle_columns(schema_t *schema, survey_t *survey, const column_options_t *options, err_t *err);
+
+/* Whether a column holds categories. Fails if that is in doubt. If so, its numbers have joined its words. */
+bool settle_type(survey_column_t *column, bool *text, err_t *err);
+void settle_note_oddities(schema_t *schema, const survey_column_t *column); /* words that may be mistakes */
+
+/* A list for a message, which shows its first few items. Starts zeroed. */
+typedef struct {
+    char text[600];
+    size_t count;
+} brief_list_t;
+
+void brief_list_add(brief_list_t *list, const char *format, ...) PRINTF_LIKE(2);
+
+#define schema_note(schema, ...) names_add(&(schema)->notes, must_format(__VA_ARGS__))
+
+#endif

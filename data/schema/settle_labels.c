@@ -1,0 +1,117 @@
+/* The loss and the classes, and the refusal of labels that cannot be fitted. */
+#include <math.h>
+
+#include "common/alloc.h"
+#include "common/limits.h"
+#include "data/schema/schema_private.h"
+
+enum { SOFTMAX_WHOLE_NUMBERS = 100 };
+
+typedef struct {
+    survey_column_t *column;
+    bool text;
+    size_t count; /* of distinct labels, or SIZE_MAX for too many */
+} labels_t;
+
+static const char *choose_loss(schema_t *schema, const labels_t *labels)
+{
+    bool few_whole = !labels->column->fractional && labels->count <= SOFTMAX_WHOLE_NUMBERS;
+    bool classes = labels->text || few_whole || labels->column->type == TYPE_TEXT;
+    if (labels->count <= 2) {
+        schema_note(schema, "chose logistic loss, since there are two distinct labels");
+        return "logistic";
+    }
+    if (!classes) {
+        schema_note(schema, "chose squared loss, since the labels are %s",
+                    labels->column->fractional ? "not all whole numbers" : "more than 100 distinct numbers");
+        return "squared";
+    }
+    schema_note(schema, "chose softmax loss, since the labels are %zu distinct %s", labels->count,
+                labels->text ? "texts"
+                : few_whole  ? "whole numbers (`loss: squared` or `poisson` fits quantities)"
+                             : "numbers");
+    return "softmax";
+}
+
+static brief_list_t list_classes(const schema_t *schema)
+{
+    brief_list_t list = {0};
+    for (size_t i = 0; i < schema->classes.count; i++)
+        brief_list_add(&list, "%s", name_shown(schema_class_name(schema, i)).text);
+    return list;
+}
+
+static void take_classes(schema_t *schema, const labels_t *labels)
+{
+    dict_t *words = &labels->column->word_set;
+    tally_t *numbers = &labels->column->number_set;
+    dict_sort(words);
+    tally_sort(numbers);
+    for (size_t i = 0; labels->text && i < words->count; i++)
+        dict_add_text(&schema->classes, dict_key(words, i), words->entries[i].amount);
+    for (size_t i = 0; !labels->text && i < numbers->count; i++)
+        schema_add_numeric_class(schema, numbers->entries[i].number, numbers->entries[i].amount);
+}
+
+static bool settle_classes(schema_t *schema, const labels_t *labels, err_t *err)
+{
+    bool binary = schema->labels.target == TARGET_BINARY;
+    if (labels->count == SIZE_MAX)
+        return err_fail(err, "%s loss needs %s classes, but there are more than %d distinct labels%s",
+                        schema->labels.loss, binary ? "two" : "fewer",
+                        labels->column->fractional ? LIMIT_FRACTIONAL_CLASSES : LIMIT_CLASSES,
+                        labels->text ? "" : "; `loss: squared` fits quantities");
+    take_classes(schema, labels);
+    if (labels->count == 1)
+        return err_fail(err, "there is only one class: every row has the label %s",
+                        list_classes(schema).text);
+    if (binary && labels->count > 2)
+        return err_fail(err, "%s loss needs two classes, but there are %zu (%s); `loss: softmax` fits more",
+                        schema->labels.loss, labels->count, list_classes(schema).text);
+    for (size_t i = 0; i < labels->count; i++) {
+        double mass = schema_class_mass(schema, i);
+        if (!(mass > 0) || isinf(mass))
+            return err_fail(err, "the weights of the rows of class %s add up to %g",
+                            name_shown(schema_class_name(schema, i)).text, mass);
+    }
+    if (labels->text)
+        settle_note_oddities(schema, labels->column);
+    return true;
+}
+
+static bool check_responses(const label_domain_t *domain, const labels_t *labels, err_t *err)
+{
+    const survey_column_t *column = labels->column;
+    if (column->words > 0)
+        return err_fail(err, "%s: %s loss needs numbers as labels, not \"%s\"", column->word_at, domain->loss,
+                        column->word);
+    double mass = 0;
+    for (size_t i = 0; i < column->number_set.count; i++)
+        mass += column->number_set.entries[i].amount;
+    if (!column->many_numbers && !(mass > 0))
+        return err_fail(err, "every row has weight 0");
+    if (domain->target != TARGET_COUNT)
+        return true;
+    if (column->negative_at)
+        return err_fail(err, "%s: the label is negative, and %s loss needs counts", column->negative_at,
+                        domain->loss);
+    return labels->count != 1 || column->number_set.entries->number != 0 ||
+           err_fail(err, "every count is 0, so %s loss has no minimum", domain->loss);
+}
+
+bool settle_labels(schema_t *schema, survey_t *survey, const char *loss, label_domain_finder_t *find_domain,
+                   err_t *err)
+{
+    survey_column_t *column = survey_label(survey);
+    labels_t labels = {.column = column};
+    if (column->words > 0 && !settle_type(column, &labels.text, err))
+        return false;
+    bool many = column->many_numbers || column->many_words;
+    labels.count = many ? SIZE_MAX : labels.text ? column->word_set.count : column->number_set.count;
+    schema->labels = find_domain(loss ? loss : choose_loss(schema, &labels));
+    if (!schema->labels.loss)
+        return err_usage(err, "unknown loss \"%s\"", name_shown(loss).text);
+    if (schema->labels.target == TARGET_BINARY || schema->labels.target == TARGET_CLASSES)
+        return settle_classes(schema, &labels, err);
+    return check_responses(&schema->labels, &labels, err);
+}

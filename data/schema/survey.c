@@ -1,0 +1,220 @@
+#include "data/schema/survey.h"
+
+#include <math.h>
+
+#include "common/alloc.h"
+#include "common/limits.h"
+
+survey_t *survey_new(void)
+{
+    return must_alloc(1, sizeof(survey_t));
+}
+
+void survey_destroy(survey_t *survey)
+{
+    if (!survey)
+        return;
+    for (size_t i = 0; i < survey->column_count; i++) {
+        survey_column_t *column = &survey->columns[i];
+        tally_release(&column->number_set);
+        dict_release(&column->word_set);
+        free(column->name);
+        free(column->word);
+        free(column->word_at);
+        free(column->negative_at);
+    }
+    free(survey->columns);
+    free(survey->origin);
+    free(survey);
+}
+
+uint64_t survey_rows(const survey_t *survey)
+{
+    return survey->rows;
+}
+
+survey_column_t *survey_label(const survey_t *survey)
+{
+    survey_column_t *column = survey->columns;
+    while (column->role != ROLE_LABEL)
+        column++;
+    return column;
+}
+
+static size_t number_limit(const survey_column_t *column)
+{
+    if (column->role == ROLE_LABEL)
+        return column->fractional ? LIMIT_FRACTIONAL_CLASSES : LIMIT_CLASSES;
+    return column->type == TYPE_TEXT ? LIMIT_CATEGORIES : column->type == TYPE_AUTO ? LIMIT_FOUND_NUMBERS : 0;
+}
+
+static size_t word_limit(const survey_column_t *column)
+{
+    if (column->role == ROLE_LABEL)
+        return LIMIT_CLASSES;
+    return column->type == TYPE_TEXT ? LIMIT_CATEGORIES : LIMIT_FOUND_CATEGORIES;
+}
+
+static void enforce_limits(survey_column_t *column)
+{
+    if ((column->many_numbers |= column->number_set.count > number_limit(column)))
+        tally_release(&column->number_set);
+    if ((column->many_words |= column->word_set.count > word_limit(column)))
+        dict_release(&column->word_set);
+}
+
+void survey_add_new_number(survey_column_t *column, double number, double amount)
+{
+    column->fractional |= column->role == ROLE_LABEL && number != floor(number);
+    if (column->many_numbers)
+        return;
+    tally_insert(&column->number_set, number, amount);
+    enforce_limits(column);
+}
+
+void survey_add_word(survey_column_t *column, const char *word, double amount)
+{
+    column->many_words |= strlen(word) > LIMIT_NAME_BYTES;
+    if (!column->many_words)
+        dict_add_text(&column->word_set, word, amount);
+    enforce_limits(column);
+}
+
+static void keep_first(char **kept, const char *offered)
+{
+    if (!*kept)
+        *kept = must_strdup(offered);
+}
+
+static void merge_column(survey_column_t *total, const survey_column_t *part)
+{
+    total->numbers += part->numbers;
+    total->words += part->words;
+    total->missing += part->missing;
+    total->sum += part->sum;
+    total->many_numbers |= part->many_numbers;
+    total->many_words |= part->many_words;
+    total->fractional |= part->fractional;
+    enforce_limits(total);
+    for (size_t i = 0; i < part->number_set.count; i++)
+        survey_add_number(total, part->number_set.entries[i].number, part->number_set.entries[i].amount);
+    for (size_t i = 0; i < part->word_set.count; i++)
+        survey_add_word(total, dict_key(&part->word_set, i), part->word_set.entries[i].amount);
+    keep_first(&total->word, part->word);
+    keep_first(&total->word_at, part->word_at);
+    keep_first(&total->negative_at, part->negative_at);
+}
+
+static survey_column_t *append_like(survey_t *total, const survey_column_t *model)
+{
+    survey_column_t *column = &total->columns[total->column_count++];
+    *column = (survey_column_t){.name = must_strdup(model->name), .role = model->role, .type = model->type};
+    return column;
+}
+
+static void adopt_layout(survey_t *total, const survey_t *part)
+{
+    total->format = part->format;
+    total->header = part->header;
+    free(total->origin);
+    total->origin = must_strdup(part->origin);
+    total->columns = must_alloc(part->column_count, sizeof *total->columns);
+    for (size_t i = 0; i < part->column_count; i++)
+        append_like(total, &part->columns[i]);
+}
+
+void survey_index_columns(const survey_t *survey, name_index_t *index)
+{
+    for (size_t i = 0; i < survey->column_count; i++)
+        if (*survey->columns[i].name)
+            name_index_add(index, survey->columns[i].name, i);
+}
+
+static bool lacks_column(const survey_t *with, const survey_t *without, const char *name, err_t *err)
+{
+    return err_fail(err, "%s has a column \"%s\" that %s lacks; list it under `ignore` if it is not needed",
+                    with->origin, name_shown(name).text, without->origin);
+}
+
+/* Finds each of the part's columns in the total. An ignored one that is not there is appended. */
+static bool match_columns(survey_t *total, const survey_t *part, survey_column_t **matches, err_t *err)
+{
+    name_index_t index = {0};
+    survey_index_columns(total, &index);
+    size_t known = total->column_count;
+    total->columns = must_resize(total->columns, known + part->column_count, sizeof *total->columns);
+    bool ok = true, *taken = must_alloc(known, sizeof *taken);
+    for (size_t i = 0; ok && i < part->column_count; i++) {
+        const survey_column_t *column = &part->columns[i];
+        ptrdiff_t at = name_index_find(&index, column->name);
+        if (at < 0 || taken[at]) {
+            ok = column->role == ROLE_IGNORED || lacks_column(part, total, column->name, err);
+            if (ok && at < 0 && *column->name && total->column_count < LIMIT_COLUMNS)
+                append_like(total, column);
+            continue;
+        }
+        taken[at] = true;
+        matches[i] = &total->columns[at];
+        if (matches[i]->role != column->role || matches[i]->type != column->type)
+            ok = err_usage(
+                err, "column \"%s\" means different things in %s and %s; give columns by name, not by number",
+                name_shown(column->name).text, total->origin, part->origin);
+    }
+    for (size_t i = 0; ok && i < known; i++)
+        ok = taken[i] || total->columns[i].role == ROLE_IGNORED ||
+             lacks_column(total, part, total->columns[i].name, err);
+    free(taken);
+    name_index_release(&index);
+    return ok;
+}
+
+/* The usual case, which needs no look-up of names. */
+static bool match_in_order(survey_t *total, const survey_t *part, survey_column_t **matches)
+{
+    if (total->column_count != part->column_count)
+        return false;
+    for (size_t i = 0; i < part->column_count; i++) {
+        const survey_column_t *ours = &total->columns[i], *theirs = &part->columns[i];
+        if (ours->role != theirs->role || ours->type != theirs->type || strcmp(ours->name, theirs->name) != 0)
+            return false;
+    }
+    for (size_t i = 0; i < part->column_count; i++)
+        matches[i] = &total->columns[i];
+    return true;
+}
+
+static bool check_same_form(const survey_t *total, const survey_t *part, err_t *err)
+{
+    const survey_t *table = total->format == FORMAT_CSV ? total : part, *named = total->header ? total : part;
+    if (total->format != part->format)
+        return err_fail(err, "%s is CSV but %s is LIBSVM; a job reads one format", table->origin,
+                        (table == total ? part : total)->origin);
+    if (total->header != part->header)
+        return err_usage(err,
+                         "%s has a header but %s seems to have none; give every file one, or set --header",
+                         named->origin, (named == total ? part : total)->origin);
+    return true;
+}
+
+bool survey_merge(survey_t *total, const survey_t *part, err_t *err)
+{
+    if (part->format == FORMAT_AUTO) {
+        keep_first(&total->origin, part->origin);
+        return true;
+    }
+    if (total->format == FORMAT_AUTO)
+        adopt_layout(total, part);
+    survey_column_t **matches = must_alloc(part->column_count, sizeof(survey_column_t *));
+    bool ok = check_same_form(total, part, err) &&
+              (match_in_order(total, part, matches) || match_columns(total, part, matches, err));
+    for (size_t i = 0; ok && i < part->column_count; i++)
+        if (matches[i])
+            merge_column(matches[i], &part->columns[i]);
+    free(matches);
+    total->rows += part->rows;
+    total->unlabelled += part->unlabelled;
+    total->incomplete += part->incomplete;
+    total->width = max_size(total->width, part->width);
+    total->has_zero |= part->has_zero;
+    return ok;
+}

@@ -1,0 +1,149 @@
+/* Applies a job's column options to the columns of one file. */
+#include "data/schema/survey.h"
+
+#include "common/alloc.h"
+
+enum { COLUMNS_SHOWN = 12 };
+
+ptrdiff_t survey_find_column(const name_index_t *index, size_t count, const char *reference)
+{
+    char *name = name_clean(reference, strlen(reference));
+    ptrdiff_t position = name_index_find(index, name);
+    free(name);
+    if (position >= 0 || reference[strspn(reference, "0123456789")])
+        return position;
+    unsigned long number = strtoul(reference, NULL, 10);
+    return number >= 1 && number <= count ? (ptrdiff_t)number - 1 : -1;
+}
+
+/* The end of a message about columns, which the caller frees. */
+static char *list_columns(const survey_t *survey)
+{
+    if (!survey->header)
+        return must_format("no header was found, so the columns are 1 to %zu (--header yes overrides that)",
+                           survey->column_count);
+    char *list = must_strdup("the columns are");
+    for (size_t i = 0; i < survey->column_count; i++) {
+        bool elided = i >= COLUMNS_SHOWN && i + 1 < survey->column_count;
+        if (elided && i > COLUMNS_SHOWN)
+            continue;
+        char *longer = must_format("%s%s %s", list, i ? "," : "",
+                                   elided ? "..." : name_shown(survey->columns[i].name).text);
+        free(list);
+        list = longer;
+    }
+    return list;
+}
+
+bool survey_no_such_column(const survey_t *survey, const char *option, const char *reference, err_t *err)
+{
+    char *list = list_columns(survey);
+    err_set(err, ERR_USAGE, "%s: there is no column \"%s\" for `%s`; %s", survey->origin,
+            name_shown(reference).text, option, list);
+    free(list);
+    return false;
+}
+
+static bool assign_role(survey_t *survey, ptrdiff_t position, column_role_t role, err_t *err)
+{
+    static const char *const options[ROLE_COUNT] = {"", "label", "weight", "ignore"};
+    survey_column_t *column = &survey->columns[position];
+    if (column->role != ROLE_FEATURE && column->role != role)
+        return err_usage(err, "column \"%s\" is given for both `%s` and `%s`", name_shown(column->name).text,
+                         options[column->role], options[role]);
+    column->role = role;
+    return true;
+}
+
+static bool assign_one(survey_t *survey, const name_index_t *index, const char *reference, column_role_t role,
+                       err_t *err)
+{
+    ptrdiff_t position = survey_find_column(index, survey->column_count, reference);
+    if (position < 0)
+        return survey_no_such_column(survey, role == ROLE_LABEL ? "label" : "weight", reference, err);
+    return assign_role(survey, position, role, err);
+}
+
+/* Only a name that says so, and no rival, makes a column the label unasked. */
+static bool assign_usual_label(survey_t *survey, const name_index_t *index, err_t *err)
+{
+    static const char *const usual[] = {"label", "target", "class", "y"};
+    size_t found = 0;
+    ptrdiff_t label = -1;
+    for (size_t i = 0; i < COUNT_OF(usual); i++) {
+        ptrdiff_t position = name_index_find(index, usual[i]);
+        bool coordinate = usual[i][0] == 'y' && name_index_find(index, "x") >= 0 && survey->column_count > 2;
+        if (position >= 0 && !coordinate && survey->columns[position].role == ROLE_FEATURE) {
+            label = position;
+            found++;
+        }
+    }
+    if (found == 1)
+        return assign_role(survey, label, ROLE_LABEL, err);
+    char *list = list_columns(survey);
+    err_set(err, ERR_USAGE, "%s: say which column to predict with --label (`label` in a job file); %s",
+            survey->origin, list);
+    free(list);
+    return false;
+}
+
+/* A listed name that this file lacks may be in another, so schema_settle checks those. */
+static bool assign_types(survey_t *survey, const name_index_t *index, names_t names, column_type_t type,
+                         err_t *err)
+{
+    for (size_t i = 0; i < names.count; i++) {
+        ptrdiff_t position = survey_find_column(index, survey->column_count, names.items[i]);
+        if (position < 0)
+            continue;
+        survey_column_t *column = &survey->columns[position];
+        if (column->type != TYPE_AUTO && column->type != type)
+            return err_usage(err, "column \"%s\" is given for both `numeric` and `categorical`",
+                             name_shown(column->name).text);
+        column->type = type;
+    }
+    return true;
+}
+
+static bool assign_all(survey_t *survey, const name_index_t *index, const column_options_t *options,
+                       err_t *err)
+{
+    for (size_t i = 0; i < options->ignore.count; i++) {
+        ptrdiff_t position = survey_find_column(index, survey->column_count, options->ignore.items[i]);
+        if (position >= 0)
+            survey->columns[position].role = ROLE_IGNORED;
+    }
+    return (!options->weight || assign_one(survey, index, options->weight, ROLE_WEIGHT, err)) &&
+           (options->label ? assign_one(survey, index, options->label, ROLE_LABEL, err)
+                           : assign_usual_label(survey, index, err)) &&
+           assign_types(survey, index, options->numeric, TYPE_NUMBER, err) &&
+           assign_types(survey, index, options->categorical, TYPE_TEXT, err);
+}
+
+/* pandas and R write their row numbers in a column without a name. */
+static bool settle_unnamed(survey_t *survey, err_t *err)
+{
+    for (size_t i = 0; i < survey->column_count; i++) {
+        survey_column_t *column = &survey->columns[i];
+        if (*column->name || column->role == ROLE_IGNORED)
+            continue;
+        if (column->role != ROLE_FEATURE || column->type != TYPE_AUTO)
+            return err_usage(err, "%s: column %zu needs a name in the header before it can be used",
+                             survey->origin, i + 1);
+        column->role = ROLE_IGNORED;
+    }
+    return true;
+}
+
+bool survey_assign_roles(survey_t *survey, const sheet_t *sheet, const column_options_t *options, err_t *err)
+{
+    names_t names = sheet->dialect.columns;
+    survey->header = sheet->dialect.header;
+    survey->columns = must_alloc(names.count, sizeof *survey->columns);
+    for (size_t i = 0; i < names.count; i++)
+        survey->columns[survey->column_count++].name = must_strdup(names.items[i]);
+    name_index_t index = {0};
+    survey_index_columns(survey, &index);
+    bool ok = assign_all(survey, &index, options, err) && settle_unnamed(survey, err);
+    name_index_release(&index);
+    return ok;
+}

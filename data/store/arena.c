@@ -1,0 +1,94 @@
+#include "data/store/arena.h"
+
+#include <string.h>
+#include <sys/mman.h>
+
+#include "common/alloc.h"
+#include "data/store/dataset.h"
+
+enum {
+    LINE = 64,
+    SMALL_PAGES = 1 << 18,
+    FIRST_REGION = 16 << 20,
+    LATER_REGION = 64 << 20,
+    MARGIN = 32 << 20
+};
+
+typedef struct region {
+    struct region *previous;
+    size_t size;
+} region_t;
+
+static void rewind_to(arena_t *arena, region_t *region)
+{
+    arena->regions = region;
+    arena->next = (char *)region + LINE;
+    arena->left = region->size - LINE - BLOCK_PADDING;
+}
+
+/* It asks for a margin too and gives that back, so that under a limit it is never the small allocations that
+ * fail. */
+static bool add_region(arena_t *arena, size_t needed, err_t *err)
+{
+    size_t unit = arena->regions ? LATER_REGION : FIRST_REGION;
+    size_t size = (needed + LINE + BLOCK_PADDING + unit - 1) / unit * unit;
+    region_t *region = mmap(NULL, size + MARGIN, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    arena->exhausted = region == MAP_FAILED;
+    if (arena->exhausted)
+        return err_fail(err, "out of memory");
+    munmap((char *)region + size, MARGIN);
+    size_t plain = arena->regions ? 0 : SMALL_PAGES; /* a small file should not pay to clear a huge page */
+    madvise((char *)region + plain, size - plain, MADV_HUGEPAGE);
+    *region = (region_t){arena->regions, size};
+    rewind_to(arena, region);
+    return true;
+}
+
+void *arena_extend(arena_t *arena, size_t size)
+{
+    arena->next += size;
+    arena->left -= size;
+    arena->used += size;
+    return arena->next - size;
+}
+
+void *arena_take(arena_t *arena, size_t size, err_t *err)
+{
+    size_t gap = -(uintptr_t)arena->next % LINE;
+    if (arena->regions && gap + size <= arena->left)
+        arena_extend(arena, gap);
+    else if (!add_region(arena, size, err))
+        return NULL;
+    return arena_extend(arena, size);
+}
+
+void *arena_copy(arena_t *arena, const void *data, size_t size, err_t *err)
+{
+    void *copy = arena_take(arena, size, err);
+    return copy && size ? memcpy(copy, data, size) : copy;
+}
+
+static void unmap(region_t *region)
+{
+    while (region) {
+        region_t *previous = region->previous;
+        munmap(region, region->size);
+        region = previous;
+    }
+}
+
+void arena_reset(arena_t *arena)
+{
+    if (!arena->regions)
+        return;
+    unmap(arena->regions->previous);
+    arena->regions->previous = NULL;
+    arena->used = 0;
+    rewind_to(arena, arena->regions);
+}
+
+void arena_release(arena_t *arena)
+{
+    unmap(arena->regions);
+    *arena = (arena_t){0};
+}

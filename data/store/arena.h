@@ -1,0 +1,26 @@
+/* Memory for rows: large regions, on huge pages where the system has them, that are released together.
+ * An arena starts zeroed. BLOCK_PADDING readable bytes follow whatever it hands out. */
+#ifndef DATA_STORE_ARENA_H
+#define DATA_STORE_ARENA_H
+
+#include <stddef.h>
+
+#include "common/err.h"
+
+typedef struct {
+    struct region *regions;
+    char *next;
+    size_t left, used;
+    bool exhausted; /* the system refused a region */
+} arena_t;
+
+/* Not zeroed. arena_take starts on a cache line. arena_extend continues the last allocation, and needs
+ * `size` to be at most `left`. */
+void *arena_take(arena_t *arena, size_t size, err_t *err);
+void *arena_extend(arena_t *arena, size_t size);
+void *arena_copy(arena_t *arena, const void *data, size_t size, err_t *err);
+
+void arena_reset(arena_t *arena); /* forgets the allocations but keeps a region for reuse */
+void arena_release(arena_t *arena);
+
+#endif

@@ -1,0 +1,39 @@
+/* Rows as numbers, ready for the kernels: what a shard is under a job's schema.
+ *
+ * The rows lie in blocks, in order. Each block picks its own storage, so threads can load blocks apart and
+ * nothing is ever copied into one large array. Whoever made a dataset owns all that it points to. */
+#ifndef DATA_STORE_DATASET_H
+#define DATA_STORE_DATASET_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+/* Kernels load whole vectors, so this many readable bytes follow a block's values and its indices. */
+enum { BLOCK_PADDING = 64 };
+
+typedef struct {
+    size_t rows;
+    bool single;        /* the values are floats, not doubles */
+    const void *values; /* all finite */
+    ptrdiff_t shift;    /* dense column c, or sparse index c, is feature c + shift; at least -1 */
+
+    /* Dense, when starts is NULL: row i is the `columns` values from i * stride. Other features are zero. */
+    size_t columns, stride;
+
+    /* Sparse: row i is the entries from starts[i] up to starts[i + 1], with distinct indices in any order. */
+    const uint32_t *starts, *indices;
+
+    const double *targets; /* as target_kind_t describes */
+    const double *weights; /* finite and not negative; NULL means all 1 */
+} block_t;
+
+typedef struct {
+    size_t rows;
+    size_t features; /* every column and index of every block maps into [0, features) */
+    size_t classes;  /* 0 for regression */
+    size_t block_count;
+    const block_t *blocks;
+} dataset_t;
+
+#endif

@@ -1,0 +1,137 @@
+#include "data/text/cell.h"
+
+#include <string.h>
+
+#include "common/alloc.h"
+#include "data/text/decimal.h"
+
+#define NO_BREAK_SPACE "\xc2\xa0"
+#define BYTE_ORDER_MARK "\xef\xbb\xbf"
+#define MINUS_SIGN "\xe2\x88\x92"
+
+enum { LONGEST_GROUPED = 64 };
+
+quote_status_t cell_skip(const char **at, const char *end, char separator)
+{
+    const char *next = *at;
+    while (*next == ' ' || *next == '\r' || (*next == '\t' && separator != '\t'))
+        next++;
+    if (*next == '"') {
+        *at = next + 1;
+        return quote_close(at, end, separator);
+    }
+    while (*next != separator && *next != '\n')
+        next++;
+    *at = next;
+    return QUOTE_CLOSED;
+}
+
+static bool is_blank(char c)
+{
+    return c == ' ' || c == '\t' || c == '\r' || c == '\0' || c == '\x1a';
+}
+
+static size_t blank_before(const char *text, size_t size)
+{
+    if (is_blank(*text))
+        return 1;
+    if (size >= 2 && memcmp(text, NO_BREAK_SPACE, 2) == 0)
+        return 2;
+    return size >= 3 && memcmp(text, BYTE_ORDER_MARK, 3) == 0 ? 3 : 0;
+}
+
+static size_t blank_after(const char *text, size_t size)
+{
+    if (is_blank(text[size - 1]))
+        return 1;
+    return size >= 2 && memcmp(text + size - 2, NO_BREAK_SPACE, 2) == 0 ? 2 : 0;
+}
+
+static void trim(const char **text, size_t *size)
+{
+    for (size_t blank; *size > 0 && (blank = blank_before(*text, *size)); *size -= blank)
+        *text += blank;
+    for (size_t blank; *size > 0 && (blank = blank_after(*text, *size));)
+        *size -= blank;
+}
+
+void cell_unquote(const char *raw, size_t size, writer_t *out)
+{
+    trim(&raw, &size);
+    bool quoted = size >= 2 && raw[0] == '"' && raw[size - 1] == '"';
+    if (quoted) {
+        raw++;
+        size -= 2;
+        trim(&raw, &size);
+    }
+    char *start = (char *)writer_extend(out, size + 1), *next = start;
+    for (size_t i = 0; i < size; i++) {
+        *next = raw[i];
+        next += raw[i] != '\0';
+        i += quoted && raw[i] == '"';
+    }
+    *next = '\0';
+    out->size -= size + 1 - (size_t)(next - start);
+}
+
+bool cell_is_missing(const char *text)
+{
+    static const char *const spellings[] = {"",    "NA",  "NaN",  "?",    "nan",  "NAN",  "-nan",
+                                            "N/A", "n/a", "#N/A", "<NA>", "NULL", "null", "\\N"};
+    for (size_t i = 0; i < COUNT_OF(spellings); i++)
+        if (text[0] == spellings[i][0] && strcmp(text, spellings[i]) == 0)
+            return true;
+    return false;
+}
+
+static size_t group_mark_size(const char *text, char other_mark)
+{
+    static const char *const marks[] = {" ", "'", "\xa0", NO_BREAK_SPACE, "\xe2\x80\xaf", "\xe2\x80\x99"};
+    if (other_mark && *text == other_mark)
+        return 1;
+    for (size_t i = 0; i < COUNT_OF(marks); i++)
+        if (strncmp(text, marks[i], strlen(marks[i])) == 0)
+            return strlen(marks[i]);
+    return 0;
+}
+
+/* Copies a number without its marks between thousands, or returns false if they are out of place. */
+static bool ungroup(const char *text, char other_mark, char *out)
+{
+    size_t lead = strspn(text, "0123456789");
+    const char *at = text + lead, *first_mark = at;
+    out = mempcpy(out, text, lead);
+    size_t mark = group_mark_size(at, other_mark);
+    if (mark && (lead == 0 || lead > 3 || *text == '0'))
+        return false;
+    for (; mark && strncmp(at, first_mark, mark) == 0; at += mark + 3) {
+        if (strspn(at + mark, "0123456789") != 3)
+            return false;
+        out = mempcpy(out, at + mark, 3);
+    }
+    memcpy(out, at, strlen(at) + 1);
+    return true;
+}
+
+static bool plain_number(const char *text, char point, double *value, uint64_t *digits)
+{
+    uint64_t own = 0;
+    const char *end = decimal_scan(text, point, value, &own);
+    if (!end || *end)
+        return false;
+    *digits |= own;
+    return true;
+}
+
+bool cell_number(const char *text, char point, bool grouping, double *value, uint64_t *digits)
+{
+    if (plain_number(text, point, value, digits))
+        return true;
+    size_t sign = *text == '-' || *text == '+' ? 1 : strncmp(text, MINUS_SIGN, 3) == 0 ? 3 : 0;
+    if (!decimal_is_digit(text[sign]) || strlen(text) >= LONGEST_GROUPED)
+        return false;
+    char plain[LONGEST_GROUPED + 1] = {sign && *text != '+' ? '-' : '+'};
+    char other_mark = point == '.' ? ',' : '.';
+    return ungroup(text + sign, (char)(grouping ? other_mark : 0), plain + 1) &&
+           plain_number(plain, point, value, digits);
+}

@@ -1,0 +1,20 @@
+/* One cell of a table: where it ends and what it holds. */
+#ifndef DATA_TEXT_CELL_H
+#define DATA_TEXT_CELL_H
+
+#include "common/bytes.h"
+#include "data/text/records.h"
+
+typedef enum { CELL_NUMBER, CELL_MISSING, CELL_WORD } cell_kind_t;
+
+/* Moves `at` from a cell's start to the separator or line feed after it. The text ends with a line feed. */
+quote_status_t cell_skip(const char **at, const char *end, char separator);
+
+/* Appends the cell without its padding and quotes, and then a NUL that `out` does not count. */
+void cell_unquote(const char *raw, size_t size, writer_t *out);
+
+/* These take what cell_unquote made. With `grouping`, the mark that is not `point` may group thousands. */
+bool cell_is_missing(const char *text);
+bool cell_number(const char *text, char point, bool grouping, double *value, uint64_t *digits);
+
+#endif

@@ -1,0 +1,233 @@
+/* The separator, the header and the decimal mark of a table. */
+#include <ctype.h>
+#include <stdio.h>
+#include <strings.h>
+
+#include "common/alloc.h"
+#include "data/text/header.h"
+
+enum { SEPARATOR_RECORDS = 100, SAMPLE_RECORDS = 300, ENOUGH_EVIDENCE = 1000 };
+
+static bool given_separator(const char *given, char *separator, err_t *err)
+{
+    if (strcasecmp(given, "tab") == 0 || strcmp(given, "\\t") == 0)
+        given = "\t";
+    if (strcasecmp(given, "space") == 0)
+        given = " ";
+    *separator = *given;
+    if (strlen(given) == 1 && isascii((uint8_t)*given) && !isalnum((uint8_t)*given) &&
+        !strchr("\"\r\n.+-", *given))
+        return true;
+    return err_usage(err, "`separator` must be one punctuation mark, \"tab\" or \"space\", not \"%s\"",
+                     name_shown(given).text);
+}
+
+char *dialect_declaration(const dialect_t *dialect)
+{
+    return must_format(DECLARATION_START "%c\" decimal=\"%c\" header=%s\n", dialect->separator,
+                       dialect->point, dialect->header ? "yes" : "no");
+}
+
+typedef struct {
+    char separator[2], decimal[2], header[4];
+} declared_t;
+
+/* A first line may be our own declaration, or Excel's "sep=;". Returns its length, or 0. */
+static size_t read_declaration(const char *text, declared_t *declared)
+{
+    size_t size = strcspn(text, "\n") + 1;
+    if (strncasecmp(text, "sep=", 4) == 0 && size > 5 && 5 + strspn(text + 4, ",;\t| \r") == size) {
+        declared->separator[0] = text[4];
+        return size;
+    }
+    if (sscanf(text, DECLARATION_START "%c\" decimal=\"%c\" header=%3[a-z]", declared->separator,
+               declared->decimal, declared->header) == 3 &&
+        strncmp(text, DECLARATION_START, strlen(DECLARATION_START)) == 0)
+        return size;
+    *declared = (declared_t){0};
+    return 0;
+}
+
+static size_t count_numbers(const sample_t *sample)
+{
+    size_t numbers = 0;
+    for (size_t record = 0; record < sample->count; record++)
+        for (size_t column = 0; column < sample->records[record].count; column++)
+            numbers += sample_kind(sample, record, column) == CELL_NUMBER;
+    return numbers;
+}
+
+/* The one that cuts the most records into the same number of cells. A comma wins no tie, since it may be a
+ * decimal mark, and spaces count only between numbers and when nothing else will do. */
+static char guess_separator(const char *text, size_t size)
+{
+    char best = ',';
+    size_t best_votes = 0;
+    for (const char *separator = "\t;|, "; *separator; separator++) {
+        if (!memchr(text, *separator, size) || (*separator == ' ' && best_votes > 1))
+            continue;
+        sample_t sample;
+        sample_take(&sample, text, size, *separator, SEPARATOR_RECORDS);
+        bool plausible = *separator != ' ' ||
+                         (best_votes < sample.count / 2 + !best_votes &&
+                          2 * count_numbers(&sample) >= sample.count + 1 && 2 * sample.votes > sample.count);
+        if (plausible && sample.votes > best_votes) {
+            best = *separator;
+            best_votes = sample.votes;
+        }
+        sample_release(&sample);
+    }
+    return best;
+}
+
+typedef struct {
+    size_t sure, grouped; /* numbers that need this decimal mark, and those of them that group thousands */
+    excerpt_t unsure;     /* a number such as 1,234, whose mark could be either kind */
+} evidence_t;
+
+static void weigh(const char *text, evidence_t *point, evidence_t *comma)
+{
+    double number;
+    uint64_t digits = 0;
+    bool has_point = strchr(text, '.'), has_comma = strchr(text, ',');
+    if (!has_point && !has_comma)
+        return;
+    bool as_point = cell_number(text, '.', true, &number, &digits);
+    bool as_comma = cell_number(text, ',', true, &number, &digits);
+    evidence_t *evidence = as_point && (!as_comma || has_point) ? point : comma;
+    if (as_point && as_comma) {
+        if (!*evidence->unsure.text)
+            evidence->unsure = name_shown(text);
+    } else if (as_point || (as_comma && has_comma)) { /* 192.168.100.200 says nothing */
+        evidence->sure++;
+        evidence->grouped += has_point && has_comma;
+    }
+}
+
+static void weigh_rows(const char *at, const char *end, char separator, evidence_t *point, evidence_t *comma)
+{
+    writer_t text = {0};
+    for (const char *start = at; at < end && point->sure + comma->sure < ENOUGH_EVIDENCE; start = ++at) {
+        if (cell_skip(&at, end, separator) != QUOTE_CLOSED)
+            break;
+        text.size = 0;
+        cell_unquote(start, (size_t)(at - start), &text);
+        weigh((char *)text.data, point, comma);
+    }
+    writer_release(&text);
+}
+
+static bool guess_point(dialect_t *dialect, const char *rows, size_t size, err_t *err)
+{
+    evidence_t point = {0}, comma = {0};
+    char separator = dialect->separator;
+    if (memchr(rows, separator == ',' ? '"' : ',', size) || (separator != ',' && memchr(rows, '.', size)))
+        weigh_rows(rows, rows + size, separator, &point, &comma);
+
+    const char *unsure = "";
+    if (comma.sure > point.sure) {
+        dialect->point = ',';
+        unsure = separator != ';' && comma.grouped == 0 ? point.unsure.text : "";
+    } else if (point.sure == 0 && separator != ',') {
+        unsure = *comma.unsure.text || separator != ';' ? comma.unsure.text : point.unsure.text;
+    }
+    dialect->grouping = point.sure + comma.sure > 0 || separator == ',';
+    return !*unsure || err_usage(err,
+                                 "the mark in \"%s\" could be a decimal mark or could group thousands; "
+                                 "settle it with --decimal . or --decimal ,",
+                                 unsure);
+}
+
+static bool find_point(dialect_t *dialect, const char *rows, size_t size, const char *given, err_t *err)
+{
+    if (!given)
+        return guess_point(dialect, rows, size, err);
+    if (strcmp(given, ".") != 0 && strcmp(given, ",") != 0)
+        return err_usage(err, "`decimal` must be \".\" or \",\", not \"%s\"", name_shown(given).text);
+    dialect->point = *given;
+    dialect->grouping = true;
+    return true;
+}
+
+static char *column_name(const sample_t *sample, header_t header, size_t column)
+{
+    if (!header.present)
+        return must_format("%zu", column + 1);
+    const char *text = sample_text(sample, header.record, column);
+    text += column == 0 && strncmp(text, "# ", 2) == 0 ? 2 : 0; /* as NumPy writes a header */
+    return name_clean(text, strlen(text));
+}
+
+static bool name_columns(dialect_t *dialect, const sample_t *sample, header_t header, err_t *err)
+{
+    if (header.width > LIMIT_COLUMNS)
+        return err_fail(err, "the table has more than the limit of %d columns", LIMIT_COLUMNS);
+    dict_t seen = {0};
+    bool ok = true;
+    for (size_t column = 0; ok && column < header.width; column++) {
+        char *name = column_name(sample, header, column);
+        names_add(&dialect->columns, name);
+        size_t known = seen.count, member = *name ? dict_add_text(&seen, name, 0) : known;
+        if (strlen(name) > LIMIT_NAME_BYTES)
+            ok =
+                err_fail(err, "the name of column %zu is longer than %d bytes", column + 1, LIMIT_NAME_BYTES);
+        else if (member < known)
+            ok = err_usage(err,
+                           "the header has two columns named \"%s\"; rename one, or say --header no if "
+                           "that line is a row",
+                           name_shown(name).text);
+    }
+    dict_release(&seen);
+    return ok;
+}
+
+static bool read_layout(dialect_t *dialect, const sample_t *sample, const char *text, size_t size,
+                        const read_options_t *options, const dialect_hint_t *hint, err_t *err)
+{
+    if (sample->count == 0) {
+        dialect->format = FORMAT_AUTO;
+        return true;
+    }
+    header_t header = header_find(sample, options->header, hint);
+    const sample_record_t *record = &sample->records[header.record];
+    size_t preamble = header.present ? record->end : record->begin;
+    dialect->header = header.present;
+    dialect->title_lines = header.record;
+    dialect->offset += preamble;
+    dialect->lines += record_count_lines(text, preamble);
+    dialect->header_size = preamble - record->begin;
+    dialect->header_line = must_copy(text + record->begin, dialect->header_size, 1);
+    return name_columns(dialect, sample, header, err) &&
+           find_point(dialect, text + preamble, size - preamble, options->decimal, err);
+}
+
+static bool detect_declared(dialect_t *dialect, const char *text, size_t size, const read_options_t *options,
+                            const dialect_hint_t *hint, err_t *err)
+{
+    if (options->separator && !given_separator(options->separator, &dialect->separator, err))
+        return false;
+    if (!dialect->separator)
+        dialect->separator = guess_separator(text, size);
+    sample_t sample;
+    sample_take(&sample, text, size, dialect->separator, SAMPLE_RECORDS);
+    bool ok = read_layout(dialect, &sample, text, size, options, hint, err);
+    sample_release(&sample);
+    return ok;
+}
+
+bool dialect_detect_table(dialect_t *dialect, const char *text, size_t size, const read_options_t *options,
+                          const dialect_hint_t *hint, err_t *err)
+{
+    declared_t declared = {0};
+    size_t skipped = read_declaration(text, &declared);
+    read_options_t known = *options;
+    if (!known.separator && *declared.separator)
+        known.separator = declared.separator;
+    if (!known.decimal && *declared.decimal)
+        known.decimal = declared.decimal;
+    if (known.header == HEADER_AUTO && *declared.header)
+        known.header = strcmp(declared.header, "yes") == 0 ? HEADER_YES : HEADER_NO;
+    dialect->offset += skipped;
+    dialect->lines += skipped > 0;
+    return detect_declared(dialect, text + skipped, size - skipped, &known, hint, err);
+}

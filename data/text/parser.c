@@ -1,0 +1,102 @@
+#include "data/text/parser.h"
+
+#include "common/alloc.h"
+
+static void free_arrays(parser_t *parser)
+{
+    if (parser->marks.marks)
+        free(parser->marks.marks - 1);
+    free(parser->marks.lines);
+    free(parser->converted.values);
+    free(parser->converted.odd);
+    free(parser->indices);
+    free(parser->starts);
+    parser->marks = (marks_t){0};
+    parser->converted = (converted_t){0};
+    parser->indices = parser->starts = NULL;
+    parser->capacity = 0;
+}
+
+/* The arrays are sized for the worst chunk, but only the pages in use cost anything. */
+static bool reserve(parser_t *parser, size_t size, err_t *err)
+{
+    if (size + SCAN_SLACK <= parser->capacity)
+        return true;
+    free_arrays(parser);
+    size_t count = size + size / 4 + SCAN_SLACK;
+    int32_t *marks = try_alloc(count + 1, sizeof *marks, err);
+    if (!marks)
+        return false;
+    marks[0] = -1; /* the first cell's lower bound */
+    parser->marks.marks = marks + 1;
+    bool ok = (parser->marks.lines = try_alloc(count, sizeof(marked_line_t), err)) &&
+              (parser->converted.values = try_alloc(count, sizeof(double), err)) &&
+              (parser->converted.odd = try_alloc(count, sizeof(uint32_t), err)) &&
+              (parser->indices = try_alloc(count, sizeof(uint32_t), err)) &&
+              (parser->starts = try_alloc(count, sizeof(uint32_t), err));
+    parser->capacity = ok ? count : 0;
+    return ok;
+}
+
+void parser_begin(parser_t *parser, const dialect_t *dialect, bool may_round)
+{
+    size_t columns = dialect->columns.count;
+    piece_release(&parser->piece);
+    parser->piece.width = columns;
+    parser->dialect = dialect;
+    parser->packer.may_round = may_round;
+    parser->next_line = parser->runs.size = parser->labels.size = parser->kinds.size = parser->mixed.size = 0;
+    memset(writer_extend(&parser->mixed, columns), 0, columns);
+    memset(parser->known, 0, sizeof parser->known);
+}
+
+bool parser_add(parser_t *parser, chunk_t chunk, err_t *err)
+{
+    uint64_t chain[4] = {parser->piece.hash[0], parser->piece.hash[1]};
+    scan_kernels()->hash(chunk.text, chunk.size, chain + 2);
+    scan_kernels()->hash(chain, sizeof chain, parser->piece.hash);
+    if (parser->dialect->format == FORMAT_AUTO)
+        return true;
+    if (!reserve(parser, chunk.size, err))
+        return false;
+    return parser->dialect->format == FORMAT_CSV ? parser_read_table(parser, chunk, err)
+                                                 : parser_read_libsvm(parser, chunk, err);
+}
+
+static const void *keep(parser_t *parser, const writer_t *bytes, err_t *err)
+{
+    return arena_copy(&parser->packer.rest, bytes->data, bytes->size, err);
+}
+
+bool parser_finish(parser_t *parser, piece_t *piece, err_t *err)
+{
+    piece_t *made = &parser->piece;
+    size_t block_count = 0;
+    if (parser->kinds.size > 0) {
+        size_t size = (made->rows * made->width + 3) / 4, rest = size - min_size(size, parser->kinds.size);
+        memset(writer_extend(&parser->kinds, rest), 0, rest);
+        if (!(made->kinds = keep(parser, &parser->kinds, err)))
+            return false;
+    }
+    if (!(made->blocks = packer_finish(&parser->packer, &block_count, err)) ||
+        !(made->runs = keep(parser, &parser->runs, err)) ||
+        !(made->labels = keep(parser, &parser->labels, err)) ||
+        !(made->mixed = keep(parser, &parser->mixed, err)))
+        return false;
+    made->block_count = block_count;
+    made->run_count = parser->runs.size / sizeof(line_run_t);
+    *piece = *made;
+    *made = (piece_t){0};
+    return true;
+}
+
+void parser_release_scratch(parser_t *parser)
+{
+    free_arrays(parser);
+    piece_release(&parser->piece);
+    writer_release(&parser->runs);
+    writer_release(&parser->labels);
+    writer_release(&parser->kinds);
+    writer_release(&parser->mixed);
+    writer_release(&parser->text);
+}

@@ -1,0 +1,34 @@
+/* The first records of a table cut into cells, for guessing how it is written. Empty records are left out. */
+#ifndef DATA_TEXT_SAMPLE_H
+#define DATA_TEXT_SAMPLE_H
+
+#include "data/text/cell.h"
+
+typedef struct {
+    size_t text;      /* in the sample's `texts` */
+    cell_kind_t kind; /* a number under either decimal mark counts as one */
+} sample_cell_t;
+
+typedef struct {
+    size_t begin, end; /* in the text */
+    size_t first, count;
+    size_t filled, extent; /* the cells that are not empty, and the position after the last of them */
+    bool after_gap;
+} sample_record_t;
+
+typedef struct {
+    size_t count;
+    sample_record_t *records;
+    writer_t cells, texts;
+    size_t width,
+        votes; /* the commonest count of cells above one (or else 1), and the records that have it */
+} sample_t;
+
+void sample_take(sample_t *sample, const char *text, size_t size, char separator, size_t most_records);
+void sample_release(sample_t *sample);
+
+/* Past the end of a record, cells are empty. */
+const char *sample_text(const sample_t *sample, size_t record, size_t column);
+cell_kind_t sample_kind(const sample_t *sample, size_t record, size_t column);
+
+#endif

@@ -1,0 +1,29 @@
+/* A fitted model and its JSON file. A model owns all that it points to. */
+#ifndef MODEL_MODEL_H
+#define MODEL_MODEL_H
+
+#include "data/schema/schema.h"
+#include "model/loss/loss.h"
+
+enum { MODEL_FORMAT = 1 };
+
+typedef struct {
+    schema_t *schema;
+    double l2, l1;
+    bool intercept;
+    double *point;    /* for each output: the weights of all features, then the intercept (0 without one) */
+    json_t *training; /* an object on how it was fitted, saved under "training"; may be NULL */
+} model_t;
+
+model_t *model_new(const schema_t *schema, const double *point); /* copies both */
+void model_destroy(model_t *model);
+
+void model_write(const model_t *model, writer_t *out);           /* JSON text */
+model_t *model_parse(const char *text, size_t size, err_t *err); /* takes untrusted bytes */
+model_t *model_load(const char *path, err_t *err);
+
+/* The model as a start for a job under another schema: features and classes are matched by name, and new
+ * ones start at zero. Fails when the two have nothing to do with each other. The caller frees. */
+double *model_point_under(const model_t *model, const schema_t *schema, err_t *err);
+
+#endif

@@ -1,0 +1,120 @@
+/* The model's JSON text: one key a line, with the weights last and numbers in few digits. */
+#include <math.h>
+#include <string.h>
+
+#include "data/text/decimal.h"
+#include "model/model.h"
+
+static void put_string(writer_t *out, const char *text)
+{
+    put_raw(out, text, strlen(text));
+}
+
+static void put_real(writer_t *out, double value)
+{
+    char text[DECIMAL_SIZE] = "null";
+    size_t length = isfinite(value) ? decimal_format(value, text) : 0;
+    put_string(out, text);
+    if (length > 0 && fabs(value) < 1e15 && value == floor(value))
+        put_string(out, ".0");
+}
+
+static int put_dumped(const char *text, size_t size, void *out)
+{
+    put_raw(out, text, size);
+    return 0;
+}
+
+static void put_json(writer_t *out, json_t *json, bool top);
+
+static void put_key(writer_t *out, const char *key)
+{
+    json_t *name = json_string(key);
+    put_json(out, name, false);
+    put_string(out, ": ");
+    json_decref(name);
+}
+
+static void put_object(writer_t *out, json_t *object)
+{
+    const char *key, *before = "";
+    json_t *value;
+    put_string(out, "{");
+    json_object_foreach(object, key, value)
+    {
+        put_string(out, before);
+        put_key(out, key);
+        put_json(out, value, false);
+        before = ", ";
+    }
+    put_string(out, "}");
+}
+
+/* At the top, a list of objects gets a line for each. */
+static void put_array(writer_t *out, json_t *array, bool top)
+{
+    bool lines = top && json_is_object(json_array_get(array, 0));
+    put_string(out, lines ? "[\n    " : "[");
+    for (size_t i = 0; i < json_array_size(array); i++) {
+        put_string(out, i == 0 ? "" : lines ? ",\n    " : ", ");
+        put_json(out, json_array_get(array, i), false);
+    }
+    put_string(out, lines ? "\n  ]" : "]");
+}
+
+static void put_json(writer_t *out, json_t *json, bool top)
+{
+    if (json_is_object(json))
+        put_object(out, json);
+    else if (json_is_array(json))
+        put_array(out, json, top);
+    else if (json_is_real(json))
+        put_real(out, json_real_value(json));
+    else
+        json_dump_callback(json, put_dumped, out, JSON_ENCODE_ANY);
+}
+
+static void put_reals(writer_t *out, const double *values, size_t count, size_t step)
+{
+    put_string(out, "[");
+    for (size_t i = 0; i < count; i++) {
+        put_string(out, i ? ", " : "");
+        put_real(out, values[i * step]);
+    }
+    put_string(out, "]");
+}
+
+static json_t *describe(const model_t *model)
+{
+    json_t *json =
+        json_pack("{sisssfsfsbsI}", "format", MODEL_FORMAT, "loss", loss_of_schema(model->schema)->name, "l2",
+                  isfinite(model->l2) ? model->l2 : 0, "l1", isfinite(model->l1) ? model->l1 : 0,
+                  "fit_intercept", model->intercept, "features", (json_int_t)schema_features(model->schema));
+    schema_to_json(model->schema, json);
+    if (model->training)
+        json_object_set(json, "training", model->training);
+    return json;
+}
+
+void model_write(const model_t *model, writer_t *out)
+{
+    size_t features = schema_features(model->schema), outputs = schema_outputs(model->schema);
+    json_t *json = describe(model), *value;
+    const char *key;
+    put_string(out, "{\n  ");
+    json_object_foreach(json, key, value)
+    {
+        put_key(out, key);
+        put_json(out, value, true);
+        put_string(out, ",\n  ");
+    }
+    json_decref(json);
+    put_key(out, "intercept");
+    put_reals(out, model->point + features, outputs, features + 1);
+    put_string(out, ",\n  \"weights\": [");
+    for (size_t output = 0; output < outputs; output++) {
+        put_string(out, output ? ",\n    " : "\n    ");
+        put_reals(out, model->point + output * (features + 1), features, 1);
+    }
+    put_string(out, "\n  ]\n}\n");
+}

@@ -1,0 +1,21 @@
+/* What a task reports about its shard before a solve: the answer to COMMAND_SETUP. Weights include the
+ * class weights. */
+#ifndef SOLVER_CENSUS_H
+#define SOLVER_CENSUS_H
+
+#include "solver/problem.h"
+
+typedef struct {
+    double rows;
+    double dense_values, sparse_values; /* as stored */
+    double threads, memory;             /* what the worker can give to the job */
+    double training_mass, held_out_mass;
+    double least_weight;               /* the smallest above zero; 0 if there is none */
+    double target_sum, target_squares; /* weighted */
+    double row_squares;                /* an estimate of the mean squared length of a row */
+} census_t;
+
+void census_write(const census_t *census, writer_t *out);
+void census_read(census_t *census, reader_t *in);
+
+#endif

@@ -1,0 +1,25 @@
+/* What a fit can ask of a task. A request is a sequence of commands, and its reply is their answers in the
+ * same order. docs/solver-messages.md gives the bytes. */
+#ifndef SOLVER_COMMANDS_H
+#define SOLVER_COMMANDS_H
+
+typedef enum {
+    COMMAND_SETUP = 1,  /* the loss, sizes and row weights; answers with facts about the shard */
+    COMMAND_OBJECTIVE,  /* the penalties, and which rows count */
+    COMMAND_EVALUATE,   /* the value and gradient at a point */
+    COMMAND_MEASURE,    /* the same, with the curvature there */
+    COMMAND_CONFUSION,  /* which classes the last evaluated point confuses */
+    COMMAND_QN_RESTART, /* a new B0, centred on the last evaluated point */
+    COMMAND_QN_UPDATE,
+    COMMAND_RPG_RESTART,
+    COMMAND_RPG_STEPS,
+    COMMAND_DANE_SOLVE,
+    COMMAND_COUNT,
+} command_t;
+
+typedef enum { ROWS_ALL, ROWS_TRAINING, ROWS_HELD_OUT } row_choice_t;
+
+/* The first byte of an evaluation's answer. Nothing follows an overflow. */
+typedef enum { ANSWER_OVERFLOW, ANSWER_FINITE } answer_t;
+
+#endif

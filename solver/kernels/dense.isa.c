@@ -1,0 +1,163 @@
+/* Kernels for dense blocks. They work on tiles of four rows by a few outputs, which fill the registers.
+ *
+ * While a batch is worked on, the next one is prefetched: its first half during scoring and its second
+ * half during adding. Memory then never idles. */
+#include "common/alloc.h"
+#include "solver/kernels/kernels.h"
+#include "solver/kernels/simd.h"
+
+enum { ROWS = 4, MOST_OUTPUTS = REGISTERS == 32 ? 5 : 2 };
+
+typedef enum { SCORE, ADD, ADD_SQUARES } action_t;
+
+typedef struct {
+    const char *rows[ROWS]; /* past the batch's end, its last row repeats */
+    size_t count, columns, stride;
+    double *weights;        /* the panel at the tile's first output and the block's first column */
+    double *scores;         /* at the tile's first row and output */
+    const double *factors;  /* likewise */
+    lane_mask_t last_lanes; /* those in use in a row's last, partial vector */
+    uintptr_t ahead;        /* what to prefetch; it may lie outside the block */
+} tile_t;
+
+SPECIALISED size_t value_size(bool single)
+{
+    return single ? sizeof(float) : sizeof(double);
+}
+
+SPECIALISED void load_rows(const tile_t *tile, size_t column, bool single, bool last, lanes_t *values)
+{
+    uintptr_t line = tile->ahead + column * value_size(single) * (ROWS / 2);
+    for (size_t at = 0; at < value_size(single) * LANES * (ROWS / 2); at += 64)
+        __builtin_prefetch((const void *)(line + at), 0, 2); /* NOLINT(performance-no-int-to-ptr) */
+    UNROLLED
+    for (size_t r = 0; r < ROWS; r++) {
+        const void *from = tile->rows[r] + column * value_size(single);
+        values[r] = single ? lanes_widen(from) : lanes_load(from);
+        if (last)
+            values[r] = lanes_keep(values[r], tile->last_lanes);
+    }
+}
+
+/* `held` is the running scores, or the factors. */
+SPECIALISED void step(const tile_t *tile, size_t column, action_t action, size_t outputs, bool single,
+                      bool last, lanes_t held[][ROWS])
+{
+    lanes_t values[ROWS];
+    load_rows(tile, column, single, last, values);
+    UNROLLED
+    for (size_t r = 0; r < ROWS; r++)
+        values[r] = action == ADD_SQUARES ? values[r] * values[r] : values[r];
+    UNROLLED
+    for (size_t k = 0; k < outputs; k++) {
+        double *at = tile->weights + k * tile->stride + column;
+        lanes_t weights = lanes_load(at);
+        UNROLLED
+        for (size_t r = 0; r < ROWS; r++) {
+            if (action == SCORE)
+                held[k][r] += values[r] * weights;
+            else
+                weights += values[r] * held[k][r];
+        }
+        if (action != SCORE)
+            lanes_store(at, weights);
+    }
+}
+
+SPECIALISED void run_tile(tile_t tile, action_t action, size_t outputs, bool single)
+{
+    lanes_t held[MOST_OUTPUTS][ROWS];
+    UNROLLED
+    for (size_t k = 0; k < outputs; k++) {
+        UNROLLED
+        for (size_t r = 0; r < ROWS; r++)
+            held[k][r] =
+                (action == SCORE || r >= tile.count ? 0 : tile.factors[k * LOSS_BATCH + r]) - (lanes_t){0};
+    }
+    size_t column = 0;
+    for (; column + LANES <= tile.columns; column += LANES)
+        step(&tile, column, action, outputs, single, false, held);
+    if (column < tile.columns)
+        step(&tile, column, action, outputs, single, true, held);
+    UNROLLED
+    for (size_t k = 0; k < outputs; k++)
+        if (action == SCORE)
+            lanes_total4(tile.scores + k * LOSS_BATCH, held[k][0], held[k][1], held[k][2], held[k][3]);
+}
+
+SPECIALISED void point_at_rows(tile_t *tile, const char *first, size_t row_size, size_t count)
+{
+    tile->count = count;
+    UNROLLED
+    for (size_t r = 0; r < ROWS; r++)
+        tile->rows[r] = first + min_size(r, count - 1) * row_size;
+}
+
+/* All the batch's rows, for `outputs` outputs from the tile's. */
+SPECIALISED void run_rows(batch_t batch, tile_t tile, action_t action, size_t outputs, bool single)
+{
+    size_t row_size = batch.block->stride * value_size(single), left = batch.count;
+    const char *first = (const char *)batch.block->values + batch.first * row_size;
+    tile.ahead = (uintptr_t)first + batch.count * row_size * (action == SCORE ? 2 : 3) / 2;
+    for (; left >= ROWS; left -= ROWS, first += ROWS * row_size) {
+        point_at_rows(&tile, first, row_size, ROWS);
+        run_tile(tile, action, outputs, single);
+        tile.ahead += row_size * (ROWS / 2);
+        if (action == SCORE)
+            tile.scores += ROWS;
+        else
+            tile.factors += ROWS;
+    }
+    if (left > 0) {
+        point_at_rows(&tile, first, row_size, left);
+        run_tile(tile, action, outputs, single);
+    }
+}
+
+SPECIALISED void run_typed(batch_t batch, const panel_t *panel, action_t action, bool single, double *scores,
+                           const double *factors)
+{
+    tile_t tile = {.columns = batch.block->columns, .stride = panel->stride};
+    tile.last_lanes = lanes_first(tile.columns % LANES);
+    for (size_t k = 0, taken; k < panel->outputs; k += taken) {
+        size_t left = panel->outputs - k;
+        tile.weights = panel->by_output + k * panel->stride + batch.block->shift;
+        tile.scores = action == SCORE ? scores + k * LOSS_BATCH : NULL;
+        tile.factors = action == SCORE ? NULL : factors + k * LOSS_BATCH;
+        if (left >= MOST_OUTPUTS)
+            run_rows(batch, tile, action, taken = MOST_OUTPUTS, single);
+        else if (left >= 2)
+            run_rows(batch, tile, action, taken = 2, single);
+        else
+            run_rows(batch, tile, action, taken = 1, single);
+    }
+}
+
+SPECIALISED void run(batch_t batch, const panel_t *panel, action_t action, double *scores,
+                     const double *factors)
+{
+    if (batch.block->single)
+        run_typed(batch, panel, action, true, scores, factors);
+    else
+        run_typed(batch, panel, action, false, scores, factors);
+}
+
+static void score(batch_t batch, const panel_t *point, double *scores)
+{
+    run(batch, point, SCORE, scores, NULL);
+    add_intercepts(batch.count, point, scores);
+}
+
+static void add(batch_t batch, const double *factors, panel_t *sums)
+{
+    run(batch, sums, ADD, NULL, factors);
+    sum_factors(batch.count, factors, sums);
+}
+
+static void add_squares(batch_t batch, const double *factors, panel_t *sums)
+{
+    run(batch, sums, ADD_SQUARES, NULL, factors);
+    sum_factors(batch.count, factors, sums);
+}
+
+const kernels_t ISA_NAME(dense_kernels) = {score, add, add_squares};

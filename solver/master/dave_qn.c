@@ -1,0 +1,388 @@
+/* The master's half of DAve-QN: which point each worker gets next.
+ *
+ * An anchor measures B0 and restarts the recursion. Updates then flow without a barrier. One probe is always
+ * open among them, and its verdict moves the best point and the trust region around it. After several bad
+ * probes, a synchronous line search finds a better point, and the next anchor is there. */
+#include <math.h>
+
+#include "common/alloc.h"
+#include "solver/commands.h"
+#include "solver/master/anchor.h"
+#include "solver/master/confusion.h"
+#include "solver/master/inflation.h"
+#include "solver/master/method.h"
+#include "solver/master/pace.h"
+#include "solver/master/recursion.h"
+#include "solver/master/schedule.h"
+
+enum { MOST_BAD_PROBES = 6, MOST_SEARCH_STEPS = 30, MOST_IDLE_ANCHORS = 4, MOST_EXTRA_UPDATES = 12 };
+
+static const double STILL = 0.01; /* x has stopped if it moved this fraction of the last probe's stride */
+static const double NEAR_ENOUGH = 0.01; /* an anchor this much worse than the best point still serves */
+
+typedef enum { ANCHORING, UPDATING, SEARCHING } phase_t;
+
+typedef struct {
+    double *point, *gradient; /* the point last handed out, and the gradient last received */
+    uint64_t turn;            /* in which it was asked */
+    bool restarted;           /* it has the current B0 */
+    bool keep;                /* the verdict on its last pair */
+    double travelled;         /* by x when it was asked */
+    size_t extra;             /* updates since it was given the probe */
+} peer_t;
+
+typedef struct {
+    solve_t *solve;
+    plan_t plan;
+    schedule_t schedule;
+    phase_t phase;
+    uint64_t turn; /* counts phases; a reply from an earlier one is of no use */
+    peer_t *peers;
+    double *parts; /* of a diagonal B0, for each shard */
+    recursion_t recursion;
+    confusion_t confusion;
+    inflation_t inflation;
+
+    anchor_t anchor;
+    bool at_best; /* the anchor is at the best point, not at a new one */
+    double anchor_begun_at;
+    size_t idle_anchors;
+
+    probe_t probe;
+    double radius, probe_length;       /* of the trust region, and of the probe from its centre */
+    double travelled_at_probe, stride; /* by x until the probe was opened, and during the one before */
+    size_t bad_probes;
+
+    double search_step;
+    size_t search_steps;
+} dave_qn_t;
+
+static void enter(dave_qn_t *qn, phase_t phase)
+{
+    qn->phase = phase;
+    qn->turn++;
+}
+
+/* x, drawn back into the trust region. Returns its distance from the best point. */
+static double next_point(dave_qn_t *qn, double *point)
+{
+    const solve_t *solve = qn->solve;
+    vector_copy(solve->size, qn->recursion.x, point);
+    if (!solve->settings->safeguard)
+        return 0;
+    double length = recursion_length(&qn->recursion, solve->best, point);
+    if (!(length > qn->radius))
+        return length;
+    vector_add(solve->size, -1, solve->best, point);
+    vector_scale(solve->size, qn->radius / length, point);
+    vector_add(solve->size, 1, solve->best, point);
+    return qn->radius;
+}
+
+static void begin_anchor(dave_qn_t *qn, bool at_best)
+{
+    solve_t *solve = qn->solve;
+    if (solve->report->passes >= qn->plan.full_after)
+        plan_make(&qn->plan, solve, CURVATURE_FULL);
+    solve_name_form(solve, qn->plan.form);
+    enter(qn, ANCHORING);
+    anchor_open(&qn->anchor, solve, &qn->probe, qn->plan.form == FORM_FULL ? FORM_FULL : FORM_DIAGONAL,
+                qn->confusion.latest);
+    qn->at_best = at_best;
+    qn->anchor_begun_at = solve->now;
+    if (at_best)
+        vector_copy(solve->size, solve->best, qn->probe.point);
+    else
+        qn->probe_length = next_point(qn, qn->probe.point);
+}
+
+static void open_probe(dave_qn_t *qn)
+{
+    probe_open(&qn->probe);
+    qn->probe_length = next_point(qn, qn->probe.point);
+    qn->stride = qn->recursion.travelled - qn->travelled_at_probe;
+    qn->travelled_at_probe = qn->recursion.travelled;
+}
+
+/* The search runs from the best point along B0's own direction, which is kept in x. */
+static void open_search_probe(dave_qn_t *qn)
+{
+    const solve_t *solve = qn->solve;
+    probe_open(&qn->probe);
+    vector_copy(solve->size, solve->best, qn->probe.point);
+    vector_add(solve->size, -qn->search_step, qn->recursion.x, qn->probe.point);
+}
+
+static void begin_search(dave_qn_t *qn)
+{
+    solve_t *solve = qn->solve;
+    if (!solve->settings->safeguard) {
+        solve_stop(solve, FIT_STALLED, "the iterates diverged; turn the safeguard on");
+        return;
+    }
+    enter(qn, SEARCHING);
+    vector_copy(solve->size, solve->best_gradient, qn->recursion.x);
+    factor_solve(qn->recursion.start, 1, qn->recursion.x);
+    qn->search_step = 1;
+    qn->search_steps = 0;
+    open_search_probe(qn);
+    if (!vector_is_finite(solve->size, qn->probe.point))
+        solve_stall(solve);
+}
+
+static void finish_search_probe(dave_qn_t *qn)
+{
+    solve_t *solve = qn->solve;
+    double rise = solve_rise(solve, &qn->probe);
+    double fall = qn->search_step * vector_dot(solve->size, solve->best_gradient, qn->recursion.x);
+    if (solve_judge(solve, &qn->probe) || ++qn->search_steps == MOST_SEARCH_STEPS) {
+        qn->radius = 2 * sqrt(fabs(qn->search_step * fall));
+        begin_anchor(qn, true);
+        return;
+    }
+    qn->search_step *= fmin(0.5, fmax(fall / (2 * (rise + fall)), 0.05));
+    open_search_probe(qn);
+}
+
+static bool judge(dave_qn_t *qn)
+{
+    if (qn->plan.form == FORM_DIAGONAL && !qn->plan.fold)
+        inflation_observe(&qn->inflation, qn->recursion.start, qn->solve, &qn->probe, qn->recursion.work);
+    bool better = solve_judge(qn->solve, &qn->probe);
+    if (!better)
+        qn->radius = qn->probe_length / 2;
+    else
+        qn->radius = fmax(isinf(qn->radius) ? 0 : qn->radius, 2 * qn->probe_length);
+    qn->bad_probes = better ? 0 : qn->bad_probes + 1;
+    return better;
+}
+
+static void restart(dave_qn_t *qn)
+{
+    solve_t *solve = qn->solve;
+    curvature_t *start = qn->anchor.sum;
+    if (qn->plan.form == FORM_IDENTITY)
+        start = curvature_new(&solve->problem, FORM_IDENTITY, NULL);
+    else
+        qn->anchor.sum = NULL;
+    anchor_release(&qn->anchor);
+    pace_divide(solve, qn->parts);
+    recursion_restart(&qn->recursion, factor_new(start, inflation_renew(&qn->inflation)), qn->plan.fold,
+                      qn->probe.point, qn->probe.gradient);
+    for (size_t i = 0; i < solve->shard_count; i++)
+        qn->peers[i].restarted = qn->peers[i].keep = false;
+    qn->bad_probes = 0;
+    schedule_anchored(&qn->schedule, solve, qn->anchor_begun_at);
+    enter(qn, UPDATING);
+    if (vector_is_finite(solve->size, qn->recursion.x))
+        open_probe(qn);
+    else
+        begin_search(qn);
+}
+
+static void finish_anchor(dave_qn_t *qn)
+{
+    solve_t *solve = qn->solve;
+    if (qn->at_best && !solve_accept_start(solve, &qn->probe)) {
+        begin_anchor(qn, true);
+        return;
+    }
+    double rise = solve_rise(solve, &qn->probe);
+    qn->idle_anchors = solve->idle_checks > qn->schedule.probes ? qn->idle_anchors + 1 : 0;
+    if (qn->at_best)
+        solve_judge(solve, &qn->probe);
+    else
+        judge(qn);
+    if (qn->idle_anchors == MOST_IDLE_ANCHORS)
+        solve_stall(solve);
+    if (solve->status != FIT_RUNNING)
+        return;
+    if (qn->at_best || rise <= NEAR_ENOUGH * solve->best_value)
+        restart(qn);
+    else
+        begin_anchor(qn, true);
+}
+
+/* A history that fills up may be too short to reach the superlinear phase, so the next one is longer. */
+static bool anchor_is_due(dave_qn_t *qn)
+{
+    plan_t *plan = &qn->plan;
+    bool full = !plan->fold && terms_listed(qn->recursion.terms) >= plan->history;
+    if (full)
+        plan->history = min_size(plan->most_history, plan->history + plan->history / 4);
+    return schedule_probed(&qn->schedule, qn->solve, plan) || full || qn->solve->wants_anchor ||
+           qn->solve->report->passes >= plan->full_after;
+}
+
+static void finish_probe(dave_qn_t *qn)
+{
+    judge(qn);
+    if (qn->solve->status != FIT_RUNNING)
+        return;
+    if (qn->solve->settings->safeguard && qn->bad_probes >= MOST_BAD_PROBES)
+        begin_search(qn);
+    else if (anchor_is_due(qn))
+        begin_anchor(qn, false);
+    else
+        open_probe(qn);
+}
+
+/* Algorithm 1 as published never waits. */
+static bool should_wait(const dave_qn_t *qn, size_t shard)
+{
+    const fit_settings_t *settings = qn->solve->settings;
+    const peer_t *peer = &qn->peers[shard];
+    if (settings->synchronous || !settings->safeguard)
+        return settings->synchronous;
+    return peer->extra >= MOST_EXTRA_UPDATES ||
+           qn->recursion.travelled - peer->travelled <= STILL * qn->stride ||
+           !pace_allows_extra(qn->solve, shard);
+}
+
+static bool request_update(dave_qn_t *qn, size_t shard, writer_t *out)
+{
+    peer_t *peer = &qn->peers[shard];
+    bool probing = qn->solve->shards[shard].probing = probe_ask(&qn->probe, shard);
+    if (!probing && should_wait(qn, shard))
+        return false;
+    if (probing)
+        vector_copy(qn->solve->size, qn->probe.point, peer->point);
+    else
+        next_point(qn, peer->point);
+    peer->extra = probing ? 0 : peer->extra + 1;
+    peer->travelled = qn->recursion.travelled;
+    if (!peer->restarted) {
+        put_u8(out, COMMAND_QN_RESTART);
+        put_u8(out, qn->plan.fold);
+        put_f64(out, qn->plan.form == FORM_DIAGONAL ? qn->parts[shard] : qn->solve->shards[shard].share);
+        factor_write(qn->recursion.start, out);
+        peer->restarted = true;
+    }
+    put_u8(out, COMMAND_QN_UPDATE);
+    put_u8(out, peer->keep);
+    put_f64s(out, peer->point, qn->solve->size);
+    return true;
+}
+
+static bool request_phase(dave_qn_t *qn, size_t shard, writer_t *out)
+{
+    if (qn->phase == UPDATING)
+        return request_update(qn, shard, out);
+    qn->solve->shards[shard].probing = true;
+    if (qn->phase == SEARCHING)
+        return probe_request(&qn->probe, shard, out);
+    return probe_request_curvature(&qn->probe, shard, qn->anchor.sum,
+                                   plan_sample(&qn->plan, qn->solve, shard), out);
+}
+
+static bool request(void *state, size_t shard, writer_t *out)
+{
+    dave_qn_t *qn = state;
+    if (!request_phase(qn, shard, out))
+        return false;
+    qn->peers[shard].turn = qn->turn;
+    if (qn->solve->shards[shard].probing)
+        confusion_request(&qn->confusion, out);
+    return true;
+}
+
+/* Reads what may end a reply, and returns whether the whole was well formed. */
+static bool finish_reading(dave_qn_t *qn, size_t shard, reader_t *in)
+{
+    if (qn->solve->shards[shard].probing)
+        confusion_take(&qn->confusion, qn->probe.shards - qn->probe.missing, qn->probe.shards, in);
+    return reader_done(in);
+}
+
+static void take_update(dave_qn_t *qn, size_t shard, reader_t *in)
+{
+    solve_t *solve = qn->solve;
+    peer_t *peer = &qn->peers[shard];
+    recursion_t *recursion = &qn->recursion;
+    double alpha = 0, beta = 0;
+    evaluation_read(&solve->answer, solve->size, in);
+    if (isfinite(solve->answer.value)) {
+        get_vector(in, solve->size, recursion->pair + solve->size);
+        alpha = get_finite(in);
+        beta = get_finite(in);
+    }
+    if (!finish_reading(qn, shard, in))
+        return;
+    solve_count_passes(solve, shard, 1);
+    solve_count_update(solve, shard);
+    if (!isfinite(solve->answer.value)) {
+        begin_search(qn);
+        return;
+    }
+    vector_subtract(solve->size, solve->answer.gradient, peer->gradient, recursion->pair);
+    vector_copy(solve->size, solve->answer.gradient, peer->gradient);
+    bool room = qn->plan.fold || terms_listed(recursion->terms) < qn->plan.most_history;
+    peer->keep = recursion_update(recursion, peer->point, alpha, beta, room);
+    if (!vector_is_finite(solve->size, recursion->x))
+        begin_search(qn);
+    else if (solve->shards[shard].probing && probe_add(&qn->probe, &solve->answer))
+        finish_probe(qn);
+}
+
+static void take_evaluation(dave_qn_t *qn, size_t shard, reader_t *in)
+{
+    solve_t *solve = qn->solve;
+    anchor_read(&qn->anchor, solve, in);
+    if (!finish_reading(qn, shard, in))
+        return;
+    solve_count_passes(solve, shard, 1);
+    vector_copy(solve->size, solve->answer.gradient, qn->peers[shard].gradient);
+    if (qn->phase == SEARCHING && probe_add(&qn->probe, &solve->answer))
+        finish_search_probe(qn);
+    else if (qn->phase == ANCHORING && anchor_add(&qn->anchor, solve, &qn->probe))
+        finish_anchor(qn);
+}
+
+static void reply(void *state, size_t shard, reader_t *in)
+{
+    dave_qn_t *qn = state;
+    if (qn->peers[shard].turn != qn->turn) {
+        get_raw(in, in->left);
+        solve_count_passes(qn->solve, shard, 1);
+    } else if (qn->phase == UPDATING) {
+        take_update(qn, shard, in);
+    } else {
+        take_evaluation(qn, shard, in);
+    }
+}
+
+static void *start(solve_t *solve)
+{
+    plan_t plan;
+    if (!plan_make(&plan, solve, solve->settings->curvature))
+        return NULL;
+    dave_qn_t *qn = must_alloc(1, sizeof *qn);
+    *qn = (dave_qn_t){.solve = solve, .plan = plan, .radius = INFINITY};
+    qn->peers = must_alloc(solve->shard_count, sizeof *qn->peers);
+    for (size_t i = 0; i < solve->shard_count; i++)
+        qn->peers[i] = (peer_t){.point = vector_new(solve->size), .gradient = vector_new(solve->size)};
+    qn->parts = vector_new(solve->shard_count);
+    confusion_init(&qn->confusion, solve->problem.outputs, plan.form != FORM_IDENTITY);
+    recursion_init(&qn->recursion, solve->size);
+    probe_init(&qn->probe, solve->size, solve->shard_count);
+    begin_anchor(qn, true);
+    return qn;
+}
+
+static void destroy(void *state)
+{
+    dave_qn_t *qn = state;
+    for (size_t i = 0; i < qn->solve->shard_count; i++) {
+        free(qn->peers[i].point);
+        free(qn->peers[i].gradient);
+    }
+    free(qn->peers);
+    free(qn->parts);
+    confusion_release(&qn->confusion);
+    recursion_release(&qn->recursion);
+    anchor_release(&qn->anchor);
+    probe_release(&qn->probe);
+    free(qn);
+}
+
+const method_t dave_qn_method = {"dave-qn", start, destroy, request, reply};

@@ -1,0 +1,22 @@
+/* The master's half of a method. Each is one file here, one file in worker/solver and one row in fit.c.
+ * A method runs until its solve's status changes. */
+#ifndef SOLVER_MASTER_METHOD_H
+#define SOLVER_MASTER_METHOD_H
+
+#include "solver/master/solve.h"
+
+typedef struct method {
+    const char *name;
+    void *(*start)(solve_t *solve); /* NULL after solve_stop */
+    void (*destroy)(void *state);
+    bool (*request)(void *state, size_t shard, writer_t *out); /* as fit_request */
+    /* Reads the whole reply and changes nothing unless reader_done holds. */
+    void (*reply)(void *state, size_t shard, reader_t *in);
+} method_t;
+
+extern const method_t dave_qn_method, dave_rpg_method, dane_method, proximal_newton_method;
+
+/* Not a minimiser: one evaluation at the start, which leaves the objective in best_value. */
+extern const method_t scoring_method;
+
+#endif

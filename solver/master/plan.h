@@ -1,0 +1,31 @@
+/* The choices that DAve-QN makes from estimates of time and memory. They use no clock, so the same job makes
+ * the same choices on any machine with enough memory. */
+#ifndef SOLVER_MASTER_PLAN_H
+#define SOLVER_MASTER_PLAN_H
+
+#include "solver/master/solve.h"
+
+typedef struct {
+    curvature_form_t form;
+    bool fold;           /* the terms into a matrix, and then they have no limit */
+    size_t history;      /* the listed terms at which to anchor */
+    size_t most_history; /* what memory allows */
+    size_t sample;       /* rows for each full block, over all shards */
+    double model_budget; /* doubles that are worth sweeping on the master for one l1 step */
+    double anchor_cost;  /* in passes */
+    double full_after;   /* the count of passes at which `auto` gives up on the diagonal */
+} plan_t;
+
+/* Stops the solve, with the estimate and what to change, if it cannot fit in memory. */
+bool plan_make(plan_t *plan, solve_t *solve, curvature_choice_t choice);
+
+/* The same check for a method that holds only so many points on the master and on a worker. */
+bool plan_fits_points(solve_t *solve, double on_master, double on_worker);
+
+size_t plan_sample(const plan_t *plan, const solve_t *solve,
+                   size_t shard); /* one shard's part of the sample */
+
+/* Local steps for each exchange of DAve-RPG: more when a sweep is brief beside the exchange. */
+size_t plan_repeats(const solve_t *solve);
+
+#endif

@@ -1,0 +1,84 @@
+#include "solver/master/schedule.h"
+
+#include <math.h>
+
+#include "solver/master/pace.h"
+
+/* Fractions by which the objective must have fallen since the anchor, for its B0 to be out of date. */
+static const double STALE_FULL = 0.01, STALE_DIAGONAL = 0.2;
+enum { DIAGONAL_WINDOW = 60 };
+
+/* The paper's update is four vectors and ours is three, so the fourth can pay for diagonal anchors. */
+static const double ANCHOR_VECTORS = 6;
+
+static void open_window(schedule_t *schedule, const solve_t *solve)
+{
+    schedule->window_probes = 0;
+    schedule->window_gap = solve->low_gap;
+    schedule->window_value = solve->best_value;
+}
+
+void schedule_anchored(schedule_t *schedule, const solve_t *solve, double begun_at)
+{
+    schedule->anchor_time = solve->now - begun_at;
+    schedule->probes = 0;
+    schedule->vectors_saved -= ANCHOR_VECTORS;
+    schedule->recent_gaps[0] = schedule->recent_gaps[1] = solve->low_gap;
+    schedule->anchor_value = solve->best_value;
+    open_window(schedule, solve);
+}
+
+/* In passes. A slow link or machine makes it cheaper than the plan expects. */
+static double anchor_cost(const schedule_t *schedule, const solve_t *solve, const plan_t *plan)
+{
+    return fmin(plan->anchor_cost, schedule->anchor_time / pace_slowest(solve));
+}
+
+/* The objective's fall stands in for the change in curvature. */
+static bool is_stale(const schedule_t *schedule, const solve_t *solve, const plan_t *plan)
+{
+    double fall = schedule->anchor_value / solve->best_value - 1, probes = (double)schedule->probes;
+    if (plan->form == FORM_FULL)
+        return probes >= 1 + 0.5 * sqrt(anchor_cost(schedule, solve, plan)) && fall > STALE_FULL;
+    return plan->form == FORM_DIAGONAL && probes >= ANCHOR_VECTORS / 2 &&
+           schedule->vectors_saved >= ANCHOR_VECTORS && fall > STALE_DIAGONAL;
+}
+
+/* At the rate of the last two probes, the solve will end before an anchor could pay for itself. */
+static bool is_nearly_done(const schedule_t *schedule, const solve_t *solve, const plan_t *plan)
+{
+    double rate = log(schedule->recent_gaps[0] / solve->low_gap) / 2;
+    return log(solve->low_gap / solve->settings->tol) <= rate * (2 + anchor_cost(schedule, solve, plan));
+}
+
+/* A new full B0 is worth having if the solve would otherwise go on for much longer than it takes. A new
+ * diagonal only clears the rounding drift out of H, so it waits until progress stops. */
+static bool is_slow(const schedule_t *schedule, const solve_t *solve, const plan_t *plan)
+{
+    double rate = log(schedule->window_gap / solve->low_gap) / (double)schedule->window_probes;
+    if (plan->form == FORM_FULL)
+        return !(log(solve->low_gap / solve->settings->tol) <=
+                 rate * (8 + 3 * anchor_cost(schedule, solve, plan)));
+    return !(rate > 0.002) && solve->best_value >= schedule->window_value * (1 - 1e-9);
+}
+
+bool schedule_probed(schedule_t *schedule, const solve_t *solve, const plan_t *plan)
+{
+    schedule->probes++;
+    schedule->vectors_saved++;
+    if (!solve->settings->safeguard)
+        return false;
+    bool nearly_done = is_nearly_done(schedule, solve, plan);
+    schedule->recent_gaps[0] = schedule->recent_gaps[1];
+    schedule->recent_gaps[1] = solve->low_gap;
+    if (is_stale(schedule, solve, plan) && !nearly_done)
+        return true;
+    double window = plan->form == FORM_FULL ? 3 + sqrt(anchor_cost(schedule, solve, plan)) : DIAGONAL_WINDOW;
+    window *= (double)(1 + schedule->slow_anchors);
+    if ((double)++schedule->window_probes < window)
+        return false;
+    bool slow = is_slow(schedule, solve, plan);
+    schedule->slow_anchors += slow;
+    open_window(schedule, solve);
+    return slow;
+}

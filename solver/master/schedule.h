@@ -1,0 +1,23 @@
+/* When DAve-QN should anchor again. An anchor costs time and forgets what the updates have learned, so it
+ * pays only while the curvature is still changing, or when progress has become slow. */
+#ifndef SOLVER_MASTER_SCHEDULE_H
+#define SOLVER_MASTER_SCHEDULE_H
+
+#include "solver/master/plan.h"
+
+typedef struct {
+    size_t probes;         /* since the last anchor */
+    double anchor_value;   /* the objective there */
+    double anchor_time;    /* how long the slowest shard took over it */
+    double recent_gaps[2]; /* at the last two probes, the older first */
+    double vectors_saved;  /* of traffic for each shard, against the paper's */
+    size_t slow_anchors, window_probes;
+    double window_gap, window_value; /* when the window of probes began */
+} schedule_t;
+
+void schedule_anchored(schedule_t *schedule, const solve_t *solve, double begun_at);
+
+/* Counts a judged probe, and says whether the next one should be an anchor. */
+bool schedule_probed(schedule_t *schedule, const solve_t *solve, const plan_t *plan);
+
+#endif

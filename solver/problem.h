@@ -1,0 +1,41 @@
+/* The problem that both halves of a method work on, and the arithmetic of its points.
+ *
+ * A point has one row for each output: the weights of all features, then the intercept. Without an
+ * intercept that slot is still there and stays zero. */
+#ifndef SOLVER_PROBLEM_H
+#define SOLVER_PROBLEM_H
+
+#include "common/bytes.h"
+#include "model/loss/loss.h"
+
+typedef struct {
+    const loss_t *loss;
+    size_t features, outputs;
+    bool intercept;
+    double l2, l1;
+} problem_t;
+
+static inline size_t problem_width(const problem_t *problem)
+{
+    return problem->features + 1;
+}
+
+static inline size_t problem_size(const problem_t *problem)
+{
+    return problem->outputs * problem_width(problem);
+}
+
+double *vector_new(size_t size); /* zeros; the caller frees */
+void vector_zero(size_t size, double *x);
+void vector_copy(size_t size, const double *from, double *to);
+void vector_scale(size_t size, double factor, double *x);
+void vector_add(size_t size, double factor, const double *x, double *sum);
+void vector_subtract(size_t size, const double *x, const double *y, double *difference);
+double vector_dot(size_t size, const double *x, const double *y);
+bool vector_is_finite(size_t size, const double *x);
+
+/* Like get_f64 and get_f64s, but NaN and infinity fail the reader. */
+double get_finite(reader_t *in);
+void get_vector(reader_t *in, size_t size, double *x);
+
+#endif

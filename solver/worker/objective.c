@@ -1,0 +1,261 @@
+#include "solver/worker/objective.h"
+
+#include <math.h>
+#include <stdatomic.h>
+
+#include "common/alloc.h"
+
+enum {
+    VALUES_FOR_A_THREAD = 100000, /* less work than this is not worth waking one */
+    ROW_COST = 16,                /* a row's loss costs about as much as this many values */
+    BATCH_VALUES = 32768,         /* a batch and the next stay in the second-level cache */
+    PIECES_A_THREAD = 32,         /* taken in turn, so that a core that is held up takes fewer */
+    CONFUSION_BATCHES = 64,
+};
+
+/* One thread's sums and scratch. */
+struct sweeper {
+    double value;
+    panel_t gradient, firsts, seconds;
+    double *scores, *slopes, *curvatures;
+};
+
+typedef struct {
+    objective_t *objective;
+    const curvature_t *curvature; /* NULL for the gradient alone */
+    float *row_curvatures;
+    atomic_size_t next_piece;
+} sweep_t;
+
+static double block_cost(const block_t *block)
+{
+    return (double)block_values(block) * (block->starts ? 4 : 1) + (double)block->rows * ROW_COST;
+}
+
+/* The position of the row at which the cost so far reaches `cost`. */
+static size_t position_at_cost(const dataset_t *dataset, double cost)
+{
+    size_t position = 0;
+    for (const block_t *block = dataset->blocks; position < dataset->rows; position += block++->rows) {
+        if (cost < block_cost(block))
+            return position + (size_t)(cost / block_cost(block) * (double)block->rows);
+        cost -= block_cost(block);
+    }
+    return position;
+}
+
+static void divide_rows(objective_t *objective)
+{
+    const dataset_t *dataset = objective->rows.dataset;
+    size_t outputs = objective->problem.outputs;
+    double cost = 0;
+    for (size_t b = 0; b < dataset->block_count; b++)
+        cost += block_cost(&dataset->blocks[b]);
+    double worth = cost / ((double)VALUES_FOR_A_THREAD / (double)outputs + 8 * (double)dataset->features);
+    size_t count = max_size(1, min_size(team_size(objective->team), (size_t)worth));
+    objective->piece_count = count > 1 ? count * PIECES_A_THREAD : 1;
+    objective->piece_starts = must_alloc(objective->piece_count + 1, sizeof(size_t));
+    for (size_t i = 1; i < objective->piece_count; i++)
+        objective->piece_starts[i] =
+            position_at_cost(dataset, cost * (double)i / (double)objective->piece_count);
+    objective->piece_starts[objective->piece_count] = dataset->rows;
+    objective->sweeper_count = count;
+    objective->sweepers = must_alloc(count, sizeof *objective->sweepers);
+    for (size_t i = 0; i < count; i++) {
+        sweeper_t *sweeper = &objective->sweepers[i];
+        panel_init(&sweeper->gradient, dataset, outputs);
+        sweeper->scores = vector_new(3 * outputs * LOSS_BATCH);
+        sweeper->slopes = sweeper->scores + outputs * LOSS_BATCH;
+        sweeper->curvatures = sweeper->slopes + outputs * LOSS_BATCH;
+    }
+}
+
+objective_t *objective_new(const problem_t *problem, const dataset_t *dataset, team_t *team, isa_t isa)
+{
+    objective_t *objective = must_alloc(1, sizeof *objective);
+    *objective = (objective_t){.problem = *problem, .share = 1, .isa = isa, .team = team};
+    objective->scale = 1 / (double)max_size(dataset->rows, 1);
+    rows_init(&objective->rows, dataset);
+    panel_init(&objective->point, dataset, problem->outputs);
+    divide_rows(objective);
+    return objective;
+}
+
+void objective_destroy(objective_t *objective)
+{
+    if (!objective)
+        return;
+    for (size_t i = 0; i < objective->sweeper_count; i++) {
+        panel_release(&objective->sweepers[i].gradient);
+        free(objective->sweepers[i].scores);
+    }
+    free(objective->sweepers);
+    free(objective->piece_starts);
+    panel_release(&objective->point);
+    rows_release(&objective->rows);
+    free(objective);
+}
+
+void objective_run(objective_t *objective, team_work_t *work, void *context)
+{
+    if (objective->sweeper_count > 1)
+        team_run(objective->team, work, context);
+    else
+        work(context, 0);
+}
+
+/* Leaves the batch's derivatives in the sweeper, and returns its loss. */
+static double score_batch(const objective_t *objective, sweeper_t *sweeper, batch_t batch, double *weights)
+{
+    rows_weigh(&objective->rows, batch, objective->scale, weights);
+    kernels_for(batch.block, objective->isa)->score(batch, &objective->point, sweeper->scores);
+    loss_batch_t rows = {.rows = batch.count,
+                         .outputs = objective->problem.outputs,
+                         .targets = batch.block->targets + batch.first,
+                         .weights = weights,
+                         .scores = sweeper->scores,
+                         .slopes = sweeper->slopes,
+                         .curvatures = sweeper->curvatures};
+    return objective->problem.loss->kernels[objective->isa]->evaluate(&rows);
+}
+
+static void add_moments(const sweep_t *sweep, sweeper_t *sweeper, batch_t batch, size_t position,
+                        const double *weights)
+{
+    const objective_t *objective = sweep->objective;
+    const kernels_t *kernels = kernels_for(batch.block, objective->isa);
+    double *curvatures = sweeper->curvatures;
+    if (objective->problem.outputs > 1) {
+        curvatures = sweeper->scores;
+        class_tree_curvatures(sweep->curvature->tree, batch.count, weights, sweeper->curvatures, curvatures);
+    }
+    kernels->add(batch, curvatures, &sweeper->firsts);
+    kernels->add_squares(batch, curvatures, &sweeper->seconds);
+    for (size_t m = 0; sweep->row_curvatures && m < sweep->curvature->count; m++) {
+        float *kept = sweep->row_curvatures + m * objective->rows.dataset->rows + position;
+#pragma omp simd
+        for (size_t i = 0; i < batch.count; i++)
+            kept[i] = (float)curvatures[m * LOSS_BATCH + i];
+    }
+}
+
+static double sweep_piece(const sweep_t *sweep, sweeper_t *sweeper, size_t position, size_t end)
+{
+    const objective_t *objective = sweep->objective;
+    double value = 0;
+    while (position < end) {
+        batch_t rest = rows_batch(&objective->rows, position, end - position), batch = rest;
+        size_t most = LOSS_BATCH;
+        while (most > 8 && !rest.block->starts && most * rest.block->columns > BATCH_VALUES)
+            most /= 2;
+        for (; batch.first < rest.first + rest.count; batch.first += batch.count, position += batch.count) {
+            double weights[LOSS_BATCH];
+            batch.count = min_size(most, rest.first + rest.count - batch.first);
+            value += score_batch(objective, sweeper, batch, weights);
+            kernels_for(batch.block, objective->isa)->add(batch, sweeper->slopes, &sweeper->gradient);
+            if (sweep->curvature)
+                add_moments(sweep, sweeper, batch, position, weights);
+        }
+    }
+    return value;
+}
+
+static void sweep_rows(void *context, size_t member)
+{
+    sweep_t *sweep = context;
+    const objective_t *objective = sweep->objective;
+    if (member >= objective->sweeper_count)
+        return;
+    sweeper_t *sweeper = &objective->sweepers[member];
+    sweeper->value = 0;
+    panel_zero(&sweeper->gradient);
+    for (size_t piece; (piece = atomic_fetch_add(&sweep->next_piece, 1)) < objective->piece_count;)
+        sweeper->value +=
+            sweep_piece(sweep, sweeper, objective->piece_starts[piece], objective->piece_starts[piece + 1]);
+}
+
+static double run_sweep(sweep_t *sweep, const double *point, double *gradient)
+{
+    objective_t *objective = sweep->objective;
+    const problem_t *problem = &objective->problem;
+    size_t size = problem_size(problem), features = problem->features;
+    double value = 0, l2 = objective->share * problem->l2;
+    panel_set(&objective->point, point);
+    objective_run(objective, sweep_rows, sweep);
+    vector_zero(size, gradient);
+    for (size_t i = 0; i < objective->sweeper_count; i++) {
+        value += objective->sweepers[i].value;
+        panel_add_to(&objective->sweepers[i].gradient, 1, gradient);
+    }
+    for (size_t at = 0; at < size; at += features + 1) {
+        value += l2 > 0 ? l2 / 2 * vector_dot(features, point + at, point + at) : 0;
+        vector_add(features, l2, point + at, gradient + at);
+        if (!problem->intercept)
+            gradient[at + features] = 0;
+    }
+    return vector_is_finite(size, gradient) ? value : NAN;
+}
+
+double objective_evaluate(objective_t *objective, const double *point, double *gradient)
+{
+    return run_sweep(&(sweep_t){.objective = objective}, point, gradient);
+}
+
+/* From sums of the features and of their squares, each followed by the sum of the weights. */
+static bool centre_moments(const double *firsts, const double *seconds, moments_t *moments)
+{
+    size_t features = moments->features;
+    moments->mass = firsts[features];
+    for (size_t j = 0; moments->mass > 0 && j < features; j++) {
+        moments->means[j] = firsts[j] / moments->mass;
+        double spread = seconds[j] - firsts[j] * moments->means[j];
+        moments->diagonal[j] = spread > 0 ? spread : 0;
+    }
+    return vector_is_finite(features + 1, seconds);
+}
+
+double objective_measure(objective_t *objective, const double *point, double *gradient,
+                         curvature_t *curvature, float *row_curvatures)
+{
+    size_t width = problem_width(&objective->problem), count = curvature->count;
+    sweeper_t *end = objective->sweepers + objective->sweeper_count;
+    for (sweeper_t *sweeper = objective->sweepers; sweeper < end; sweeper++) {
+        panel_init(&sweeper->firsts, objective->rows.dataset, count);
+        panel_init(&sweeper->seconds, objective->rows.dataset, count);
+    }
+    double value = run_sweep(&(sweep_t){objective, curvature, row_curvatures, 0}, point, gradient);
+    double *firsts = vector_new(2 * count * width), *seconds = firsts + count * width;
+    for (sweeper_t *sweeper = objective->sweepers; sweeper < end; sweeper++) {
+        panel_add_to(&sweeper->firsts, 1, firsts);
+        panel_add_to(&sweeper->seconds, 1, seconds);
+        panel_release(&sweeper->firsts);
+        panel_release(&sweeper->seconds);
+    }
+    for (size_t m = 0; m < count; m++)
+        if (!centre_moments(firsts + m * width, seconds + m * width, &curvature->blocks[m]))
+            value = NAN;
+    free(firsts);
+    return value;
+}
+
+void objective_confusion(objective_t *objective, double *confusion)
+{
+    size_t outputs = objective->problem.outputs, rows = objective->rows.dataset->rows;
+    size_t stride = max_size(16, rows / CONFUSION_BATCHES);
+    sweeper_t *sweeper = objective->sweepers;
+    vector_zero(outputs * outputs, confusion);
+    for (size_t position = 0; position < rows; position += stride) {
+        double weights[LOSS_BATCH], weighted[LOSS_BATCH];
+        batch_t batch = rows_batch(&objective->rows, position, 16);
+        score_batch(objective, sweeper, batch, weights);
+        for (size_t a = 1; a < outputs; a++) {
+            for (size_t i = 0; i < batch.count; i++)
+                weighted[i] = (double)stride / 16 * weights[i] * sweeper->curvatures[a * LOSS_BATCH + i];
+            for (size_t b = 0; b < a; b++)
+                confusion[a * outputs + b] +=
+                    vector_dot(batch.count, weighted, sweeper->curvatures + b * LOSS_BATCH);
+        }
+    }
+    if (!vector_is_finite(outputs * outputs, confusion))
+        vector_zero(outputs * outputs, confusion);
+}

@@ -1,0 +1,46 @@
+/* One shard's part of the smooth objective,
+ *
+ *     f_i(x) = scale * (sum over its rows of weight * loss) + share * l2/2 * |weights|^2,
+ *
+ * where scale is one over the weight of all shards' rows. The parts add up to the whole. One threaded sweep
+ * over the rows gives the value, the gradient and, if asked, the moments of the curvature. */
+#ifndef SOLVER_WORKER_OBJECTIVE_H
+#define SOLVER_WORKER_OBJECTIVE_H
+
+#include "common/team.h"
+#include "solver/curvature.h"
+#include "solver/worker/rows.h"
+
+typedef struct sweeper sweeper_t;
+
+typedef struct {
+    problem_t problem;
+    rows_t rows;
+    double scale, share;
+    isa_t isa;
+    team_t *team;
+    panel_t point;                     /* the last one evaluated */
+    size_t piece_count, *piece_starts; /* the rows, cut into pieces of equal cost */
+    size_t sweeper_count;
+    sweeper_t *sweepers;
+} objective_t;
+
+/* The dataset and the team outlive the objective. It starts as the mean over this shard alone. */
+objective_t *objective_new(const problem_t *problem, const dataset_t *dataset, team_t *team, isa_t isa);
+void objective_destroy(objective_t *objective);
+
+/* The result is not finite if the value or the gradient overflowed. */
+double objective_evaluate(objective_t *objective, const double *point, double *gradient);
+
+/* Also fills each block's mass, means and diagonal, without the penalty. `row_curvatures`, if given, takes
+ * a number for each block and row, [block * rows + row], that is proportional to the row's curvature. */
+double objective_measure(objective_t *objective, const double *point, double *gradient,
+                         curvature_t *curvature, float *row_curvatures);
+
+/* This shard's part of the confusion (see class_tree.h) at the last point, from a sample of rows. */
+void objective_confusion(objective_t *objective, double *confusion);
+
+/* Runs work on every thread that the shard is large enough to use. */
+void objective_run(objective_t *objective, team_work_t *work, void *context);
+
+#endif

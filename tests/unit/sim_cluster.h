@@ -1,0 +1,41 @@
+/* A whole cluster in one thread: the real master and worker logic, and a client that submits one job and
+ * fetches its model. Time, the network, the disk and every fault follow from one seed. */
+#ifndef TESTS_UNIT_SIM_CLUSTER_H
+#define TESTS_UNIT_SIM_CLUSTER_H
+
+#include <jansson.h>
+
+#include "data/shard.h"
+
+enum { WORLD_WORKERS = 8 };
+
+typedef struct {
+    shard_t *shard;
+    shard_t *changed; /* for the first: what its files may hold after a restart in mid-job, or NULL */
+    double starts_at;
+} sim_cluster_worker_t;
+
+typedef struct {
+    uint64_t seed;
+    const char *yaml;
+    sim_cluster_worker_t workers[WORLD_WORKERS];
+    size_t worker_count;
+    team_t *team;
+    double loss, duplication, holdup, disk_failure; /* the chance for each frame or write */
+    size_t faults;                                  /* crashes, freezes and cuts */
+    double stormy_seconds;                          /* after which nothing more goes wrong */
+} sim_cluster_plan_t;
+
+/* The caller releases it. */
+typedef struct {
+    json_t *summary, *model; /* NULL if the client never got them */
+    size_t jobs;             /* that the master knows in the end */
+    size_t frames_lost, frames_repeated, master_restarts, worker_restarts;
+    size_t repeated_work; /* requests that a worker computed twice */
+    uint64_t fingerprint; /* of the times of all events */
+} sim_cluster_outcome_t;
+
+sim_cluster_outcome_t sim_cluster_run(const sim_cluster_plan_t *plan);
+void sim_cluster_outcome_release(sim_cluster_outcome_t *outcome);
+
+#endif
