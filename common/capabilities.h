@@ -1,0 +1,33 @@
+/* What a release can do beyond the first one, so that peers of different releases work together.
+ *
+ * A set of capabilities is a uint64_t, and the first release has the empty set. To add one, give it the next
+ * bit here and a row in capabilities.c. Bits and names travel on the wire, so neither is ever changed or
+ * used again. docs/protocol.md tells how peers exchange their sets. */
+#ifndef COMMON_CAPABILITIES_H
+#define COMMON_CAPABILITIES_H
+
+#include <stddef.h>
+#include <stdint.h>
+
+#include "common/err.h"
+
+#define CAPABILITY_INTRODUCTION (UINT64_C(1) << 0)
+
+typedef struct {
+    uint64_t bit;
+    const char *name;   /* for JSON */
+    const char *phrase; /* completes "the job needs ..." */
+    bool master_only;   /* a job that needs it can still use workers that lack it */
+} capability_t;
+
+const capability_t *capability_at(size_t position); /* NULL after the last */
+uint64_t capability_named(const char *name);        /* its bit, or 0 if this release does not know it */
+
+uint64_t capabilities_all(void);                   /* those of this release */
+uint64_t capabilities_for_workers(uint64_t needs); /* the part of a job's needs that falls on its workers */
+
+/* Fails unless `offered` has all of `needs`. The error tells the user to upgrade `peer`, which is a phrase
+ * such as "worker w1". */
+bool capabilities_require(uint64_t needs, uint64_t offered, const char *peer, err_t *err);
+
+#endif
