@@ -1,7 +1,7 @@
 /* daveqn cancel: ends a job early. */
 #include "cli/command.h"
 #include "cli/console.h"
-#include "cli/remote.h"
+#include "cli/connection.h"
 #include "cli/summary.h"
 
 typedef struct {

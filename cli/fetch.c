@@ -1,5 +1,5 @@
 /* daveqn fetch: saves the model of a job. */
-#include "cli/remote.h"
+#include "cli/connection.h"
 #include "cli/results.h"
 #include "cli/summary.h"
 #include "common/alloc.h"

@@ -4,7 +4,7 @@
 
 #include "cli/command.h"
 #include "cli/console.h"
-#include "cli/remote.h"
+#include "cli/connection.h"
 #include "cli/summary.h"
 #include "cli/table.h"
 

@@ -1,8 +1,8 @@
 /* daveqn submit: hands a job to a running master. */
 #include "cli/console.h"
 #include "cli/destination.h"
-#include "cli/order.h"
-#include "cli/remote.h"
+#include "cli/job_request.h"
+#include "cli/connection.h"
 #include "cli/results.h"
 #include "cli/summary.h"
 

@@ -1,4 +1,4 @@
-/* daveqn-master: the loop, clock, threads and signals around master/core/master.h. */
+/* daveqn-master: the loop, clock, threads and signals around master/net/master.h. */
 #include <cblas.h>
 #include <malloc.h>
 #include <math.h>
@@ -10,8 +10,8 @@
 #include "common/machine.h"
 #include "common/service.h"
 #include "master/http/http.h"
-#include "master/listen.h"
-#include "master/server.h"
+#include "master/net/listen.h"
+#include "master/net/server.h"
 
 #define TRIM_SECONDS 1.0
 #define BACKGROUND_THREADS "16" /* so that a few long factorisations leave room for other jobs */

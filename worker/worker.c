@@ -5,7 +5,7 @@
 #include "common/alloc.h"
 #include "common/log.h"
 #include "common/text.h"
-#include "worker/engine.h"
+#include "worker/responder.h"
 
 /* Seconds. */
 #define LOADING_INTERVAL 0.1   /* between reports of progress */

@@ -8,7 +8,7 @@
 
 #include <uv.h>
 
-#include "master/core/master.h"
+#include "master/net/master.h"
 
 typedef struct http http_t;
 

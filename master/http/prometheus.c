@@ -60,7 +60,7 @@ static void put_header(writer_t *out, const char *name, const char *help)
     PUT(out, "# HELP daveqn_", name, " ", help, "\n# TYPE daveqn_", name, " ", type, "\n");
 }
 
-/* Text in the status has no line breaks (master/core/json.h), so two escapes are enough. */
+/* Text in the status has no line breaks (proto/json.h), so two escapes are enough. */
 static void put_label(writer_t *out, const char *name, const json_t *value)
 {
     PUT(out, name, "=\"", json_is_number(value) ? text_number(json_number_value(value)).text : "");

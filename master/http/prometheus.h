@@ -3,7 +3,7 @@
 #define MASTER_HTTP_PROMETHEUS_H
 
 #include "common/bytes.h"
-#include "master/core/master.h"
+#include "master/net/master.h"
 
 void prometheus_write(const json_t *status, const master_counters_t *counters, writer_t *out);
 

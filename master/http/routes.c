@@ -4,7 +4,7 @@
 #include <string.h>
 
 #include "common/alloc.h"
-#include "master/core/json.h"
+#include "proto/json.h"
 #include "master/http/prometheus.h"
 
 #define ANY "*" /* in a route, a segment that the handler reads */

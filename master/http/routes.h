@@ -3,7 +3,7 @@
 #define MASTER_HTTP_ROUTES_H
 
 #include "common/bytes.h"
-#include "master/core/master.h"
+#include "master/net/master.h"
 
 enum { HTTP_MOST_SEGMENTS = 4 };
 

@@ -5,8 +5,8 @@
 #include <stdio.h>
 #include <unistd.h>
 
-#include "master/core/list.h"
-#include "master/core/master.h"
+#include "common/list.h"
+#include "master/net/master.h"
 #include "worker/worker.h"
 
 typedef enum {

@@ -2,8 +2,8 @@
  * The checksum is made right first, so that the input gets past it. */
 #include <xxhash.h>
 
-#include "master/core/list.h"
-#include "master/core/master.h"
+#include "common/list.h"
+#include "master/net/master.h"
 #include "proto/wire.h"
 
 typedef struct {

@@ -4,8 +4,8 @@
 #include <stdio.h>
 
 #include "common/random.h"
-#include "master/core/list.h"
-#include "master/core/master.h"
+#include "common/list.h"
+#include "master/net/master.h"
 #include "worker/worker.h"
 
 /* Seconds. */

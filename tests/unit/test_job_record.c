@@ -1,6 +1,6 @@
 #include <xxhash.h>
 
-#include "master/core/record.h"
+#include "master/state/record.h"
 #include "tests/unit/suite.h"
 
 static trace_t counting_trace(size_t rows)

@@ -1,4 +1,4 @@
-#include "cli/layout.h"
+#include "cli/worker_plan.h"
 #include "tests/unit/suite.h"
 
 static const inputs_t tiny = {.bytes = 1000}, large = {.bytes = 1 << 30};

@@ -1,0 +1,81 @@
+/* A worker as the master sees it, and the master's half of exactly-once delivery.
+ *
+ * A worker has at most one request outstanding. Its pulses say which ping and which request it saw last, and
+ * frames on a connection keep their order. So a pulse that echoes a ping sent after the request proves that
+ * the request or the reply was lost, and only then is either sent again. */
+#ifndef MASTER_CLUSTER_WORKER_SESSION_H
+#define MASTER_CLUSTER_WORKER_SESSION_H
+
+#include "master/cluster/peer.h"
+
+typedef enum {
+    DEPARTURE_NONE,
+    DEPARTURE_LOST,     /* it disconnected or fell silent */
+    DEPARTURE_FAILED,   /* it could not load its files */
+    DEPARTURE_EXPELLED, /* it broke the protocol */
+} departure_t;
+
+/* Of its replies to the solver in its latest job. The last two are moving averages. */
+typedef struct {
+    uint64_t updates;
+    double seconds, staleness;
+} pace_t;
+
+typedef struct remote {
+    peer_t *peer;      /* NULL once it has left */
+    uint64_t *changes; /* the roster's count, which grows when a worker comes, loads or goes */
+    wire_worker_t identity;
+    uint64_t loaded_bytes, total_bytes;
+    bool loaded;
+    wire_shard_t shard;
+    double changed_at, heard_at; /* the latter is set when it leaves */
+    departure_t departure;
+    char *cause; /* of the departure */
+
+    uint32_t job;  /* or 0 */
+    size_t slot;   /* in that job's run */
+    bool excluded; /* the job on its dataset left its shard out */
+    pace_t pace;
+
+    writer_t request;
+    wire_tag_t tag;
+    bool outstanding;
+    uint32_t ping_before; /* the last ping before the request or its repetition */
+    double asked_at;
+} remote_t;
+
+remote_t *remote_new(peer_t *peer, const wire_worker_t *identity, uint64_t *changes);
+void remote_destroy(remote_t *remote);
+
+void remote_take_shard(remote_t *remote, const wire_shard_t *shard);
+void remote_take_pulse(remote_t *remote, const wire_pulse_t *pulse);
+void remote_ping(remote_t *remote);
+
+/* The peer is dismissed too, unless the worker was just lost. */
+void remote_leave(remote_t *remote, departure_t departure, const char *cause);
+
+void remote_enlist(remote_t *remote, uint32_t job, traffic_t *meter);
+void remote_discharge(remote_t *remote);
+
+/* A new request takes the place of an outstanding one. A worker that has left ignores it. */
+void remote_ask(remote_t *remote, wire_type_t type, uint32_t run, const writer_t *payload);
+void remote_forget_request(remote_t *remote);
+bool remote_accept_reply(remote_t *remote, wire_tag_t tag); /* true once for each request */
+
+/* Records a reply to the solver, during which `others` replies of other workers came. */
+void remote_time_update(remote_t *remote, uint64_t others);
+
+static inline bool remote_serves(const remote_t *remote)
+{
+    return remote->peer && remote->loaded;
+}
+
+bool shard_id_equal(const shard_id_t *a, const shard_id_t *b);
+
+typedef struct {
+    char text[2 * sizeof(shard_id_t) + 1];
+} shard_name_t;
+
+shard_name_t shard_name(const shard_id_t *id); /* in hexadecimal */
+
+#endif

@@ -1,0 +1,192 @@
+#include "master/jobs/checkpoint.h"
+
+#include <math.h>
+
+#include "master/cluster/limits.h"
+#include "master/state/record.h"
+
+static void write_notes(names_t notes, writer_t *out)
+{
+    put_u32(out, (uint32_t)notes.count);
+    for (size_t i = 0; i < notes.count; i++)
+        put_text(out, notes.items[i]);
+}
+
+static void read_notes(names_t *notes, reader_t *in)
+{
+    for (size_t left = get_u32(in); left > 0 && !in->failed; left--)
+        names_add(notes, get_text(in, in->left));
+}
+
+static void write_members(const list_t *members, writer_t *out)
+{
+    put_u32(out, (uint32_t)members->count);
+    for (size_t i = 0; i < members->count; i++) {
+        const member_t *member = members->items[i];
+        put_raw(out, member->id.bytes, sizeof member->id.bytes);
+        put_text(out, member->worker);
+        put_text(out, member->source);
+        put_u64(out, member->rows);
+        put_f64(out, member->load_seconds);
+        put_u64(out, member->provenance.files);
+        put_u32(out, member->provenance.part);
+        put_u32(out, member->provenance.parts);
+        for (size_t k = 0; k < MEMBER_ORIGINS; k++)
+            put_u64(out, member->origins[k]);
+        put_u8(out, member->proven);
+    }
+}
+
+static member_t *read_member(reader_t *in, double now)
+{
+    member_t *member = must_alloc(1, sizeof *member);
+    for (size_t k = 0; k < sizeof member->id.bytes; k++)
+        member->id.bytes[k] = get_u8(in);
+    member->worker = get_text(in, WIRE_NAME_BYTES);
+    member->source = get_text(in, WIRE_LINE_BYTES);
+    member->rows = get_u64(in);
+    member->load_seconds = get_f64(in);
+    member->provenance.files = get_u64(in);
+    member->provenance.part = get_u32(in);
+    member->provenance.parts = get_u32(in);
+    for (size_t k = 0; k < MEMBER_ORIGINS; k++)
+        member->origins[k] = get_u64(in);
+    member->proven = get_u8(in) != 0;
+    member->missing_since = now;
+    in->failed |= member->provenance.part >= member->provenance.parts;
+    return member;
+}
+
+static void read_members(list_t *members, reader_t *in, double now)
+{
+    size_t count = get_u32(in);
+    in->failed |= count > LIMIT_JOB_SHARDS;
+    while (members->count < count && !in->failed)
+        list_append(members, read_member(in, now));
+}
+
+static void write_report(const fit_report_t *report, writer_t *out)
+{
+    put_text(out, report->method);
+    put_text(out, report->curvature);
+    put_f64s(out,
+             (double[]){report->l2, report->objective, report->gradient_norm, report->gap, report->passes},
+             5);
+    put_u64(out, report->updates);
+    put_u64(out, report->epochs);
+    put_u64(out, report->anchors);
+    put_u64(out, report->checks);
+    put_u32(out, (uint32_t)report->score_count);
+    for (size_t i = 0; i < report->score_count; i++) {
+        const fit_score_t *score = &report->scores[i];
+        put_f64s(out, (double[]){score->l2, score->objective, score->heldout_loss, score->passes}, 4);
+        put_u8(out, score->converged);
+    }
+}
+
+static void read_word(char *field, size_t size, reader_t *in)
+{
+    char *word = get_text(in, size - 1);
+    wire_set_text(field, size, word);
+    free(word);
+}
+
+static void read_report(fit_report_t *report, size_t most_scores, reader_t *in)
+{
+    read_word(report->method, sizeof report->method, in);
+    read_word(report->curvature, sizeof report->curvature, in);
+    report->l2 = get_f64(in);
+    report->objective = get_f64(in);
+    report->gradient_norm = get_f64(in);
+    report->gap = get_f64(in);
+    report->passes = get_f64(in);
+    report->updates = get_u64(in);
+    report->epochs = get_u64(in);
+    report->anchors = get_u64(in);
+    report->checks = get_u64(in);
+    size_t count = get_u32(in);
+    in->failed |= count > most_scores || !(report->passes >= 0);
+    while (report->score_count < count && !in->failed) {
+        fit_score_t *score = &report->scores[report->score_count++];
+        score->l2 = get_f64(in);
+        score->objective = get_f64(in);
+        score->heldout_loss = get_f64(in);
+        score->passes = get_f64(in);
+        score->converged = get_u8(in) != 0;
+    }
+}
+
+static void write_outline(const outline_t *outline, writer_t *out)
+{
+    put_text(out, outline->loss ? outline->loss->name : "");
+    put_u64(out, outline->rows);
+    put_u64(out, outline->features);
+    put_u64(out, outline->classes);
+    write_notes(outline->notes, out);
+}
+
+static void read_outline(outline_t *outline, reader_t *in)
+{
+    char loss[WIRE_NAME_BYTES];
+    read_word(loss, sizeof loss, in);
+    outline->loss = loss_find(loss);
+    outline->rows = get_u64(in);
+    outline->features = get_u64(in);
+    outline->classes = get_u64(in);
+    read_notes(&outline->notes, in);
+}
+
+void checkpoint_write(const job_t *job, writer_t *out)
+{
+    const members_t *members = &job->members;
+    record_put_blob(out, &job->yaml);
+    record_put_blob(out, &job->start_model);
+    put_u32(out, (uint32_t)(members->started ? members->required : 0));
+    write_members(members->started ? &members->current : &(list_t){0}, out);
+    write_members(&members->lost, out);
+    write_notes(members->notes, out);
+    write_outline(&job->outline, out);
+    write_report(&job->report, out);
+    put_u64(out, job->signature);
+    put_u32(out, job->runs);
+    put_u32(out, job->fits);
+    put_f64(out, job_seconds(job));
+    put_u64(out, job->traffic.up);
+    put_u64(out, job->traffic.down);
+}
+
+static void read_progress(job_t *job, reader_t *in)
+{
+    members_t *members = &job->members;
+    double now = host_now(job->host);
+    members->required = get_u32(in);
+    members->started = members->required > 0;
+    members->not_before = now + job->host->worker_timeout; /* by then every worker has noticed the restart */
+    read_members(&members->current, in, now);
+    read_members(&members->lost, in, now);
+    read_notes(&members->notes, in);
+    read_outline(&job->outline, in);
+    read_report(&job->report, job->options->fit.l2.count, in);
+    job->signature = get_u64(in);
+    job->runs = get_u32(in);
+    job->fits = get_u32(in);
+    job->past_seconds = get_f64(in);
+    job->traffic.up = get_u64(in);
+    job->traffic.down = get_u64(in);
+    in->failed |= !isfinite(job->past_seconds) || job->past_seconds < 0;
+}
+
+job_t *checkpoint_read(const job_setup_t *setup, reader_t *in, err_t *err)
+{
+    reader_t yaml = record_get_blob(in);
+    reader_t start_model = record_get_blob(in);
+    job_t *job = job_new(setup, yaml, start_model, err);
+    if (!job)
+        return NULL;
+    read_progress(job, in);
+    if (reader_done(in))
+        return job;
+    job_destroy(job);
+    err_set(err, ERR_FAILED, "its checkpoint is malformed");
+    return NULL;
+}

@@ -1,0 +1,278 @@
+#include "master/jobs/job.h"
+
+#include <math.h>
+
+#include "common/log.h"
+#include "common/text.h"
+
+static void forget_measures(fit_report_t *report)
+{
+    report->objective = report->gradient_norm = report->gap = NAN;
+}
+
+job_t *job_new(const job_setup_t *setup, reader_t yaml, reader_t start_model, err_t *err)
+{
+    job_options_t *options = job_options_parse((const char *)yaml.data, yaml.left, "the job", err);
+    if (!options)
+        return NULL;
+    job_t *job = must_alloc(1, sizeof *job);
+    job->host = setup->host;
+    job->roster = setup->roster;
+    job->id = setup->id;
+    job->trace = setup->trace;
+    job->options = options;
+    job->members = (members_t){.job = job->id, .options = options, .meter = &job->traffic};
+    job->roster_changes = UINT64_MAX;
+    job->behind = job->id;
+    forget_measures(&job->report);
+    put_raw(&job->yaml, yaml.data, yaml.left);
+    put_raw(&job->start_model, start_model.data, start_model.left);
+    return job;
+}
+
+static void set_best(job_t *job, model_t *best)
+{
+    if (job->best)
+        model_destroy(job->best);
+    job->best = best;
+}
+
+void job_destroy(job_t *job)
+{
+    if (!job)
+        return;
+    if (job->run)
+        run_destroy(job->run);
+    set_best(job, NULL);
+    members_release(&job->members);
+    names_free(&job->outline.notes);
+    writer_release(&job->yaml);
+    writer_release(&job->start_model);
+    job_options_destroy(job->options);
+    free(job);
+}
+
+bool job_is_busy(const job_t *job)
+{
+    return job->run && run_is_busy(job->run);
+}
+
+const char *job_name(const job_t *job)
+{
+    return job->options->name ? job->options->name : "";
+}
+
+double job_seconds(const job_t *job)
+{
+    return job->past_seconds + (job->run ? run_seconds(job->run) : 0);
+}
+
+/* Until a run has measured its own point, the earlier measures still describe the best model. */
+void job_refresh_report(job_t *job)
+{
+    const fit_report_t *news = job->run ? run_report(job->run) : NULL;
+    if (!news)
+        return;
+    fit_report_t report = *news;
+    job->run_checked |= report.checks != job->report.checks || isfinite(report.objective);
+    if (!job->run_checked && job->best) {
+        report.objective = job->report.objective;
+        report.gradient_norm = job->report.gradient_norm;
+        report.gap = job->report.gap;
+        report.l2 = job->report.l2;
+    }
+    job->report = report;
+}
+
+void job_refresh_best(job_t *job)
+{
+    job_refresh_report(job);
+    if (!job->run || !run_report(job->run))
+        return;
+    bool stopped_early = job->report.status != FIT_RUNNING && !job->best;
+    if (!job->run_checked && !stopped_early)
+        return;
+    set_best(job, model_new(run_schema(job->run), run_point(job->run)));
+    job->best->l2 = job->report.l2;
+    job->best->l1 = job->options->fit.l1;
+    job->best->intercept = job->options->fit.intercept;
+    writer_release(&job->start_model);
+}
+
+static void conclude(job_t *job, const char *outcome, const err_t *cause)
+{
+    if (job->outcome)
+        return;
+    job->outcome = outcome;
+    if (cause)
+        job->cause = *cause;
+    if (job->run)
+        run_halt(job->run);
+}
+
+void job_cancel(job_t *job)
+{
+    conclude(job, "cancelled", NULL);
+}
+
+void job_suspend(job_t *job)
+{
+    job->suspended = true;
+    if (job->run)
+        run_halt(job->run);
+}
+
+static void follow_members(job_t *job)
+{
+    err_t err;
+    uint64_t changes = job->members.changes;
+    job->roster_changes = job->roster->changes;
+    if (!members_update(&job->members, job->roster, host_now(job->host), &err))
+        conclude(job, "failed", &err);
+    if (changes == job->members.changes)
+        return;
+    job->new_members = job->members.started;
+    if (job->run)
+        run_halt(job->run);
+}
+
+static void take_outline(outline_t *outline, const schema_t *schema)
+{
+    names_free(&outline->notes);
+    *outline = (outline_t){.loss = loss_of_schema(schema),
+                           .rows = schema_rows(schema),
+                           .features = schema_features(schema),
+                           .classes = schema_classes(schema)};
+    names_t notes = schema_notes(schema);
+    for (size_t i = 0; i < notes.count; i++)
+        names_add(&outline->notes, must_strdup(notes.items[i]));
+}
+
+static void record_check(job_t *job)
+{
+    job_refresh_report(job);
+    job->new_progress = true;
+    const fit_report_t *report = &job->report;
+    trace_row_t row = {{[TRACE_SECONDS] = job_seconds(job),
+                        [TRACE_PASSES] = report->passes,
+                        [TRACE_EPOCHS] = (double)report->epochs,
+                        [TRACE_OBJECTIVE] = report->objective,
+                        [TRACE_GRADIENT_NORM] = report->gradient_norm,
+                        [TRACE_BYTES] = (double)(job->traffic.up + job->traffic.down),
+                        [TRACE_GAP] = report->gap,
+                        [TRACE_L2] = report->l2}};
+    trace_add(job->trace, &row);
+}
+
+static void conclude_as_reported(job_t *job, const fit_report_t *report)
+{
+    static const char *const outcomes[] = {[FIT_CONVERGED] = "converged",
+                                           [FIT_MAX_PASSES] = "max_passes",
+                                           [FIT_STALLED] = "stalled",
+                                           [FIT_FAILED] = "failed"};
+    err_t cause;
+    err_set(&cause, ERR_FAILED, "%s", report->message);
+    conclude(job, outcomes[report->status], &cause);
+}
+
+static void announce_fit(job_t *job)
+{
+    const outline_t *outline = &job->outline;
+    take_outline(&job->outline, run_schema(job->run));
+    job->run_announced = true;
+    log_info("job %u %s: %s loss, %s rows, %s features, shards: %zu", job->id,
+             job->fits++ > 0 ? "resumes" : "starts", outline->loss->name, text_count(outline->rows).text,
+             text_count(outline->features).text, job->members.current.count);
+}
+
+/* The time limit holds from the first measure on, so that there is a model to show for it. */
+static void follow_run(job_t *job)
+{
+    const fit_report_t *report = run_report(job->run);
+    if (run_schema(job->run) && !job->run_announced)
+        announce_fit(job);
+    if (report && report->checks != job->traced_checks)
+        record_check(job);
+    if (report)
+        job->traced_checks = report->checks;
+    double limit = job->options->max_seconds;
+    if (run_failure(job->run))
+        conclude(job, "failed", run_failure(job->run));
+    else if (report && report->status != FIT_RUNNING)
+        conclude_as_reported(job, report);
+    else if (limit > 0 && job->run_checked && job_seconds(job) >= limit)
+        conclude(job, "max_seconds", NULL);
+}
+
+static void retire_run(job_t *job)
+{
+    job_refresh_best(job);
+    if (job->report.status == FIT_FAILED) {
+        set_best(job, NULL);
+        forget_measures(&job->report);
+    }
+    job->report.status = FIT_RUNNING;
+    job->past_seconds = job_seconds(job);
+    run_destroy(job->run);
+    job->run = NULL;
+}
+
+/* What was measured on other shards says nothing about these. */
+static void match_report_to_members(job_t *job)
+{
+    uint64_t signature = members_signature(&job->members);
+    if (signature == job->signature)
+        return;
+    job->signature = signature;
+    job->report.score_count = 0;
+    forget_measures(&job->report);
+}
+
+static void start_run(job_t *job)
+{
+    run_setup_t setup = {.host = job->host,
+                         .members = &job->members,
+                         .number = ++job->runs,
+                         .best = job->best,
+                         .start_model = reader_of(job->start_model.data, job->start_model.size),
+                         .resume = job->report};
+    forget_measures(&setup.resume);
+    job->run_checked = job->run_announced = false;
+    job->traced_checks = job->report.checks;
+    job->run = run_new(&setup);
+}
+
+static void end(job_t *job)
+{
+    if (job->behind == 0)
+        members_discharge(&job->members, job->roster);
+    job->ended = true;
+    log_at(strcmp(job->outcome, "failed") == 0 ? LEVEL_ERROR : LEVEL_INFO,
+           "job %u: %s after %.1f passes and %s%s%s", job->id, job->outcome, job->report.passes,
+           text_duration(job_seconds(job)).text, job->cause.message[0] ? ": " : "", job->cause.message);
+}
+
+void job_review(job_t *job, bool ticked)
+{
+    if (job->ended)
+        return;
+    if (job->run && !run_is_halted(job->run))
+        follow_run(job);
+    bool active = !job->outcome && !job->suspended && job->behind == 0;
+    if (active && (ticked || job->roster_changes != job->roster->changes))
+        follow_members(job);
+    if (job->run && run_is_halted(job->run) && !run_is_busy(job->run))
+        retire_run(job);
+    if (job->run)
+        return;
+    match_report_to_members(job);
+    if (job->outcome)
+        end(job);
+    else if (active && members_ready(&job->members))
+        start_run(job);
+}
+
+bool job_proceed(job_t *job)
+{
+    return job->run && run_proceed(job->run);
+}

@@ -1,0 +1,71 @@
+/* A job that has not ended: its members, its run, and what its runs have achieved so far.
+ *
+ * job.c drives it, summary.c describes it, and checkpoint.c writes and reads it. */
+#ifndef MASTER_JOBS_JOB_H
+#define MASTER_JOBS_JOB_H
+
+#include "master/jobs/run.h"
+#include "master/state/trace.h"
+
+/* The size of the problem, from the latest schema. */
+typedef struct {
+    const loss_t *loss; /* NULL until one is settled */
+    uint64_t rows, features, classes;
+    names_t notes;
+} outline_t;
+
+typedef struct {
+    const master_host_t *host;
+    const roster_t *roster;
+    uint32_t id;
+    job_options_t *options;
+    writer_t yaml, start_model; /* the latter goes once there is a best model */
+    trace_t *trace;             /* borrowed */
+    uint32_t behind;            /* the job ahead of it on its dataset, or 0; its own id until that is known */
+
+    members_t members;
+    uint64_t roster_changes; /* when the members were last updated */
+    run_t *run;
+    bool run_announced, run_checked; /* it has settled a schema; it has measured its objective */
+    uint64_t traced_checks;
+    uint32_t runs, fits; /* begun so far */
+
+    outline_t outline;
+    fit_report_t report;
+    uint64_t signature; /* of the shards that the report is about */
+    model_t *best;      /* may lag behind the report while there is a run */
+    double past_seconds;
+    traffic_t traffic;
+
+    bool new_members, new_progress; /* since the last checkpoint */
+    bool suspended;
+    const char *outcome; /* the final status, once it is decided */
+    err_t cause;         /* the message that goes with it */
+    bool ended;          /* it has an outcome, and has let go of its run and its workers */
+} job_t;
+
+typedef struct {
+    const master_host_t *host;
+    const roster_t *roster;
+    uint32_t id;
+    trace_t *trace;
+} job_setup_t;
+
+job_t *job_new(const job_setup_t *setup, reader_t yaml, reader_t start_model, err_t *err);
+void job_destroy(job_t *job); /* when it is not busy */
+
+void job_cancel(job_t *job);
+void job_suspend(job_t *job); /* for good, because the master is stopping */
+
+/* Acts on whatever has happened. With `ticked`, that includes the passing of time. Afterwards the job may be
+ * free for a checkpoint, so the next step waits for job_proceed. That returns true to be reviewed again. */
+void job_review(job_t *job, bool ticked);
+bool job_proceed(job_t *job);
+bool job_is_busy(const job_t *job);
+
+void job_refresh_report(job_t *job);
+void job_refresh_best(job_t *job); /* and the report; when it is not busy */
+double job_seconds(const job_t *job);
+const char *job_name(const job_t *job); /* "" if it has none */
+
+#endif

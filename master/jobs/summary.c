@@ -1,0 +1,166 @@
+#include "master/jobs/summary.h"
+
+#include <math.h>
+
+#include "common/text.h"
+#include "proto/json.h"
+
+static void set(json_t *object, const char *key, json_t *value)
+{
+    json_object_set_new(object, key, value);
+}
+
+static const char *phase_of(const job_t *job)
+{
+    if (job->outcome)
+        return "finishing";
+    if (job->behind != 0)
+        return "queued";
+    if (!job->run)
+        return "waiting";
+    return run_report(job->run) && !run_is_halted(job->run) ? "running" : "preparing";
+}
+
+static char *message_of(const job_t *job, bool final)
+{
+    if (final)
+        return must_strdup(job->cause.message);
+    if (job->outcome || job->run)
+        return must_strdup("");
+    if (job->behind != 0)
+        return must_format("waiting for job %u, which uses dataset %s", job->behind, job->options->dataset);
+    return members_awaited(&job->members, job->roster, host_now(job->host));
+}
+
+static void describe_state(const job_t *job, bool final, json_t *summary)
+{
+    char *message = message_of(job, final);
+    set(summary, "status", json_of_text(final ? job->outcome : phase_of(job)));
+    set(summary, "done", json_boolean(final));
+    set(summary, "message", json_of_text(message));
+    set(summary, "usage_error", json_boolean(final && job->cause.kind == ERR_USAGE));
+    set(summary, "has_model", json_boolean(final && job->best));
+    free(message);
+}
+
+static void describe_problem(const job_t *job, json_t *summary)
+{
+    const outline_t *outline = &job->outline;
+    const fit_report_t *report = &job->report;
+    bool known = outline->loss != NULL;
+    set(summary, "rows", known ? json_of_count(outline->rows) : json_null());
+    set(summary, "features", known ? json_of_count(outline->features) : json_null());
+    set(summary, "classes", known ? json_of_count(outline->classes) : json_null());
+    set(summary, "shards", json_of_count(job->members.current.count));
+    set(summary, "loss", json_of_text(known ? outline->loss->name : job->options->loss));
+    set(summary, "l2", json_of_number(report->checks > 0 ? report->l2 : NAN));
+    set(summary, "l1", json_of_number(job->options->fit.l1));
+    set(summary, "method", json_of_text(report->method[0] ? report->method : NULL));
+    set(summary, "curvature", json_of_text(report->curvature[0] ? report->curvature : NULL));
+}
+
+static double longest_load(const members_t *members)
+{
+    double seconds = 0;
+    for (size_t i = 0; i < members->current.count; i++)
+        seconds = fmax(seconds, ((const member_t *)members->current.items[i])->load_seconds);
+    return seconds;
+}
+
+static void describe_progress(const job_t *job, json_t *summary)
+{
+    const fit_report_t *report = &job->report;
+    set(summary, "objective", json_of_number(report->objective));
+    set(summary, "gap", json_of_number(report->gap));
+    set(summary, "gradient_norm", json_of_number(report->gradient_norm));
+    set(summary, "tol", json_of_number(job->options->fit.tol));
+    set(summary, "passes", json_of_number(report->passes));
+    set(summary, "updates", json_of_count(report->updates));
+    set(summary, "epochs", json_of_count(report->epochs));
+    set(summary, "anchors", json_of_count(report->anchors));
+    set(summary, "restarts", json_of_count(job->fits > 0 ? job->fits - 1 : 0));
+    set(summary, "bytes_up", json_of_count(job->traffic.up));
+    set(summary, "bytes_down", json_of_count(job->traffic.down));
+    set(summary, "load_seconds", json_of_number(longest_load(&job->members)));
+    set(summary, "solve_seconds", json_of_number(job_seconds(job)));
+}
+
+static json_t *scores_of(const fit_report_t *report)
+{
+    json_t *scores = json_array();
+    for (size_t i = 0; i < report->score_count; i++) {
+        const fit_score_t *score = &report->scores[i];
+        json_t *object = json_object();
+        set(object, "l2", json_of_number(score->l2));
+        set(object, "objective", json_of_number(score->objective));
+        set(object, "heldout_loss", json_of_number(score->heldout_loss));
+        set(object, "passes", json_of_number(score->passes));
+        set(object, "converged", json_boolean(score->converged));
+        json_array_append_new(scores, object);
+    }
+    return scores;
+}
+
+static json_t *notes_of(const job_t *job)
+{
+    json_t *notes = json_array();
+    json_append_texts(notes, job->outline.notes);
+    json_append_texts(notes, job->members.notes);
+    json_append_texts(notes, job->members.exclusions);
+    for (size_t i = 0; i < job->members.lost.count; i++) {
+        const member_t *member = job->members.lost.items[i];
+        char *note = must_format("the job went on without shard %.8s (%s), which has %s rows",
+                                 shard_name(&member->id).text, member->source, text_count(member->rows).text);
+        json_array_append_new(notes, json_of_text(note));
+        free(note);
+    }
+    return notes;
+}
+
+/* Those of the members that have no worker. */
+static json_t *absent_of(const list_t *members)
+{
+    json_t *shards = json_array();
+    for (size_t i = 0; i < members->count; i++) {
+        const member_t *member = members->items[i];
+        if (member->remote)
+            continue;
+        json_t *object = json_object();
+        set(object, "shard", json_of_text(shard_name(&member->id).text));
+        set(object, "worker", json_of_text(member->worker));
+        set(object, "source", json_of_text(member->source));
+        set(object, "rows", json_of_count(member->rows));
+        json_array_append_new(shards, object);
+    }
+    return shards;
+}
+
+json_t *summary_of(job_t *job, uint64_t submitted_at, bool final)
+{
+    job_refresh_report(job);
+    json_t *summary = json_object();
+    set(summary, "id", json_of_count(job->id));
+    set(summary, "name", json_of_text(job_name(job)));
+    set(summary, "dataset", json_of_text(job->options->dataset));
+    describe_state(job, final, summary);
+    describe_problem(job, summary);
+    describe_progress(job, summary);
+    set(summary, "submitted_at", json_of_number((double)submitted_at / 1e3));
+    set(summary, "ended_at", json_of_number(final ? (double)job->host->date(job->host->context) / 1e3 : NAN));
+    set(summary, "scores", scores_of(&job->report));
+    set(summary, "notes", notes_of(job));
+    set(summary, "missing_shards", absent_of(&job->members.current));
+    set(summary, "lost_shards", absent_of(&job->members.lost));
+    return summary;
+}
+
+json_t *summary_for_model(const json_t *summary)
+{
+    static const char *const keys[] = {"status", "message", "objective",  "gap",       "tol",
+                                       "rows",   "shards",  "method",     "curvature", "passes",
+                                       "scores", "notes",   "lost_shards"};
+    json_t *training = json_object();
+    for (size_t i = 0; i < COUNT_OF(keys); i++)
+        json_object_set(training, keys[i], json_object_get(summary, keys[i]));
+    return training;
+}

@@ -1,0 +1,389 @@
+#include "master/net/server.h"
+
+#include <stdatomic.h>
+#include <xxhash.h>
+
+#include "common/alloc.h"
+#include "common/log.h"
+#include "common/machine.h"
+#include "master/net/connections.h"
+#include "master/net/auth.h"
+#include "master/net/listen.h"
+#include "proto/keys.h"
+#include "proto/socket.h"
+#include "proto/wire.h"
+
+#define FAREWELL_SECONDS 0.5 /* for a BYE to get out before its connection is shut */
+#define TURN_SECONDS 0.005   /* of reading, before the rest of the loop has its turn */
+
+enum {
+    LARGE_FRAME_BYTES = 64 << 10,
+    MOST_QUEUED_BYTES = 64 << 20, /* to one peer, in large frames, besides the newest */
+    STRIKES = 2, /* readings of the lists that must lack a key, as one may catch a file being rewritten */
+};
+
+/* The bytes of large frames that ZeroMQ still holds for a peer, plus one while the connection lives. */
+typedef atomic_size_t backlog_t;
+
+typedef struct {
+    backlog_t *backlog;
+    size_t size;
+    uint8_t bytes[];
+} parcel_t;
+
+typedef struct {
+    uint8_t size, bytes[UINT8_MAX];
+} routing_id_t;
+
+typedef struct {
+    routing_id_t id;
+    int fd;
+    curve_key_t key; /* empty without encryption */
+    unsigned roles, strikes;
+    peer_t *peer;
+    backlog_t *backlog;
+    bool ended;     /* the master is yet to be told */
+    bool deaf;      /* its queue overflowed */
+    double shut_at; /* 0 unless it is to be shut */
+} connection_t;
+
+struct server {
+    zsock_t *router;
+    char *endpoint;
+    gate_t *gate; /* NULL without encryption */
+    doorway_t *doorway;
+    zhashx_t *connections; /* by routing id */
+    bool any_ended;
+    master_t *master;
+    uv_poll_t router_poll, doorway_poll, gate_poll;
+    uv_prepare_t recheck;
+    uv_idle_t unread;
+};
+
+static size_t hash_id(const void *key)
+{
+    const routing_id_t *id = key;
+    return XXH3_64bits(id->bytes, id->size);
+}
+
+static int compare_ids(const void *a, const void *b)
+{
+    const routing_id_t *first = a, *second = b;
+    return first->size != second->size ? first->size - second->size
+                                       : memcmp(first->bytes, second->bytes, first->size);
+}
+
+static void reduce_backlog(backlog_t *backlog, size_t size)
+{
+    if (atomic_fetch_sub(backlog, size) == size)
+        free(backlog);
+}
+
+static void destroy_connection(void **item)
+{
+    connection_t *connection = *item;
+    reduce_backlog(connection->backlog, 1);
+    free(connection);
+    *item = NULL;
+}
+
+static bool open_sockets(server_t *server, const master_options_t *options, err_t *err)
+{
+    if (!options->key && (options->allow_workers || options->allow_clients))
+        return err_usage(err, "an allow-list needs --key, the master's own secret key");
+    server->router = zsock_new(ZMQ_ROUTER);
+    if (!server->router)
+        return err_fail(err, "cannot make a socket: %s", zmq_strerror(errno));
+    if (options->key) {
+        server->gate = gate_new(options, err);
+        if (!server->gate)
+            return false;
+        gate_guard(server->gate, server->router);
+    }
+    server->doorway = doorway_new(server->router, err);
+    server->endpoint = server->doorway ? listen_bind(server->router, options, err) : NULL;
+    return server->endpoint != NULL;
+}
+
+server_t *server_new(const master_options_t *options, err_t *err)
+{
+    zsys_handler_set(NULL);
+    zsys_set_logstream(stderr);
+    server_t *server = must_alloc(1, sizeof *server);
+    server->connections = zhashx_new();
+    zhashx_set_key_hasher(server->connections, hash_id);
+    zhashx_set_key_comparator(server->connections, compare_ids);
+    zhashx_set_key_duplicator(server->connections, NULL);
+    zhashx_set_key_destructor(server->connections, NULL);
+    zhashx_set_destructor(server->connections, destroy_connection);
+    if (open_sockets(server, options, err))
+        return server;
+    server_destroy(server);
+    return NULL;
+}
+
+void server_destroy(server_t *server)
+{
+    if (!server)
+        return;
+    doorway_destroy(server->doorway);
+    zsock_destroy(&server->router);
+    gate_destroy(server->gate);
+    zhashx_destroy(&server->connections);
+    if (server->endpoint)
+        listen_clean_up(server->endpoint);
+    free(server->endpoint);
+    free(server);
+}
+
+const char *server_endpoint(const server_t *server)
+{
+    return server->endpoint;
+}
+
+static void mark_ended(server_t *server, connection_t *connection)
+{
+    connection->ended = server->any_ended = true;
+}
+
+void server_close(void *connection)
+{
+    connection_t *closing = connection;
+    if (closing->shut_at == 0)
+        closing->shut_at = machine_seconds() + FAREWELL_SECONDS;
+}
+
+/* ZeroMQ calls this from its own thread. */
+static void destroy_parcel(void *bytes, void *hint)
+{
+    (void)bytes;
+    parcel_t *parcel = hint;
+    reduce_backlog(parcel->backlog, parcel->size);
+    free(parcel);
+}
+
+static void pack(zmq_msg_t *message, backlog_t *backlog, const void *frame, size_t size)
+{
+    if (size < LARGE_FRAME_BYTES) {
+        zmq_msg_init_size(message, size);
+        memcpy(zmq_msg_data(message), frame, size);
+        return;
+    }
+    parcel_t *parcel = must_resize(NULL, 1, sizeof *parcel + size);
+    parcel->backlog = backlog;
+    parcel->size = size;
+    memcpy(parcel->bytes, frame, size);
+    atomic_fetch_add(backlog, size);
+    zmq_msg_init_data(message, parcel->bytes, size, destroy_parcel, parcel);
+}
+
+/* A peer that does not read is cut off, unless it is just slow to take a large frame. */
+void server_send(server_t *server, void *connection, const void *frame, size_t size)
+{
+    connection_t *to = connection;
+    void *router = zsock_resolve(server->router);
+    size_t queued = atomic_load(to->backlog) - 1;
+    if (to->ended || (size >= LARGE_FRAME_BYTES && queued > MOST_QUEUED_BYTES))
+        return;
+    if (!socket_send(router, to->id.bytes, to->id.size, ZMQ_SNDMORE)) {
+        if (errno == EHOSTUNREACH)
+            mark_ended(server, to);
+        to->deaf |= !to->ended && queued == 0;
+        return;
+    }
+    zmq_msg_t message;
+    pack(&message, to->backlog, frame, size);
+    while (zmq_msg_send(&message, router, ZMQ_DONTWAIT) < 0 && errno == EINTR)
+        continue;
+    zmq_msg_close(&message);
+}
+
+static void forget(server_t *server, connection_t *connection)
+{
+    connection->ended = true;
+    master_disconnect(server->master, connection->peer);
+    zhashx_delete(server->connections, &connection->id);
+}
+
+static void forget_ended(server_t *server)
+{
+    while (server->any_ended) {
+        server->any_ended = false;
+        zlistx_t *ended = zlistx_new();
+        for (connection_t *each = zhashx_first(server->connections); each;
+             each = zhashx_next(server->connections))
+            if (each->ended)
+                zlistx_add_end(ended, each);
+        for (connection_t *each = zlistx_first(ended); each; each = zlistx_next(ended))
+            forget(server, each);
+        zlistx_destroy(&ended);
+    }
+}
+
+static void follow_doorway(server_t *server)
+{
+    for (int fd; (fd = doorway_next_closed(server->doorway)) >= 0;)
+        for (connection_t *each = zhashx_first(server->connections); each;
+             each = zhashx_next(server->connections))
+            if (each->fd == fd)
+                mark_ended(server, each);
+}
+
+static connection_t *add_connection(server_t *server, const routing_id_t *id, zmq_msg_t *frame,
+                                    const char *key)
+{
+    follow_doorway(
+        server); /* the end of the descriptor's previous connection must not be taken for this one's */
+    connection_t *connection = must_alloc(1, sizeof *connection);
+    connection->id = *id;
+    connection->fd = zmq_msg_get(frame, ZMQ_SRCFD);
+    wire_set_text(connection->key.text, sizeof connection->key.text, key);
+    connection->roles = server->gate ? gate_roles(server->gate, key) : ROLE_WORKER | ROLE_CLIENT;
+    connection->backlog = must_alloc(1, sizeof *connection->backlog);
+    atomic_init(connection->backlog, 1);
+    const char *address = zmq_msg_gets(frame, "Peer-Address");
+    connection->peer = master_connect(server->master, connection, address ? address : "?", connection->roles);
+    zhashx_insert(server->connections, &connection->id, connection);
+    if (!doorway_is_open(server->doorway, connection->fd))
+        mark_ended(server, connection);
+    return connection;
+}
+
+/* Peers may choose their routing ids, so an id counts only with the descriptor and the key that first had it.
+ */
+static connection_t *find_sender(server_t *server, const routing_id_t *id, zmq_msg_t *frame)
+{
+    const char *user = server->gate ? zmq_msg_gets(frame, "User-Id") : NULL;
+    const char *key = user ? user : "";
+    connection_t *known = zhashx_lookup(server->connections, id);
+    if (known && known->fd == zmq_msg_get(frame, ZMQ_SRCFD) && strcmp(known->key.text, key) == 0)
+        return known;
+    if (known)
+        forget(server, known);
+    return add_connection(server, id, frame, key);
+}
+
+static bool receive_message(server_t *server)
+{
+    void *router = zsock_resolve(server->router);
+    routing_id_t id;
+    int size = socket_receive(router, id.bytes, sizeof id.bytes);
+    if (size < 0)
+        return false;
+    id.size = (uint8_t)min_size((size_t)size, sizeof id.bytes);
+    zmq_msg_t frame;
+    zmq_msg_init(&frame);
+    socket_receive_message(router, &frame);
+
+    connection_t *sender = find_sender(server, &id, &frame);
+    if (zmq_msg_more(&frame))
+        master_expel(server->master, sender->peer, "a message of several frames");
+    else
+        master_receive(server->master, sender->peer, zmq_msg_data(&frame), zmq_msg_size(&frame));
+    doorway_note_message(server->doorway, sender->fd, master_has_admitted(sender->peer));
+    while (zmq_msg_more(&frame))
+        socket_receive_message(router, &frame);
+    zmq_msg_close(&frame);
+    return true;
+}
+
+static void receive_messages(server_t *server)
+{
+    double until = machine_seconds() + TURN_SECONDS;
+    while (receive_message(server) && machine_seconds() < until)
+        continue;
+    forget_ended(server); /* only now, so that a connection's last words are heard */
+}
+
+static void on_readable(uv_poll_t *poll, int status, int events)
+{
+    (void)status;
+    (void)events;
+    server_t *server = poll->data;
+    if (poll == &server->gate_poll)
+        gate_serve(server->gate);
+    if (poll == &server->doorway_poll)
+        follow_doorway(server);
+    receive_messages(server);
+}
+
+static void on_unread(uv_idle_t *idle)
+{
+    uv_idle_stop(idle);
+    receive_messages(idle->data);
+}
+
+/* ZMQ_FD signals only edges, and a send can swallow one, so look again before the loop sleeps. */
+static void on_recheck(uv_prepare_t *prepare)
+{
+    server_t *server = prepare->data;
+    if (server->any_ended || (zsock_events(server->router) & ZMQ_POLLIN))
+        uv_idle_start(&server->unread, on_unread);
+}
+
+static void watch(server_t *server, uv_loop_t *loop, uv_poll_t *poll, zsock_t *socket)
+{
+    uv_poll_init(loop, poll, zsock_fd(socket));
+    poll->data = server;
+    uv_poll_start(poll, UV_READABLE, on_readable);
+}
+
+void server_start(server_t *server, uv_loop_t *loop, master_t *master)
+{
+    server->master = master;
+    server->recheck.data = server->unread.data = server;
+    uv_idle_init(loop, &server->unread);
+    uv_prepare_init(loop, &server->recheck);
+    uv_prepare_start(&server->recheck, on_recheck);
+    watch(server, loop, &server->router_poll, server->router);
+    watch(server, loop, &server->doorway_poll, doorway_socket(server->doorway));
+    follow_doorway(server);
+    if (!server->gate)
+        return;
+    watch(server, loop, &server->gate_poll, gate_socket(server->gate));
+    gate_serve(server->gate);
+}
+
+static void apply_allow_lists(server_t *server, connection_t *connection)
+{
+    unsigned roles = gate_roles(server->gate, connection->key.text);
+    connection->strikes = connection->roles & ~roles ? connection->strikes + 1 : 0;
+    if (connection->strikes > 0 && connection->strikes < STRIKES)
+        return;
+    connection->roles = roles;
+    master_set_roles(server->master, connection->peer, roles);
+}
+
+/* The descriptor is shut only if the routing id still leads somewhere, or it may be someone else's by now. */
+static void shut(server_t *server, connection_t *connection)
+{
+    writer_t ping = {0};
+    wire_encode(&(message_t){.type = WIRE_PING}, &ping);
+    server_send(server, connection, ping.data, ping.size);
+    writer_release(&ping);
+    if (!connection->ended)
+        doorway_shut(server->doorway, connection->fd);
+    mark_ended(server, connection);
+}
+
+void server_tick(server_t *server)
+{
+    follow_doorway(server);
+    receive_messages(server);
+    doorway_sweep(server->doorway);
+    bool refreshed = server->gate && gate_refresh(server->gate);
+    double now = machine_seconds();
+    for (connection_t *each = zhashx_first(server->connections); each;
+         each = zhashx_next(server->connections)) {
+        if (doorway_is_receiving(server->doorway, each->fd))
+            master_heard(server->master, each->peer);
+        if (refreshed)
+            apply_allow_lists(server, each);
+        if (each->deaf && each->shut_at == 0) {
+            log_rationed("closed a connection: its peer does not read");
+            each->shut_at = now;
+        }
+        if (each->shut_at > 0 && now >= each->shut_at)
+            shut(server, each);
+    }
+}

@@ -1,0 +1,132 @@
+#include "master/state/record.h"
+
+#include <math.h>
+#include <string.h>
+#include <xxhash.h>
+
+#include "common/alloc.h"
+#include "proto/wire.h"
+
+static const char MAGIC[8] = {'D', 'V', 'Q', 'N', 'J', 'O', 'B', '\n'};
+
+void record_put_blob(writer_t *out, const writer_t *blob)
+{
+    put_u64(out, blob->size);
+    put_raw(out, blob->data, blob->size);
+}
+
+reader_t record_get_blob(reader_t *in)
+{
+    size_t size = get_u64(in);
+    const uint8_t *data = get_raw(in, size);
+    return reader_of(data, data ? size : 0);
+}
+
+static size_t point_size(const schema_t *schema)
+{
+    return schema_outputs(schema) * (schema_features(schema) + 1);
+}
+
+static void write_model(const model_t *model, writer_t *out)
+{
+    writer_t schema = {0};
+    if (model)
+        schema_write(model->schema, &schema);
+    record_put_blob(out, &schema);
+    writer_release(&schema);
+    if (!model)
+        return;
+    put_f64(out, model->l2);
+    put_f64(out, model->l1);
+    put_u8(out, model->intercept);
+    put_f64s(out, model->point, point_size(model->schema));
+}
+
+static void read_numbers(model_t *model, reader_t *in)
+{
+    size_t size = point_size(model->schema);
+    model->l2 = get_f64(in);
+    model->l1 = get_f64(in);
+    model->intercept = get_u8(in) != 0;
+    in->failed |= !isfinite(model->l2) || !isfinite(model->l1);
+    if (!reader_has(in, size, sizeof(double)))
+        return;
+    model->point = must_alloc(size, sizeof(double));
+    get_f64s(in, model->point, size);
+    for (size_t i = 0; i < size; i++)
+        in->failed |= !isfinite(model->point[i]);
+}
+
+static model_t *read_model(reader_t *in)
+{
+    err_t unused;
+    reader_t bytes = record_get_blob(in);
+    if (bytes.left == 0)
+        return NULL;
+    schema_t *schema = schema_read(&bytes, loss_label_domain, &unused);
+    in->failed |= !schema;
+    if (!schema)
+        return NULL;
+    model_t *model = must_alloc(1, sizeof *model);
+    model->schema = schema;
+    read_numbers(model, in);
+    return model;
+}
+
+void record_write(const record_t *record, writer_t *out)
+{
+    put_raw(out, MAGIC, sizeof MAGIC);
+    put_u32(out, RECORD_FORMAT);
+    put_u32(out, record->id);
+    put_u64(out, record->submitted_at);
+    put_text(out, record->token);
+    put_u8(out, record->ended);
+    trace_write(&record->trace, out);
+    write_model(record->model, out);
+    put_u64(out, record->body.left);
+    put_raw(out, record->body.data, record->body.left);
+    put_u64(out, XXH3_64bits(out->data, out->size));
+}
+
+/* Leaves the reader on what lies between the format and the checksum. */
+static bool unwrap(const writer_t *bytes, reader_t *in, err_t *err)
+{
+    if (bytes->size < sizeof MAGIC + sizeof(uint64_t) || memcmp(bytes->data, MAGIC, sizeof MAGIC) != 0)
+        return err_fail(err, "it is not a job's record");
+    *in = reader_of(bytes->data, bytes->size - sizeof(uint64_t));
+    reader_t checksum = reader_of(in->data + in->left, sizeof(uint64_t));
+    if (get_u64(&checksum) != XXH3_64bits(in->data, in->left))
+        return err_fail(err, "its checksum is wrong");
+    get_raw(in, sizeof MAGIC);
+    uint32_t format = get_u32(in);
+    if (format > RECORD_FORMAT)
+        return err_usage(err, "a newer daveqn wrote it in format %u, and this one reads format %d", format,
+                         RECORD_FORMAT);
+    in->failed |= format == 0;
+    return true;
+}
+
+bool record_read(record_t *record, const writer_t *bytes, err_t *err)
+{
+    *record = (record_t){0};
+    reader_t in;
+    if (!unwrap(bytes, &in, err))
+        return false;
+    record->id = get_u32(&in);
+    record->submitted_at = get_u64(&in);
+    record->token = get_text(&in, WIRE_NAME_BYTES);
+    record->ended = get_u8(&in) != 0;
+    trace_read(&record->trace, &in);
+    record->model = read_model(&in);
+    record->body = record_get_blob(&in);
+    return reader_done(&in) || err_fail(err, "it is malformed");
+}
+
+void record_release(record_t *record)
+{
+    if (record->model)
+        model_destroy(record->model);
+    trace_release(&record->trace);
+    free(record->token);
+    *record = (record_t){0};
+}

@@ -1,0 +1,38 @@
+#include "proto/json.h"
+
+#include <math.h>
+
+#include "common/alloc.h"
+#include "common/text.h"
+
+json_t *json_of_text(const char *text)
+{
+    if (!text)
+        return json_null();
+    char *safe = text_safe(text);
+    json_t *string = json_string(safe);
+    free(safe);
+    return string;
+}
+
+json_t *json_of_number(double number)
+{
+    return isfinite(number) ? json_real(number) : json_null();
+}
+
+json_t *json_of_count(uint64_t count)
+{
+    return json_integer(count > INT64_MAX ? INT64_MAX : (json_int_t)count);
+}
+
+void json_append_texts(json_t *array, names_t texts)
+{
+    for (size_t i = 0; i < texts.count; i++)
+        json_array_append_new(array, json_of_text(texts.items[i]));
+}
+
+char *json_to_text(const json_t *value)
+{
+    char *text = json_dumps(value, JSON_COMPACT);
+    return text ? text : must_strdup("{}");
+}

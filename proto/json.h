@@ -1,0 +1,16 @@
+/* JSON values from things that Jansson would refuse. */
+#ifndef PROTO_JSON_H
+#define PROTO_JSON_H
+
+#include <jansson.h>
+#include <stdint.h>
+
+#include "data/options.h"
+
+json_t *json_of_text(const char *text); /* made safe; NULL is null */
+json_t *json_of_number(double number);  /* null unless finite */
+json_t *json_of_count(uint64_t count);  /* at most what JSON's integers hold */
+void json_append_texts(json_t *array, names_t texts);
+char *json_to_text(const json_t *value); /* compact; the caller frees */
+
+#endif

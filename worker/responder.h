@@ -1,0 +1,20 @@
+/* The work behind a worker's replies: it surveys the shard, encodes it and steps the solver's task.
+ * A job that starts over asks for the same survey and encoding again, so both are kept until a release.
+ * One thread at a time. */
+#ifndef WORKER_RESPONDER_H
+#define WORKER_RESPONDER_H
+
+#include "proto/wire.h"
+
+typedef struct engine engine_t;
+
+/* The shard and the team outlive the engine. */
+engine_t *engine_new(shard_t *shard, team_t *team, uint64_t (*free_memory)(void));
+void engine_destroy(engine_t *engine);
+
+/* Appends the payload of the reply to a SURVEY, ENCODE or STEP. */
+bool engine_answer(engine_t *engine, const message_t *request, writer_t *reply, err_t *err);
+
+void engine_release(engine_t *engine); /* frees all that was kept for a job */
+
+#endif
