@@ -46,11 +46,28 @@ char *must_strdup(const char *text)
     return text ? present(strdup(text)) : NULL;
 }
 
-void *try_alloc(size_t count, size_t size, err_t *err)
+static void *reported(void *memory, size_t count, size_t size, err_t *err)
 {
-    void *memory = calloc(max_size(count, 1), size);
-    if (!memory)
+    if (!memory && err)
         err_set(err, ERR_FAILED, "out of memory: %.0f MB more are needed",
                 (double)count * (double)size / 1e6);
     return memory;
+}
+
+void *try_alloc(size_t count, size_t size, err_t *err)
+{
+    return reported(calloc(max_size(count, 1), size), count, size, err);
+}
+
+void *try_resize(void *memory, size_t count, size_t size, err_t *err)
+{
+    return reported(reallocarray(memory, max_size(count, 1), size), count, size, err);
+}
+
+void *try_copy(const void *memory, size_t count, size_t size, err_t *err)
+{
+    void *copy = try_resize(NULL, count, size, err);
+    if (copy && count > 0)
+        memcpy(copy, memory, count * size);
+    return copy;
 }

@@ -1,7 +1,8 @@
 /* Memory. Everything here is released with free().
  *
- * The must_ functions end the process when memory runs out. They are for sizes that are small, or that
- * were checked against a limit first. Any other size that a file or a peer decides goes to try_alloc. */
+ * The must_ functions end the process when memory runs out. They are only for sizes that stay small whatever
+ * the data. A size that grows with the rows or the features, or that a peer decides, goes to a try_ function.
+ */
 #ifndef COMMON_ALLOC_H
 #define COMMON_ALLOC_H
 
@@ -19,7 +20,10 @@ void *must_copy(const void *memory, size_t count, size_t size) NEVER_NULL;
 char *must_format(const char *format, ...) PRINTF_LIKE(1) NEVER_NULL;
 char *must_strdup(const char *text); /* NULL stays NULL */
 
-void *try_alloc(size_t count, size_t size, err_t *err); /* zeroed */
+/* These return NULL when memory runs out, and fill in `err` unless it is NULL. */
+void *try_alloc(size_t count, size_t size, err_t *err);                /* zeroed */
+void *try_resize(void *memory, size_t count, size_t size, err_t *err); /* a failure leaves `memory` alone */
+void *try_copy(const void *memory, size_t count, size_t size, err_t *err);
 
 static inline size_t min_size(size_t a, size_t b)
 {

@@ -6,16 +6,45 @@
 
 _Static_assert(__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__, "numbers are copied as they lie in memory");
 
+enum { SPARE_BYTES = 64 }; /* so that a few small fields need no second allocation */
+
 void writer_release(writer_t *writer)
 {
     free(writer->data);
     *writer = (writer_t){0};
 }
 
+static bool has_room(const writer_t *writer, size_t more)
+{
+    return writer->data && more <= writer->capacity - writer->size;
+}
+
+static size_t grown_capacity(const writer_t *writer, size_t more)
+{
+    return max_size(writer->size + more + SPARE_BYTES, 2 * writer->capacity);
+}
+
+bool writer_reserve(writer_t *writer, size_t more, err_t *err)
+{
+    if (has_room(writer, more))
+        return true;
+    size_t capacity = grown_capacity(writer, more);
+    uint8_t *data = try_resize(writer->data, capacity, 1, err);
+    if (!data)
+        return false;
+    writer->data = data;
+    writer->capacity = capacity;
+    return true;
+}
+
 uint8_t *writer_extend(writer_t *writer, size_t size)
 {
-    if (!writer->data || size > writer->capacity - writer->size) {
-        writer->capacity = max_size(writer->size + size + 64, 2 * writer->capacity);
+    if (writer->may_fail && (writer->failed || !writer_reserve(writer, size, NULL))) {
+        writer->failed = true;
+        return NULL;
+    }
+    if (!has_room(writer, size)) {
+        writer->capacity = grown_capacity(writer, size);
         writer->data = must_resize(writer->data, writer->capacity, 1);
     }
     writer->size += size;
@@ -24,8 +53,9 @@ uint8_t *writer_extend(writer_t *writer, size_t size)
 
 void put_raw(writer_t *writer, const void *data, size_t size)
 {
-    if (size > 0)
-        memcpy(writer_extend(writer, size), data, size);
+    uint8_t *room = size > 0 ? writer_extend(writer, size) : NULL;
+    if (room)
+        memcpy(room, data, size);
 }
 
 void put_u8(writer_t *writer, uint8_t value)

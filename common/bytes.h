@@ -1,6 +1,9 @@
 /* Little-endian encoding, for the wire and for files.
  *
- * A writer_t starts zeroed, grows by itself and owns its bytes. A reader_t borrows its bytes, which may
+ * A writer_t starts zeroed, grows by itself and owns its bytes. It ends the process if it cannot grow, so one
+ * that grows with the data either reserves its room first, or sets `may_fail` and checks `failed` at the end.
+ *
+ * A reader_t borrows its bytes, which may
  * be misaligned. Reading past the end yields zeros and sets `failed`, so a decoder reads all its fields
  * and checks once. A count that sizes an allocation must pass reader_has first. */
 #ifndef COMMON_BYTES_H
@@ -10,13 +13,17 @@
 #include <stddef.h>
 #include <stdint.h>
 
+#include "common/err.h"
+
 typedef struct {
     uint8_t *data;
     size_t size, capacity;
+    bool may_fail, failed; /* once it has failed, the put_ functions do nothing */
 } writer_t;
 
 void writer_release(writer_t *writer);
-uint8_t *writer_extend(writer_t *writer, size_t size); /* the caller fills what it returns */
+bool writer_reserve(writer_t *writer, size_t more, err_t *err); /* `err` may be NULL */
+uint8_t *writer_extend(writer_t *writer, size_t size);          /* for the caller to fill; NULL if `failed` */
 void put_raw(writer_t *writer, const void *data, size_t size);
 void put_u8(writer_t *writer, uint8_t value);
 void put_u32(writer_t *writer, uint32_t value);

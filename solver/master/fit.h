@@ -49,6 +49,7 @@ typedef struct {
     const double *start;        /* laid out as model_t's point; NULL for zero */
     const fit_report_t *resume; /* counters and scores to go on from, or NULL */
     uint64_t memory;            /* bytes that the fit may take */
+    uint64_t capabilities;      /* those that every task has */
 } fit_setup_t;
 
 fit_t *fit_new(const fit_setup_t *setup, err_t *err);
