@@ -1,12 +1,12 @@
 /* daveqn cancel: ends a job early. */
 #include "cli/command.h"
-#include "cli/console.h"
 #include "cli/connection.h"
+#include "cli/console.h"
 #include "cli/summary.h"
 
 typedef struct {
     bool json;
-    remote_options_t remote;
+    connection_options_t connection;
 } cancel_options_t;
 
 static void report(const json_t *summary)
@@ -23,10 +23,10 @@ static void report(const json_t *summary)
 static outcome_t run(void *values, names_t operands, err_t *err)
 {
     const cancel_options_t *options = values;
-    remote_t remote;
-    bool connected = remote_open(&remote, &options->remote, err);
-    json_t *summary = connected ? client_cancel(remote.client, operands.items[0], err) : NULL;
-    remote_close(&remote);
+    master_connection_t connection;
+    bool connected = connection_open(&connection, &options->connection, err);
+    json_t *summary = connected ? client_cancel(connection.client, operands.items[0], err) : NULL;
+    connection_close(&connection);
     if (!summary)
         return OUTCOME_ERROR;
     if (options->json)
@@ -44,11 +44,11 @@ static const option_t rows[] = {
 
 static const option_group_t groups[] = {
     {"Options", .options = rows},
-    REMOTE_OPTION_GROUP(offsetof(cancel_options_t, remote)),
+    CONNECTION_OPTION_GROUP(offsetof(cancel_options_t, connection)),
     {0},
 };
 
-const command_t cancel_command = {
+const subcommand_t cancel_command = {
     {"daveqn cancel", "JOB [OPTION]...", "End a job, keeping its best model so far.", groups,
      .min_operands = 1, .max_operands = 1},
     sizeof(cancel_options_t),

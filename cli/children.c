@@ -19,7 +19,7 @@
 #define SOCKET_NAME "/master"
 #define SCHEME "ipc://"
 
-enum { LAST_WORDS_LIMIT = 1 << 14 };
+enum { LAST_WORDS_LIMIT = 1 << 14 }; /* bytes of a daemon's log: enough for its last lines */
 
 typedef struct {
     pid_t pid; /* 0 once it has been waited for */
@@ -133,7 +133,7 @@ static bool starts_with(const char *text, const char *prefix)
     return strncmp(text, prefix, strlen(prefix)) == 0;
 }
 
-/* Variables that set up the daemons of a real cluster must not reach ours. */
+/* Environment variables that set up the daemons of a real cluster must not reach ours. */
 static bool is_passed_on(const char *variable)
 {
     static const char *const withheld[] = {"DAVEQN_",         "NOTIFY_SOCKET=",        "WATCHDOG_",

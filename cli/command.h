@@ -14,9 +14,9 @@ typedef struct {
     program_t program;
     size_t options_size; /* of the struct that the program's groups fill */
     outcome_t (*run)(void *options, names_t operands, err_t *err);
-} command_t;
+} subcommand_t;
 
-extern const command_t train_command, submit_command, status_command, fetch_command, cancel_command,
+extern const subcommand_t train_command, submit_command, status_command, fetch_command, cancel_command,
     delete_command, predict_command, eval_command, export_command, split_command, keygen_command;
 
 static inline outcome_t outcome_of(bool ok)

@@ -3,9 +3,9 @@
 #include "cli/console.h"
 #include "cli/interrupt.h"
 
-#define AT(field) offsetof(remote_options_t, field)
+#define AT(field) offsetof(connection_options_t, field)
 
-const option_t remote_option_rows[] = {
+const option_t connection_option_rows[] = {
     {"master", &option_text, AT(contact.master), "ENDPOINT", ENDPOINT_DEFAULT,
      .help = "The master: tcp://HOST:PORT, HOST:PORT or ipc://PATH.", .check = endpoint_check},
     {"key", &option_text, AT(contact.key), "FILE", .help = "This client's secret key, from daveqn keygen."},
@@ -33,31 +33,31 @@ static void on_notice(void *context, const char *message)
     console_say("%s", message);
 }
 
-bool remote_open(remote_t *remote, const remote_options_t *options, err_t *err)
+bool connection_open(master_connection_t *connection, const connection_options_t *options, err_t *err)
 {
     client_options_t client = {.contact = options->contact,
                                .timeout = options->timeout,
-                               .context = &remote->progress,
+                               .context = &connection->progress,
                                .interrupted = on_interrupted,
                                .progress = on_progress,
                                .notice = on_notice};
-    *remote = (remote_t){.client = client_new(&client, err)};
-    return remote->client != NULL;
+    *connection = (master_connection_t){.client = client_new(&client, err)};
+    return connection->client != NULL;
 }
 
-void remote_close(remote_t *remote)
+void connection_close(master_connection_t *connection)
 {
-    if (remote->client)
-        client_destroy(remote->client);
-    progress_release(&remote->progress);
+    if (connection->client)
+        client_destroy(connection->client);
+    progress_release(&connection->progress);
 }
 
-json_t *remote_wait(remote_t *remote, const char *id, err_t *err)
+json_t *connection_wait(master_connection_t *connection, const char *id, err_t *err)
 {
     interrupt_catch();
-    json_t *summary = client_wait(remote->client, id, err);
+    json_t *summary = client_wait(connection->client, id, err);
     if (summary)
-        progress_finish(&remote->progress, summary, remote->client);
+        progress_finish(&connection->progress, summary, connection->client);
     else if (interrupt_count() > 0)
         err_set(err, ERR_FAILED,
                 "stopped waiting, and job %s goes on; see 'daveqn fetch' and 'daveqn cancel'", id);

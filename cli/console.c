@@ -11,6 +11,8 @@
 
 #define ERASE_LINE "\r\033[K"
 
+enum { USUAL_COLUMNS = 80 }; /* for a terminal that does not state its width */
+
 static bool live_line_shown;
 static int output_errno; /* of the first write to standard output that failed */
 
@@ -46,7 +48,8 @@ bool console_is_live(void)
 void console_live(const char *line)
 {
     struct winsize window;
-    size_t width = ioctl(STDERR_FILENO, TIOCGWINSZ, &window) == 0 && window.ws_col > 0 ? window.ws_col : 80;
+    size_t width =
+        ioctl(STDERR_FILENO, TIOCGWINSZ, &window) == 0 && window.ws_col > 0 ? window.ws_col : USUAL_COLUMNS;
     char *safe = text_safe(line);
     size_t length = min_size(strlen(safe), width - 1); /* a line that wraps could not be erased */
     while ((safe[length] & 0xc0) == 0x80)

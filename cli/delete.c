@@ -3,14 +3,14 @@
 #include <time.h>
 
 #include "cli/command.h"
-#include "cli/console.h"
 #include "cli/connection.h"
+#include "cli/console.h"
 #include "cli/summary.h"
 
 typedef struct {
     bool finished;
     double older_than;
-    remote_options_t remote;
+    connection_options_t connection;
 } delete_options_t;
 
 static bool delete_job(client_t *client, const char *job, err_t *err)
@@ -61,11 +61,11 @@ static outcome_t run(void *values, names_t jobs, err_t *err)
     bool by_age = options->finished || options->older_than > 0;
     if (by_age == (jobs.count > 0))
         return outcome_of(err_usage(err, "give either the jobs to delete, or --finished or --older-than"));
-    remote_t remote;
-    bool ok = remote_open(&remote, &options->remote, err) &&
-              (by_age ? delete_old(remote.client, options->older_than, err)
-                      : delete_named(remote.client, jobs, err));
-    remote_close(&remote);
+    master_connection_t connection;
+    bool ok = connection_open(&connection, &options->connection, err) &&
+              (by_age ? delete_old(connection.client, options->older_than, err)
+                      : delete_named(connection.client, jobs, err));
+    connection_close(&connection);
     return outcome_of(ok);
 }
 
@@ -80,11 +80,11 @@ static const option_t rows[] = {
 
 static const option_group_t groups[] = {
     {"Options", .options = rows},
-    REMOTE_OPTION_GROUP(offsetof(delete_options_t, remote)),
+    CONNECTION_OPTION_GROUP(offsetof(delete_options_t, connection)),
     {0},
 };
 
-const command_t delete_command = {
+const subcommand_t delete_command = {
     {"daveqn delete", "[JOB]... [OPTION]...",
      "Remove ended jobs and their models from a master. A job that has not ended must be cancelled first.",
      groups, .max_operands = SIZE_MAX},

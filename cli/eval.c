@@ -77,7 +77,7 @@ static const option_group_t groups[] = {
     {0},
 };
 
-const command_t eval_command = {
+const subcommand_t eval_command = {
     {"daveqn eval", "MODEL [FILE]... [OPTION]...",
      "Measure a model on labelled rows. The metrics suit its loss: accuracy, log loss and AUC for classes; "
      "RMSE, "

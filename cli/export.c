@@ -131,7 +131,7 @@ static const option_t rows[] = {
 
 static const option_group_t groups[] = {{"Options", .options = rows}, {0}};
 
-const command_t export_command = {
+const subcommand_t export_command = {
     {"daveqn export", "MODEL [--format FORMAT]", "Print a model in another format.", groups,
      .min_operands = 1, .max_operands = 1},
     sizeof(export_options_t),

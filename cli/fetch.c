@@ -7,14 +7,14 @@
 typedef struct {
     bool wait;
     result_options_t results;
-    remote_options_t remote;
+    connection_options_t connection;
 } fetch_options_t;
 
 /* Leaves the job's final summary in the results. A name is looked up once, since a newer job may take it. */
-static bool find_ended_job(fetch_options_t *options, remote_t *remote, const char *job, results_t *results,
-                           err_t *err)
+static bool find_ended_job(fetch_options_t *options, master_connection_t *connection, const char *job,
+                           results_t *results, err_t *err)
 {
-    results->summary = client_status(remote->client, job, err);
+    results->summary = client_status(connection->client, job, err);
     if (!results->summary)
         return false;
     phrase_t id = summary_id(results->summary);
@@ -28,7 +28,7 @@ static bool find_ended_job(fetch_options_t *options, remote_t *remote, const cha
         return false;
     if (!done) {
         json_decref(results->summary);
-        results->summary = remote_wait(remote, id.text, err);
+        results->summary = connection_wait(connection, id.text, err);
     }
     return results->summary != NULL;
 }
@@ -36,14 +36,14 @@ static bool find_ended_job(fetch_options_t *options, remote_t *remote, const cha
 static outcome_t run(void *values, names_t operands, err_t *err)
 {
     fetch_options_t *options = values;
-    remote_t remote;
+    master_connection_t connection;
     results_t results = {0};
-    bool fetched = remote_open(&remote, &options->remote, err) &&
-                   find_ended_job(options, &remote, operands.items[0], &results, err) &&
-                   results_fetch(&results, remote.client, &options->results, true, err);
+    bool fetched = connection_open(&connection, &options->connection, err) &&
+                   find_ended_job(options, &connection, operands.items[0], &results, err) &&
+                   results_fetch(&results, connection.client, &options->results, true, err);
     outcome_t outcome = fetched ? results_deliver(&results, &options->results, stdout, err) : OUTCOME_ERROR;
     results_release(&results);
-    remote_close(&remote);
+    connection_close(&connection);
     return outcome;
 }
 
@@ -55,11 +55,11 @@ static const option_t rows[] = {
 static const option_group_t groups[] = {
     {"Options", .options = rows},
     {"Options", result_option_rows, .offset = offsetof(fetch_options_t, results)},
-    REMOTE_OPTION_GROUP(offsetof(fetch_options_t, remote)),
+    CONNECTION_OPTION_GROUP(offsetof(fetch_options_t, connection)),
     {0},
 };
 
-const command_t fetch_command = {
+const subcommand_t fetch_command = {
     {"daveqn fetch", "JOB [OPTION]...",
      "Save the model of a job. JOB is an id, or a name, which means the newest job of that name. Without "
      "--model, the file is job-ID.model.json.",

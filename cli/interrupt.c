@@ -5,6 +5,9 @@
 #include <stddef.h>
 #include <time.h>
 
+/* A wrapper such as timeout(1) passes on a signal that we also get directly, so close ones count once. */
+enum { SAME_INTERRUPT_MILLISECONDS = 1000 };
+
 static atomic_int count;
 static atomic_llong counted_at; /* in milliseconds */
 
@@ -13,7 +16,7 @@ static void on_signal(int number)
     struct timespec now;
     clock_gettime(CLOCK_MONOTONIC, &now);
     long long milliseconds = now.tv_sec * 1000LL + now.tv_nsec / 1000000;
-    if (number != SIGCHLD && (count == 0 || milliseconds - counted_at >= 1000)) {
+    if (number != SIGCHLD && (count == 0 || milliseconds - counted_at >= SAME_INTERRUPT_MILLISECONDS)) {
         counted_at = milliseconds;
         count++;
     }

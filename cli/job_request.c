@@ -4,45 +4,45 @@
 #include "common/file.h"
 #include "model/model.h"
 
-#define LARGEST_MODEL ((size_t)1 << 31)
+#define LARGEST_MODEL ((size_t)1 << 31) /* no frame could carry more */
 
-static bool read_start_model(order_t *order, const char *path, err_t *err)
+static bool read_start_model(job_request_t *request, const char *path, err_t *err)
 {
-    order->start_model = file_read(path, LARGEST_MODEL, &order->start_model_size, err);
-    if (!order->start_model)
+    request->start_model = file_read(path, LARGEST_MODEL, &request->start_model_size, err);
+    if (!request->start_model)
         return false;
-    model_t *model = model_parse(order->start_model, order->start_model_size, err);
+    model_t *model = model_parse(request->start_model, request->start_model_size, err);
     if (!model)
         return err_context(err, "%s", path);
     model_destroy(model);
     return true;
 }
 
-bool order_prepare(order_t *order, const job_options_t *options, err_t *err)
+bool job_request_prepare(job_request_t *request, const job_options_t *options, err_t *err)
 {
     if (!job_options_check(options, err))
         return false;
-    if (options->init && !read_start_model(order, options->init, err))
+    if (options->init && !read_start_model(request, options->init, err))
         return err_usage(err, "init: %s", err->message);
-    order->options = options;
+    request->options = options;
     return true;
 }
 
-json_t *order_submit(const order_t *order, client_t *client, err_t *err)
+json_t *job_request_submit(const job_request_t *request, client_t *client, err_t *err)
 {
     writer_t yaml = {0};
-    job_options_write(order->options, &yaml);
-    submission_t submission = {.token = order->token,
+    job_options_write(request->options, &yaml);
+    submission_t submission = {.token = request->token,
                                .yaml = (const char *)yaml.data,
                                .yaml_size = yaml.size,
-                               .start_model = order->start_model,
-                               .start_model_size = order->start_model_size};
+                               .start_model = request->start_model,
+                               .start_model_size = request->start_model_size};
     json_t *summary = client_submit(client, &submission, err);
     writer_release(&yaml);
     return summary;
 }
 
-void order_release(order_t *order)
+void job_request_release(job_request_t *request)
 {
-    free(order->start_model);
+    free(request->start_model);
 }

@@ -7,14 +7,15 @@
 
 /* Starts zeroed but for the token. */
 typedef struct {
-    const job_options_t *options; /* borrowed, and read when the order is submitted */
+    const job_options_t *options; /* borrowed, and read when the request is submitted */
     const char *token;            /* borrowed; may be NULL */
     char *start_model;
     size_t start_model_size;
-} order_t;
+} job_request_t;
 
-bool order_prepare(order_t *order, const job_options_t *options, err_t *err);
-json_t *order_submit(const order_t *order, client_t *client, err_t *err); /* the new job's summary */
-void order_release(order_t *order);
+bool job_request_prepare(job_request_t *request, const job_options_t *options, err_t *err);
+json_t *job_request_submit(const job_request_t *request, client_t *client,
+                           err_t *err); /* the new job's summary */
+void job_request_release(job_request_t *request);
 
 #endif

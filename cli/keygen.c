@@ -21,7 +21,7 @@ static outcome_t run(void *values, names_t stems, err_t *err)
 
 static const option_group_t groups[] = {{0}};
 
-const command_t keygen_command = {
+const subcommand_t keygen_command = {
     {"daveqn keygen", "NAME...",
      "Make key pairs for an encrypted cluster. Each NAME gets a secret NAME.key, which only its owner can "
      "read, "

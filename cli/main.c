@@ -12,12 +12,12 @@
 
 enum { EXIT_STOPPED = 3 };
 
-static const command_t *const commands[] = {
+static const subcommand_t *const commands[] = {
     &train_command,  &predict_command, &eval_command,   &export_command, &split_command,  &submit_command,
     &status_command, &fetch_command,   &cancel_command, &delete_command, &keygen_command,
 };
 
-static const char *name_of(const command_t *command)
+static const char *name_of(const subcommand_t *command)
 {
     return strchr(command->program.name, ' ') + 1;
 }
@@ -40,7 +40,7 @@ static void print_help(FILE *out)
     help_print_standard_entries(out);
 }
 
-static const command_t *find_command(const char *name, err_t *err)
+static const subcommand_t *find_command(const char *name, err_t *err)
 {
     nearest_t nearest = {.word = name};
     for (size_t i = 0; i < COUNT_OF(commands); i++) {
@@ -55,7 +55,7 @@ static const command_t *find_command(const char *name, err_t *err)
     return NULL;
 }
 
-static outcome_t run_command(const command_t *command, int argc, char **argv, err_t *err)
+static outcome_t run_command(const subcommand_t *command, int argc, char **argv, err_t *err)
 {
     void *options = must_alloc(1, command->options_size);
     names_t operands;
@@ -81,7 +81,7 @@ static outcome_t dispatch(int argc, char **argv, err_t *err)
         print_help(stdout);
         return OUTCOME_DONE;
     }
-    const command_t *command = find_command(argv[help], err);
+    const subcommand_t *command = find_command(argv[help], err);
     if (command && help)
         help_print(&command->program, stdout);
     return command && !help ? run_command(command, argc, argv, err) : outcome_of(command != NULL);

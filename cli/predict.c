@@ -135,7 +135,7 @@ static const option_group_t groups[] = {
     {0},
 };
 
-const command_t predict_command = {
+const subcommand_t predict_command = {
     {"daveqn predict", "MODEL [FILE]... [OPTION]...",
      "Print a model's prediction for each row. With no FILE, or with -, it reads standard input.", groups,
      .min_operands = 1, .max_operands = SIZE_MAX},

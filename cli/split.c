@@ -97,7 +97,7 @@ static const option_group_t groups[] = {
     {0},
 };
 
-const command_t split_command = {
+const subcommand_t split_command = {
     {"daveqn split", "FILE --parts N [OPTION]...",
      "Divide a data file into shards, and print their paths. a9a.svm.gz becomes a9a-1-of-4.svm and so on, "
      "with "

@@ -3,16 +3,16 @@
 #include <string.h>
 
 #include "cli/command.h"
-#include "cli/console.h"
 #include "cli/connection.h"
+#include "cli/console.h"
 #include "cli/summary.h"
 #include "cli/table.h"
 
-enum { RECENT_JOBS = 20 };
+enum { RECENT_JOBS = 20 }; /* about a screenful */
 
 typedef struct {
     bool all, json;
-    remote_options_t remote;
+    connection_options_t connection;
 } status_options_t;
 
 static const char *or_dash(const char *text)
@@ -145,10 +145,11 @@ static outcome_t run(void *values, names_t operands, err_t *err)
 {
     const status_options_t *options = values;
     const char *job = operands.count ? operands.items[0] : NULL;
-    remote_t remote;
-    json_t *status =
-        remote_open(&remote, &options->remote, err) ? client_status(remote.client, job, err) : NULL;
-    remote_close(&remote);
+    master_connection_t connection;
+    json_t *status = connection_open(&connection, &options->connection, err)
+                         ? client_status(connection.client, job, err)
+                         : NULL;
+    connection_close(&connection);
     if (!status)
         return OUTCOME_ERROR;
     if (options->json)
@@ -170,11 +171,11 @@ static const option_t rows[] = {
 
 static const option_group_t groups[] = {
     {"Options", .options = rows},
-    REMOTE_OPTION_GROUP(offsetof(status_options_t, remote)),
+    CONNECTION_OPTION_GROUP(offsetof(status_options_t, connection)),
     {0},
 };
 
-const command_t status_command = {
+const subcommand_t status_command = {
     {"daveqn status", "[JOB] [OPTION]...",
      "Show a master's jobs and workers, or one job. JOB is an id, or a name, which means the newest job of "
      "that name.",

@@ -1,8 +1,8 @@
 /* daveqn submit: hands a job to a running master. */
+#include "cli/connection.h"
 #include "cli/console.h"
 #include "cli/destination.h"
 #include "cli/job_request.h"
-#include "cli/connection.h"
 #include "cli/results.h"
 #include "cli/summary.h"
 
@@ -10,15 +10,16 @@ typedef struct {
     bool wait;
     char *token;
     result_options_t results;
-    remote_options_t remote;
+    connection_options_t connection;
     job_options_t job;
 } submit_options_t;
 
-static outcome_t await_results(const submit_options_t *options, remote_t *remote, const char *id, err_t *err)
+static outcome_t await_results(const submit_options_t *options, master_connection_t *connection,
+                               const char *id, err_t *err)
 {
-    results_t results = {.summary = remote_wait(remote, id, err)};
+    results_t results = {.summary = connection_wait(connection, id, err)};
     outcome_t outcome = OUTCOME_ERROR;
-    if (results.summary && results_fetch(&results, remote->client, &options->results, false, err))
+    if (results.summary && results_fetch(&results, connection->client, &options->results, false, err))
         outcome = results_deliver(&results, &options->results, stderr, err);
     if (outcome != OUTCOME_ERROR && !options->results.model)
         console_say("The master keeps the model; 'daveqn fetch %s' saves it here", id);
@@ -26,9 +27,10 @@ static outcome_t await_results(const submit_options_t *options, remote_t *remote
     return outcome;
 }
 
-static outcome_t submit(const submit_options_t *options, const order_t *order, remote_t *remote, err_t *err)
+static outcome_t submit(const submit_options_t *options, const job_request_t *request,
+                        master_connection_t *connection, err_t *err)
 {
-    json_t *summary = order_submit(order, remote->client, err);
+    json_t *summary = job_request_submit(request, connection->client, err);
     if (!summary)
         return OUTCOME_ERROR;
     const result_options_t *results = &options->results;
@@ -41,20 +43,20 @@ static outcome_t submit(const submit_options_t *options, const order_t *order, r
     else
         console_line(stdout, "%s", id.text);
     json_decref(summary);
-    return waits ? await_results(options, remote, id.text, err) : OUTCOME_DONE;
+    return waits ? await_results(options, connection, id.text, err) : OUTCOME_DONE;
 }
 
 static outcome_t run(void *values, names_t operands, err_t *err)
 {
     const submit_options_t *options = values;
-    order_t order = {.token = options->token};
-    remote_t remote = {0};
-    bool ready = order_prepare(&order, &options->job, err) &&
+    job_request_t request = {.token = options->token};
+    master_connection_t connection = {0};
+    bool ready = job_request_prepare(&request, &options->job, err) &&
                  results_check(&options->results, operands, err) &&
-                 remote_open(&remote, &options->remote, err);
-    outcome_t outcome = ready ? submit(options, &order, &remote, err) : OUTCOME_ERROR;
-    remote_close(&remote);
-    order_release(&order);
+                 connection_open(&connection, &options->connection, err);
+    outcome_t outcome = ready ? submit(options, &request, &connection, err) : OUTCOME_ERROR;
+    connection_close(&connection);
+    job_request_release(&request);
     return outcome;
 }
 
@@ -69,12 +71,12 @@ static const option_t rows[] = {
 static const option_group_t groups[] = {
     {"Options", .options = rows},
     {"Options", result_option_rows, .offset = offsetof(submit_options_t, results)},
-    REMOTE_OPTION_GROUP(offsetof(submit_options_t, remote)),
+    CONNECTION_OPTION_GROUP(offsetof(submit_options_t, connection)),
     JOB_OPTION_GROUPS(offsetof(submit_options_t, job)),
     {0},
 };
 
-const command_t submit_command = {
+const subcommand_t submit_command = {
     {"daveqn submit", "JOB.yaml [OPTION]...",
      "Send a job to a master and print its id. Flags override the keys of the file; - is standard input.",
      groups, .min_operands = 1, .max_operands = 1, .config_first_operand = true},

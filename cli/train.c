@@ -5,11 +5,11 @@
 #include "cli/children.h"
 #include "cli/console.h"
 #include "cli/interrupt.h"
-#include "cli/worker_plan.h"
 #include "cli/job_request.h"
 #include "cli/progress.h"
 #include "cli/results.h"
 #include "cli/summary.h"
+#include "cli/worker_plan.h"
 #include "common/alloc.h"
 #include "common/machine.h"
 #include "config/read.h"
@@ -30,7 +30,7 @@ typedef struct {
 typedef struct {
     const train_options_t *options;
     names_t files;
-    layout_t layout;
+    worker_plan_t plan;
     children_t *children;
     progress_t progress;
     int interrupts_answered;
@@ -51,20 +51,20 @@ static bool start_master(training_t *training, err_t *err)
 static bool start_worker(training_t *training, size_t index, err_t *err)
 {
     const train_options_t *options = training->options;
-    layout_t layout = training->layout;
+    worker_plan_t plan = training->plan;
     char *name = must_format("worker %zu", index + 1);
     names_t flags = {0};
     names_add(&flags, must_format("--master=%s", children_endpoint(training->children)));
     names_add(&flags, must_format("--name=%s", name));
     names_add(&flags, must_format("--dataset=%s", options->job.dataset));
-    names_add(&flags, must_format("--threads=%zu", layout.threads));
+    names_add(&flags, must_format("--threads=%zu", plan.threads));
     names_add(&flags, must_strdup("--log-level=off"));
     if (options->delay.count > 0)
         names_add(&flags, must_format("--delay=%.17g", options->delay.items[index % options->delay.count]));
-    if (!layout.file_each && layout.workers > 1)
-        names_add(&flags, must_format("--part=%zu/%zu", index + 1, layout.workers));
+    if (!plan.file_each && plan.workers > 1)
+        names_add(&flags, must_format("--part=%zu/%zu", index + 1, plan.workers));
     for (size_t i = 0; i < training->files.count; i++)
-        if (!layout.file_each || i == index)
+        if (!plan.file_each || i == index)
             names_add(&flags, must_format("--data=%s", training->files.items[i]));
     options_write_flags(read_option_rows, &options->read, &flags);
     bool ok = children_start(training->children, "daveqn-worker", name, flags, err);
@@ -78,7 +78,7 @@ static bool start_daemons(training_t *training, err_t *err)
 {
     training->children = children_new(err);
     bool ok = training->children && start_master(training, err);
-    for (size_t i = 0; ok && i < training->layout.workers; i++)
+    for (size_t i = 0; ok && i < training->plan.workers; i++)
         ok = start_worker(training, i, err);
     return ok;
 }
@@ -100,9 +100,9 @@ static void on_progress(void *context, const json_t *summary)
 }
 
 /* Returns the final summary. The first Ctrl-C ends the job where it stands, and another gives up on it. */
-static json_t *run_job(training_t *training, client_t *client, const order_t *order, err_t *err)
+static json_t *run_job(training_t *training, client_t *client, const job_request_t *request, err_t *err)
 {
-    json_t *summary = order_submit(order, client, err);
+    json_t *summary = job_request_submit(request, client, err);
     if (!summary)
         return NULL;
     phrase_t id = summary_id(summary);
@@ -116,7 +116,7 @@ static json_t *run_job(training_t *training, client_t *client, const order_t *or
     return summary;
 }
 
-static bool collect(training_t *training, const order_t *order, results_t *results, err_t *err)
+static bool collect(training_t *training, const job_request_t *request, results_t *results, err_t *err)
 {
     client_options_t options = {.contact = {.master = (char *)children_endpoint(training->children)},
                                 .timeout = MASTER_PATIENCE,
@@ -126,7 +126,7 @@ static bool collect(training_t *training, const order_t *order, results_t *resul
     client_t *client = client_new(&options, err);
     if (!client)
         return false;
-    results->summary = run_job(training, client, order, err);
+    results->summary = run_job(training, client, request, err);
     bool ok = results->summary && results_fetch(results, client, &training->options->results, false, err);
     children_kill(training->children);
     client_destroy(client);
@@ -137,10 +137,10 @@ static bool collect(training_t *training, const order_t *order, results_t *resul
     return ok;
 }
 
-static outcome_t train(training_t *training, const order_t *order, err_t *err)
+static outcome_t train(training_t *training, const job_request_t *request, err_t *err)
 {
     results_t results = {0};
-    bool ok = start_daemons(training, err) && collect(training, order, &results, err);
+    bool ok = start_daemons(training, err) && collect(training, request, &results, err);
     outcome_t outcome =
         ok ? results_deliver(&results, &training->options->results, stdout, err) : OUTCOME_ERROR;
     children_destroy(training->children);
@@ -150,14 +150,15 @@ static outcome_t train(training_t *training, const order_t *order, err_t *err)
 }
 
 /* Files with the same rows must all count, so they are divided among the workers instead. */
-static outcome_t train_twins(const training_t *first, inputs_t inputs, const order_t *order, err_t *err)
+static outcome_t train_twins(const training_t *first, inputs_t inputs, const job_request_t *request,
+                             err_t *err)
 {
     if (inputs.once)
         return outcome_of(err_usage(err, "two inputs hold the same rows; use --workers 1 to count both"));
     console_say("Some files hold the same rows, which count once for each file");
-    training_t training = {first->options, first->files, first->layout, .progress = {.local = true}};
-    training.layout.file_each = false;
-    return train(&training, order, err);
+    training_t training = {first->options, first->files, first->plan, .progress = {.local = true}};
+    training.plan.file_each = false;
+    return train(&training, request, err);
 }
 
 /* data/a9a.svm.gz gives a9a.model.json. */
@@ -168,29 +169,29 @@ static char *default_model_path(const char *file)
     return must_format("%.*s%smodel.json", length, name, length ? "." : "");
 }
 
-static layout_t choose_layout(const train_options_t *options, size_t files, inputs_t inputs)
+static worker_plan_t choose_plan(const train_options_t *options, size_t files, inputs_t inputs)
 {
-    layout_t wish = {(size_t)(options->workers ? options->workers : options->job.shards),
-                     (size_t)options->threads, false};
+    worker_plan_t wish = {(size_t)(options->workers ? options->workers : options->job.shards),
+                          (size_t)options->threads, false};
     if (!wish.workers && options->delay.count > 1)
         wish.workers = options->delay.count;
     wish.workers = min_size(wish.workers, MOST_WORKERS);
-    layout_t layout = layout_choose(wish, files, inputs, machine_cores());
-    if (layout.workers < wish.workers)
+    worker_plan_t plan = worker_plan_choose(wish, files, inputs, machine_cores());
+    if (plan.workers < wish.workers)
         console_say("A pipe can be read only once, so one worker takes all the rows");
-    return layout;
+    return plan;
 }
 
-static outcome_t train_files(train_options_t *options, names_t files, inputs_t inputs, const order_t *order,
-                             err_t *err)
+static outcome_t train_files(train_options_t *options, names_t files, inputs_t inputs,
+                             const job_request_t *request, err_t *err)
 {
-    training_t training = {options, files, choose_layout(options, files.count, inputs),
+    training_t training = {options, files, choose_plan(options, files.count, inputs),
                            .progress = {.local = true}};
-    options->job.shards = (int64_t)training.layout.workers;
+    options->job.shards = (int64_t)training.plan.workers;
     interrupt_catch();
-    outcome_t outcome = train(&training, order, err);
-    if (outcome == OUTCOME_ERROR && training.has_twins && training.layout.file_each && interrupt_count() == 0)
-        return train_twins(&training, inputs, order, err);
+    outcome_t outcome = train(&training, request, err);
+    if (outcome == OUTCOME_ERROR && training.has_twins && training.plan.file_each && interrupt_count() == 0)
+        return train_twins(&training, inputs, request, err);
     return outcome;
 }
 
@@ -213,12 +214,12 @@ static outcome_t run(void *values, names_t files, err_t *err)
         return OUTCOME_ERROR;
     if (!options->results.model)
         options->results.model = default_model_path(files.items[0]);
-    order_t order = {0};
+    job_request_t request = {0};
     inputs_t inputs;
-    bool ready = order_prepare(&order, &options->job, err) && layout_measure(files, &inputs, err) &&
-                 results_check(&options->results, files, err);
-    outcome_t outcome = ready ? train_files(options, files, inputs, &order, err) : OUTCOME_ERROR;
-    order_release(&order);
+    bool ready = job_request_prepare(&request, &options->job, err) &&
+                 worker_plan_measure(files, &inputs, err) && results_check(&options->results, files, err);
+    outcome_t outcome = ready ? train_files(options, files, inputs, &request, err) : OUTCOME_ERROR;
+    job_request_release(&request);
     return outcome;
 }
 
@@ -245,7 +246,7 @@ static const option_group_t groups[] = {
     {0},
 };
 
-const command_t train_command = {
+const subcommand_t train_command = {
     {"daveqn train", "FILE... [OPTION]...",
      "Train a model on this machine. Each FILE is LIBSVM or CSV text, compressed or not, or a folder of such "
      "files. Without --model, the model of a9a.svm is saved as a9a.model.json in the current folder. Ctrl-C "

@@ -11,9 +11,9 @@ enum {
     THREADS_FOR_A_WORKER = 16,    /* threads share one set of curvature, so they come before more workers */
 };
 
-#define UNKNOWN_SIZE ((uint64_t)1 << 40)
+#define UNKNOWN_SIZE ((uint64_t)1 << 40) /* a pipe or folder may be large, so it gets every core */
 
-bool layout_measure(names_t paths, inputs_t *inputs, err_t *err)
+bool worker_plan_measure(names_t paths, inputs_t *inputs, err_t *err)
 {
     *inputs = (inputs_t){0};
     for (size_t i = 0; i < paths.count; i++) {
@@ -26,18 +26,18 @@ bool layout_measure(names_t paths, inputs_t *inputs, err_t *err)
     return true;
 }
 
-layout_t layout_choose(layout_t wish, size_t files, inputs_t inputs, size_t cores)
+worker_plan_t worker_plan_choose(worker_plan_t wish, size_t files, inputs_t inputs, size_t cores)
 {
     size_t useful = min_size(cores, 1 + inputs.bytes / BYTES_FOR_A_THREAD);
-    layout_t layout = wish;
-    if (!layout.workers && layout.threads)
-        layout.workers = max_size(useful / max_size(layout.threads, THREADS_FOR_A_WORKER), 1);
-    else if (!layout.workers)
-        layout.workers = (useful + THREADS_FOR_A_WORKER - 1) / THREADS_FOR_A_WORKER;
-    if (inputs.once && layout.workers != files)
-        layout.workers = 1;
-    if (!layout.threads)
-        layout.threads = max_size(useful / layout.workers, 1);
-    layout.file_each = layout.workers == files && files > 1;
-    return layout;
+    worker_plan_t plan = wish;
+    if (!plan.workers && plan.threads)
+        plan.workers = max_size(useful / max_size(plan.threads, THREADS_FOR_A_WORKER), 1);
+    else if (!plan.workers)
+        plan.workers = (useful + THREADS_FOR_A_WORKER - 1) / THREADS_FOR_A_WORKER;
+    if (inputs.once && plan.workers != files)
+        plan.workers = 1;
+    if (!plan.threads)
+        plan.threads = max_size(useful / plan.workers, 1);
+    plan.file_each = plan.workers == files && files > 1;
+    return plan;
 }

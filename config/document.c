@@ -73,7 +73,7 @@ static const value_t *follow_alias(const parse_t *parse, err_t *err)
 {
     const char *anchor = (const char *)parse->event.data.alias.anchor;
     for (size_t i = parse->document->count; i >= 2; i--) {
-        const entry_t *entry = &parse->document->entries[i - 2];
+        const document_entry_t *entry = &parse->document->entries[i - 2];
         if (entry->anchor && strcmp(entry->anchor, anchor) == 0)
             return &entry->value;
     }
@@ -147,7 +147,7 @@ static bool copy_alias(parse_t *parse, value_t *value, err_t *err)
     return true;
 }
 
-static bool read_value(parse_t *parse, entry_t *entry, err_t *err)
+static bool read_value(parse_t *parse, document_entry_t *entry, err_t *err)
 {
     const yaml_event_t *event = &parse->event;
     switch (event->type) {
@@ -177,7 +177,7 @@ static bool read_entries(parse_t *parse, err_t *err)
             return err_usage(err, "a key must be a plain word");
         if (document->count == DOCUMENT_MAX_KEYS)
             return err_usage(err, "more than %d keys", DOCUMENT_MAX_KEYS);
-        entry_t *entry = &document->entries[document->count++];
+        document_entry_t *entry = &document->entries[document->count++];
         entry->key = must_strdup((const char *)parse->event.data.scalar.value);
         entry->line = parse->line;
         if (!advance(parse, err) || !read_value(parse, entry, err))

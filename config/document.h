@@ -15,10 +15,10 @@ typedef struct {
     char *key, *anchor;
     size_t line;
     value_t value; /* VALUE_NONE for null */
-} entry_t;
+} document_entry_t;
 
 typedef struct {
-    entry_t entries[DOCUMENT_MAX_KEYS];
+    document_entry_t entries[DOCUMENT_MAX_KEYS];
     size_t count;
 } document_t;
 

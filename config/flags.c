@@ -154,7 +154,7 @@ static bool check_operands(const program_t *program, names_t operands, err_t *er
     return true;
 }
 
-/* An empty variable counts as unset, which is how service managers and Compose leave one out. */
+/* An empty environment variable counts as unset, which is how service managers and Compose leave one out. */
 static const char *variable(const char *name)
 {
     const char *text = getenv(name);

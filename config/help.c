@@ -61,7 +61,7 @@ static void print_option(const option_t *option, unsigned sources, FILE *out)
     if (option->fallback && strcmp(option->fallback, "false") != 0)
         append(&text, " Default: ", option->fallback, ".");
     if (sources & FROM_ENVIRONMENT)
-        append(&text, " Variable: ", option_variable(option).text, ".");
+        append(&text, " Environment variable: ", option_variable(option).text, ".");
     help_print_entry(term, text, out);
     free(term);
     free(text);

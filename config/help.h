@@ -6,7 +6,7 @@
  *
  *     A group's title:
  *       --flag ARGUMENT         Help, from column 26, or on the next line after a long flag.
- *       --switch, --no-switch   One of: a, b. Default: a. Variable: DAVEQN_NAME.
+ *       --switch, --no-switch   One of: a, b. Default: a. Environment variable: DAVEQN_NAME.
  */
 #ifndef CONFIG_HELP_H
 #define CONFIG_HELP_H

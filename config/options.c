@@ -53,8 +53,8 @@ static bool refuse_key(const option_group_t *groups, const char *key, err_t *err
     return err_usage(err, "unknown key '%.80s'", key);
 }
 
-static bool apply_entry(const option_group_t *groups, const document_t *document, const entry_t *entry,
-                        void *target, err_t *err)
+static bool apply_entry(const option_group_t *groups, const document_t *document,
+                        const document_entry_t *entry, void *target, err_t *err)
 {
     const option_group_t *group, *earlier_group;
     const option_t *option = option_find(groups, entry->key, &group);
@@ -63,7 +63,7 @@ static bool apply_entry(const option_group_t *groups, const document_t *document
     if (!(group->sources & FROM_FILE))
         return err_usage(err, "'%s' is not a key of this file; give it as --%s", entry->key,
                          option_flag(option).text);
-    for (const entry_t *earlier = document->entries; earlier < entry; earlier++)
+    for (const document_entry_t *earlier = document->entries; earlier < entry; earlier++)
         if (option_find(groups, earlier->key, &earlier_group) == option)
             return err_usage(err, "duplicate key '%s', first given on line %zu", entry->key, earlier->line);
 
@@ -81,7 +81,7 @@ bool options_read_yaml(const option_group_t *groups, const char *text, size_t si
     document_t *document = document_parse(text, size, origin, err);
     bool ok = document != NULL;
     for (size_t i = 0; ok && i < document->count; i++) {
-        const entry_t *entry = &document->entries[i];
+        const document_entry_t *entry = &document->entries[i];
         ok = apply_entry(groups, document, entry, target, err) ||
              err_context(err, "%s:%zu", origin, entry->line);
     }

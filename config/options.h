@@ -1,6 +1,6 @@
-/* The option engine. One table row gives an option its name, type, range, default and help, and drives its
- * flag, its key in a flat YAML file, its DAVEQN_* variable and its lines in --help. A flag overrides the
- * variable, which overrides the file. All errors are of kind ERR_USAGE.
+/* The option tables. One table row gives an option its name, type, range, default and help, and drives its
+ * flag, its key in a flat YAML file, its DAVEQN_* environment variable and its lines in --help. A flag
+ * overrides the environment variable, which overrides the file. All errors are of kind ERR_USAGE.
  *
  *     static const option_t rows[] = {
  *         {"threads", &option_integer, offsetof(worker_options_t, threads), "N", "1",
@@ -34,7 +34,7 @@ extern const option_type_t option_text;    /* char *, never empty */
 extern const option_type_t option_choice;  /* int: the position in `choices` */
 extern const option_type_t option_numbers; /* numbers_t: --name 1,2 */
 extern const option_type_t option_names;   /* names_t: --name a,b */
-extern const option_type_t option_paths;   /* names_t: --name a b, or a:b in a variable */
+extern const option_type_t option_paths;   /* names_t: --name a b, or a:b in a environment variable */
 
 /* A table of options ends with a row of zeros. */
 typedef struct {
@@ -43,7 +43,7 @@ typedef struct {
     size_t offset;
     const char *argument; /* for --help, such as "FILE"; NULL for a switch */
     const char *fallback; /* the default, as a user would type it; NULL leaves the field zero */
-    const char *help;     /* whole sentences; the choices, default and variable are added to them */
+    const char *help; /* whole sentences; the choices, default and environment variable are added to them */
 
     double min, max;                             /* of each number; no limits when both are 0 */
     bool above_min, below_max;                   /* the limit itself is refused */

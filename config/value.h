@@ -1,5 +1,5 @@
-/* What lies between the sources of options and their types. Flags, variables and YAML all become a value_t,
- * which a type turns into its field and back. A new type is one option_type_t. */
+/* What lies between the sources of options and their types. Flags, environment variables and YAML all become
+ * a value_t, which a type turns into its field and back. A new type is one option_type_t. */
 #ifndef CONFIG_VALUE_H
 #define CONFIG_VALUE_H
 
@@ -14,7 +14,8 @@ typedef struct {
 struct option_type {
     size_t size;    /* of the field */
     char separator; /* a scalar is split into a list here, except after a backslash; 0 takes only scalars */
-    bool words;     /* its flag takes all the words up to the next flag, and only a variable is split */
+    bool words; /* its flag takes all the words up to the next flag, and only a environment variable is split
+                 */
     bool takes_map; /* it is given maps as well */
 
     /* The field is zero before `set`, and is released even if that fails. */

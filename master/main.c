@@ -13,10 +13,13 @@
 #include "master/net/listen.h"
 #include "master/net/server.h"
 
-#define TRIM_SECONDS 1.0
+#define TRIM_SECONDS 1.0        /* trimming walks the whole heap, so not on every tick */
 #define BACKGROUND_THREADS "16" /* so that a few long factorisations leave room for other jobs */
 
-enum { TICK_MILLISECONDS = 50, STOP_MILLISECONDS = 10000 };
+enum {
+    TICK_MILLISECONDS = 50,    /* finer than any heartbeat or report of progress */
+    STOP_MILLISECONDS = 10000, /* for the last checkpoints, before a service manager loses patience */
+};
 
 typedef struct {
     master_options_t options;
@@ -30,20 +33,20 @@ typedef struct {
     double clock, clock_read_at;
     double trimmed_at;
     bool stopping;
-} daemon_t;
+} master_daemon_t;
 
 typedef struct {
     uv_work_t request;
-    daemon_t *daemon;
-    chore_t *work, *done;
+    master_daemon_t *daemon;
+    background_step_t *work, *done;
     void *argument;
-} assignment_t;
+} loop_work_t;
 
 /* The master's clock skips most of any time for which the process was frozen. Otherwise it would wake up to
  * find every worker silent and every deadline past. */
 static double read_clock(void *context)
 {
-    daemon_t *daemon = context;
+    master_daemon_t *daemon = context;
     double now = machine_seconds();
     daemon->clock += fmin(now - daemon->clock_read_at, daemon->options.worker_timeout / 2);
     daemon->clock_read_at = now;
@@ -60,7 +63,7 @@ static uint64_t read_date(void *context)
 
 static void send_frame(void *context, void *connection, const void *frame, size_t size)
 {
-    server_send(((daemon_t *)context)->server, connection, frame, size);
+    server_send(((master_daemon_t *)context)->server, connection, frame, size);
 }
 
 static void close_connection(void *context, void *connection)
@@ -69,37 +72,37 @@ static void close_connection(void *context, void *connection)
     server_close(connection);
 }
 
-static void stop_if_idle(daemon_t *daemon)
+static void stop_if_idle(master_daemon_t *daemon)
 {
     if (daemon->stopping && !master_is_busy(daemon->master))
         uv_stop(&daemon->loop);
 }
 
-static void do_assignment(uv_work_t *request)
+static void do_work(uv_work_t *request)
 {
-    const assignment_t *assignment = request->data;
-    assignment->work(assignment->argument);
+    const loop_work_t *queued = request->data;
+    queued->work(queued->argument);
 }
 
-static void finish_assignment(uv_work_t *request, int status)
+static void finish_work(uv_work_t *request, int status)
 {
     (void)status;
-    assignment_t *assignment = request->data;
-    assignment->done(assignment->argument);
-    master_advance(assignment->daemon->master);
-    stop_if_idle(assignment->daemon);
-    free(assignment);
+    loop_work_t *queued = request->data;
+    queued->done(queued->argument);
+    master_advance(queued->daemon->master);
+    stop_if_idle(queued->daemon);
+    free(queued);
 }
 
-static void run_in_background(void *context, chore_t *work, chore_t *done, void *argument)
+static void run_in_background(void *context, background_step_t *work, background_step_t *done, void *argument)
 {
-    assignment_t *assignment = must_alloc(1, sizeof *assignment);
-    *assignment = (assignment_t){{.data = assignment}, context, work, done, argument};
-    uv_queue_work(&assignment->daemon->loop, &assignment->request, do_assignment, finish_assignment);
+    loop_work_t *queued = must_alloc(1, sizeof *queued);
+    *queued = (loop_work_t){{.data = queued}, context, work, done, argument};
+    uv_queue_work(&queued->daemon->loop, &queued->request, do_work, finish_work);
 }
 
 /* A master runs for months, so between jobs it hands back the memory that it has freed. */
-static void trim_if_idle(daemon_t *daemon)
+static void trim_if_idle(master_daemon_t *daemon)
 {
     if (daemon->clock - daemon->trimmed_at < TRIM_SECONDS || master_counters(daemon->master).open_jobs > 0)
         return;
@@ -109,7 +112,7 @@ static void trim_if_idle(daemon_t *daemon)
 
 static void on_tick(uv_timer_t *timer)
 {
-    daemon_t *daemon = timer->data;
+    master_daemon_t *daemon = timer->data;
     service_alive();
     if (daemon->stopping)
         return;
@@ -119,7 +122,7 @@ static void on_tick(uv_timer_t *timer)
 }
 
 /* Records are replaced in one step, so leaving in the middle of anything is safe. */
-static _Noreturn void leave_at_once(const daemon_t *daemon)
+static _Noreturn void leave_at_once(const master_daemon_t *daemon)
 {
     log_info("stopped without waiting for the work under way");
     listen_clean_up(server_endpoint(daemon->server));
@@ -134,7 +137,7 @@ static void on_stop_deadline(uv_timer_t *timer)
 static void on_signal(uv_signal_t *handle, int number)
 {
     (void)number;
-    daemon_t *daemon = handle->data;
+    master_daemon_t *daemon = handle->data;
     if (daemon->stopping)
         leave_at_once(daemon);
     daemon->stopping = true;
@@ -146,7 +149,7 @@ static void on_signal(uv_signal_t *handle, int number)
     stop_if_idle(daemon);
 }
 
-static void start_handles(daemon_t *daemon)
+static void start_handles(master_daemon_t *daemon)
 {
     static const int stop_signals[COUNT_OF(daemon->signals)] = {SIGINT, SIGTERM};
     for (size_t i = 0; i < COUNT_OF(stop_signals); i++) {
@@ -160,7 +163,7 @@ static void start_handles(daemon_t *daemon)
     uv_timer_start(&daemon->ticker, on_tick, TICK_MILLISECONDS, TICK_MILLISECONDS);
 }
 
-static bool start(daemon_t *daemon, err_t *err)
+static bool start(master_daemon_t *daemon, err_t *err)
 {
     const master_options_t *options = &daemon->options;
     start_handles(daemon);
@@ -199,7 +202,7 @@ static void close_handle(uv_handle_t *handle, void *context)
         uv_close(handle, NULL);
 }
 
-static void finish(daemon_t *daemon)
+static void finish(master_daemon_t *daemon)
 {
     http_stop(daemon->http);
     uv_walk(&daemon->loop, close_handle, NULL);
@@ -211,7 +214,7 @@ static void finish(daemon_t *daemon)
         daemon->store->destroy(daemon->store);
 }
 
-static bool serve(daemon_t *daemon, err_t *err)
+static bool serve(master_daemon_t *daemon, err_t *err)
 {
     log_open((log_level_t)daemon->options.log_level);
     signal(SIGPIPE, SIG_IGN);
@@ -235,7 +238,7 @@ static bool serve(daemon_t *daemon, err_t *err)
 
 int main(int argc, char **argv)
 {
-    daemon_t daemon = {0};
+    master_daemon_t daemon = {0};
     err_t err;
     options_outcome_t outcome = options_parse(&master_program, argc, argv, &daemon.options, NULL, &err);
     if (outcome != OPTIONS_READY)

@@ -11,9 +11,9 @@
 #include "proto/link.h"
 #include "proto/wire.h"
 
-#define DEFAULT_TIMEOUT 5.0
-#define POLL_SECONDS 0.1
-#define SILENCE_BEFORE_WELCOME 10.0
+#define DEFAULT_TIMEOUT 5.0         /* seconds: outlasts a restart, yet a wrong address fails soon */
+#define POLL_SECONDS 0.1            /* so that Ctrl-C feels immediate */
+#define SILENCE_BEFORE_WELCOME 10.0 /* seconds: the master's default timeout, until it states its own */
 
 struct client {
     client_options_t options;

@@ -22,6 +22,8 @@
 
 enum {
     HANDSHAKE_TRIES = 4, /* before a key is blamed: a master that restarts can break a handshake too */
+    MECHANISM_AT = 12,   /* where a ZMTP 3 greeting names its security mechanism, */
+    GREETING_BYTES = 32, /* and where that name ends */
     GREETING_MILLISECONDS = 1000,
     NEVER_MILLISECONDS = 1000000000,
 };
@@ -145,10 +147,10 @@ static void start_attempt(link_t *link)
 }
 
 /* ZeroMQ does not say reliably why a handshake failed, so this reads the server's own greeting, which has
- * the name of its security mechanism from byte 12. Returns how many bytes came. */
-static size_t read_greeting(const link_t *link, char greeting[static 32])
+ * the name of its security mechanism. Returns how many bytes came. */
+static size_t read_greeting(const link_t *link, char greeting[static GREETING_BYTES])
 {
-    static const uint8_t ours[12] = {0xff, [9] = 0x7f, 3, 0};
+    static const uint8_t ours[MECHANISM_AT] = {0xff, [9] = 0x7f, 3, 0};
     void *stream = zmq_socket(link->context, ZMQ_STREAM);
     if (!stream)
         return 0;
@@ -157,10 +159,10 @@ static size_t read_greeting(const link_t *link, char greeting[static 32])
     zmq_connect(stream, link->address.text);
 
     size_t count = 0;
-    for (bool greeted = false; count < 32; greeted = true) {
+    for (bool greeted = false; count < GREETING_BYTES; greeted = true) {
         char id[256];
         int id_size = zmq_recv(stream, id, sizeof id, 0);
-        int size = id_size < 0 ? -1 : zmq_recv(stream, greeting + count, 32 - count, 0);
+        int size = id_size < 0 ? -1 : zmq_recv(stream, greeting + count, GREETING_BYTES - count, 0);
         if (size < 0 || (size == 0 && greeted)) /* an empty frame marks both ends of a connection */
             break;
         count += (size_t)size;
@@ -174,14 +176,14 @@ static size_t read_greeting(const link_t *link, char greeting[static 32])
 /* False, with the reason, if what answers there will never accept us. */
 static bool may_accept_us(link_t *link, err_t *err)
 {
-    char greeting[33] = "";
+    char greeting[GREETING_BYTES + 1] = "";
     size_t size = read_greeting(link, greeting);
-    link->failed_handshakes = size < 32 ? 0 : link->failed_handshakes + 1;
+    link->failed_handshakes = size < GREETING_BYTES ? 0 : link->failed_handshakes + 1;
     if (size > 0 && (uint8_t)greeting[0] != 0xff)
         return err_fail(err, "what listens at %s is not a daveqn master", link->name);
-    if (size < 32)
+    if (size < GREETING_BYTES)
         return true;
-    bool encrypted = strcmp(greeting + 12, "CURVE") == 0;
+    bool encrypted = strcmp(greeting + MECHANISM_AT, "CURVE") == 0;
     if (encrypted && !link->encrypted)
         return err_fail(err, "the master at %s requires keys: give --key and --master-key", link->name);
     if (!encrypted && link->encrypted)

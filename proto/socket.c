@@ -8,7 +8,10 @@
 #include "common/bytes.h"
 #include "proto/wire.h"
 
-enum { QUEUE_MESSAGES = 256, HANDSHAKE_MILLISECONDS = 10000 };
+enum {
+    QUEUE_MESSAGES = 256,           /* far more than a peer that reads ever has waiting */
+    HANDSHAKE_MILLISECONDS = 10000, /* enough for a master that many workers reach at once */
+};
 
 void socket_set(void *socket, int option, int value)
 {

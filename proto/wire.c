@@ -10,15 +10,15 @@ static const char MAGIC[4] = {'D', 'V', 'Q', 'N'};
 typedef struct {
     reader_t *in;
     writer_t *out;
-} codec_t;
+} wire_codec_t;
 
-static void require(codec_t *codec, bool condition)
+static void require(wire_codec_t *codec, bool condition)
 {
     if (codec->in && !condition)
         codec->in->failed = true;
 }
 
-static void walk_bytes(codec_t *codec, void *field, size_t size)
+static void walk_bytes(wire_codec_t *codec, void *field, size_t size)
 {
     const uint8_t *source = codec->in ? get_raw(codec->in, size) : NULL;
     if (source)
@@ -30,7 +30,7 @@ static void walk_bytes(codec_t *codec, void *field, size_t size)
 /* For the integers and doubles, which are little-endian in memory too. */
 #define WALK(codec, field) walk_bytes(codec, &(field), sizeof(field))
 
-static uint8_t walk_choice(codec_t *codec, unsigned value, unsigned least, unsigned most)
+static uint8_t walk_choice(wire_codec_t *codec, unsigned value, unsigned least, unsigned most)
 {
     uint8_t byte = (uint8_t)value;
     WALK(codec, byte);
@@ -38,20 +38,20 @@ static uint8_t walk_choice(codec_t *codec, unsigned value, unsigned least, unsig
     return byte;
 }
 
-static void walk_flag(codec_t *codec, bool *field)
+static void walk_flag(wire_codec_t *codec, bool *field)
 {
     bool flag = walk_choice(codec, *field, 0, 1) == 1;
     if (codec->in)
         *field = flag;
 }
 
-static void walk_seconds(codec_t *codec, double *field)
+static void walk_seconds(wire_codec_t *codec, double *field)
 {
     WALK(codec, *field);
     require(codec, isfinite(*field) && *field >= 0);
 }
 
-static void walk_text(codec_t *codec, char *field, size_t size)
+static void walk_text(wire_codec_t *codec, char *field, size_t size)
 {
     uint32_t length = (uint32_t)strlen(field);
     WALK(codec, length);
@@ -62,7 +62,7 @@ static void walk_text(codec_t *codec, char *field, size_t size)
 
 #define WALK_TEXT(codec, field) walk_text(codec, field, sizeof(field))
 
-static void walk_span(codec_t *codec, reader_t *field, size_t size)
+static void walk_span(wire_codec_t *codec, reader_t *field, size_t size)
 {
     if (codec->out) {
         put_raw(codec->out, field->data, field->left);
@@ -72,12 +72,12 @@ static void walk_span(codec_t *codec, reader_t *field, size_t size)
     *field = reader_of(source, source ? size : 0);
 }
 
-static void walk_rest(codec_t *codec, reader_t *field)
+static void walk_rest(wire_codec_t *codec, reader_t *field)
 {
     walk_span(codec, field, codec->in ? codec->in->left : 0);
 }
 
-static void walk_error(codec_t *codec, err_t *error)
+static void walk_error(wire_codec_t *codec, err_t *error)
 {
     uint8_t kind = walk_choice(codec, error->kind, ERR_FAILED, ERR_USAGE);
     if (codec->in)
@@ -85,7 +85,7 @@ static void walk_error(codec_t *codec, err_t *error)
     WALK_TEXT(codec, error->message);
 }
 
-static void walk_worker(codec_t *codec, wire_worker_t *worker)
+static void walk_worker(wire_codec_t *codec, wire_worker_t *worker)
 {
     WALK_TEXT(codec, worker->name);
     WALK_TEXT(codec, worker->dataset);
@@ -98,7 +98,7 @@ static void walk_worker(codec_t *codec, wire_worker_t *worker)
     require(codec, worker->provenance.part < worker->provenance.parts);
 }
 
-static void walk_hello(codec_t *codec, message_t *message)
+static void walk_hello(wire_codec_t *codec, message_t *message)
 {
     wire_hello_t *hello = &message->hello;
     char magic[sizeof MAGIC];
@@ -117,20 +117,20 @@ static void walk_hello(codec_t *codec, message_t *message)
         walk_worker(codec, &hello->worker);
 }
 
-static void walk_bye(codec_t *codec, message_t *message)
+static void walk_bye(wire_codec_t *codec, message_t *message)
 {
     walk_flag(codec, &message->bye.retry);
     WALK_TEXT(codec, message->bye.reason);
 }
 
-static void walk_welcome(codec_t *codec, message_t *message)
+static void walk_welcome(wire_codec_t *codec, message_t *message)
 {
     walk_seconds(codec, &message->welcome.interval);
     walk_seconds(codec, &message->welcome.timeout);
     require(codec, message->welcome.interval > 0 && message->welcome.timeout > message->welcome.interval);
 }
 
-static void walk_ping(codec_t *codec, message_t *message)
+static void walk_ping(wire_codec_t *codec, message_t *message)
 {
     WALK(codec, message->ping.number);
     WALK(codec, message->ping.job);
@@ -138,7 +138,7 @@ static void walk_ping(codec_t *codec, message_t *message)
     walk_flag(codec, &message->ping.shard_known);
 }
 
-static void walk_pulse(codec_t *codec, message_t *message)
+static void walk_pulse(wire_codec_t *codec, message_t *message)
 {
     WALK(codec, message->pulse.ping);
     WALK(codec, message->pulse.sequence);
@@ -147,7 +147,7 @@ static void walk_pulse(codec_t *codec, message_t *message)
     WALK(codec, message->pulse.total_bytes);
 }
 
-static void walk_shard(codec_t *codec, message_t *message)
+static void walk_shard(wire_codec_t *codec, message_t *message)
 {
     WALK(codec, message->shard.id.bytes);
     WALK(codec, message->shard.rows);
@@ -156,31 +156,31 @@ static void walk_shard(codec_t *codec, message_t *message)
     WALK_TEXT(codec, message->shard.description);
 }
 
-static void walk_load_failed(codec_t *codec, message_t *message)
+static void walk_load_failed(wire_codec_t *codec, message_t *message)
 {
     walk_error(codec, &message->error);
 }
 
-static void walk_tag(codec_t *codec, message_t *message)
+static void walk_tag(wire_codec_t *codec, message_t *message)
 {
     WALK(codec, message->tag.job);
     WALK(codec, message->tag.run);
     WALK(codec, message->tag.sequence);
 }
 
-static void walk_tagged_payload(codec_t *codec, message_t *message)
+static void walk_tagged_payload(wire_codec_t *codec, message_t *message)
 {
     walk_tag(codec, message);
     walk_rest(codec, &message->payload);
 }
 
-static void walk_failure(codec_t *codec, message_t *message)
+static void walk_failure(wire_codec_t *codec, message_t *message)
 {
     walk_tag(codec, message);
     walk_error(codec, &message->error);
 }
 
-static void walk_submit(codec_t *codec, message_t *message)
+static void walk_submit(wire_codec_t *codec, message_t *message)
 {
     uint32_t yaml_size = (uint32_t)message->submit.yaml.left;
     WALK(codec, message->question);
@@ -190,25 +190,25 @@ static void walk_submit(codec_t *codec, message_t *message)
     walk_rest(codec, &message->payload);
 }
 
-static void walk_question(codec_t *codec, message_t *message)
+static void walk_question(wire_codec_t *codec, message_t *message)
 {
     WALK(codec, message->question);
     WALK_TEXT(codec, message->job);
 }
 
-static void walk_answer(codec_t *codec, message_t *message)
+static void walk_answer(wire_codec_t *codec, message_t *message)
 {
     WALK(codec, message->question);
     walk_rest(codec, &message->payload);
 }
 
-static void walk_error_answer(codec_t *codec, message_t *message)
+static void walk_error_answer(wire_codec_t *codec, message_t *message)
 {
     WALK(codec, message->question);
     walk_error(codec, &message->error);
 }
 
-static void (*const layouts[UINT8_MAX + 1])(codec_t *codec, message_t *message) = {
+static void (*const layouts[UINT8_MAX + 1])(wire_codec_t *codec, message_t *message) = {
     [WIRE_HELLO] = walk_hello,
     [WIRE_BYE] = walk_bye,
     [WIRE_WELCOME] = walk_welcome,
@@ -237,7 +237,7 @@ static void (*const layouts[UINT8_MAX + 1])(codec_t *codec, message_t *message) 
 void wire_encode(const message_t *message, writer_t *frame)
 {
     put_u8(frame, (uint8_t)message->type);
-    layouts[message->type](&(codec_t){.out = frame}, (message_t *)message);
+    layouts[message->type](&(wire_codec_t){.out = frame}, (message_t *)message);
 }
 
 bool wire_decode(const void *frame, size_t size, message_t *message, err_t *err)
@@ -248,7 +248,7 @@ bool wire_decode(const void *frame, size_t size, message_t *message, err_t *err)
         return err_fail(err, "a frame of unknown type %u", type);
     memset(message, 0, sizeof *message);
     message->type = (wire_type_t)type;
-    layouts[type](&(codec_t){.in = &in}, message);
+    layouts[type](&(wire_codec_t){.in = &in}, message);
     return reader_done(&in) || err_fail(err, "a malformed frame of type %u", type);
 }
 

@@ -10,7 +10,10 @@
 
 #include "common/alloc.h"
 
-enum { SAMPLES = 8, SAMPLE_BYTES = 4096 };
+enum {
+    SAMPLES = 8,         /* spread over the file: enough to tell files of one size apart */
+    SAMPLE_BYTES = 4096, /* one page, so one read each */
+};
 
 /* The path as it was given, not where it leads: a link that now points elsewhere is a changed file. */
 static uint64_t hash_path(const char *host, const char *path)

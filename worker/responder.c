@@ -6,7 +6,7 @@
 #include "model/loss/loss.h"
 #include "solver/worker/task.h"
 
-struct engine {
+struct responder {
     shard_t *shard;
     team_t *team;
     uint64_t (*free_memory)(void);
@@ -19,44 +19,44 @@ struct engine {
     wire_tag_t task_tag;
 };
 
-engine_t *engine_new(shard_t *shard, team_t *team, uint64_t (*free_memory)(void))
+responder_t *responder_new(shard_t *shard, team_t *team, uint64_t (*free_memory)(void))
 {
-    engine_t *engine = must_alloc(1, sizeof *engine);
-    *engine = (engine_t){.shard = shard, .team = team, .free_memory = free_memory};
-    return engine;
+    responder_t *responder = must_alloc(1, sizeof *responder);
+    *responder = (responder_t){.shard = shard, .team = team, .free_memory = free_memory};
+    return responder;
 }
 
-static void drop_task(engine_t *engine)
+static void drop_task(responder_t *responder)
 {
-    if (engine->task)
-        task_destroy(engine->task);
-    engine->task = NULL;
+    if (responder->task)
+        task_destroy(responder->task);
+    responder->task = NULL;
 }
 
-static void drop_encoding(engine_t *engine)
+static void drop_encoding(responder_t *responder)
 {
-    drop_task(engine);
-    if (engine->encoding)
-        encoding_destroy(engine->encoding);
-    if (engine->schema)
-        schema_destroy(engine->schema);
-    engine->encoding = NULL;
-    engine->schema = NULL;
-    writer_release(&engine->schema_bytes);
+    drop_task(responder);
+    if (responder->encoding)
+        encoding_destroy(responder->encoding);
+    if (responder->schema)
+        schema_destroy(responder->schema);
+    responder->encoding = NULL;
+    responder->schema = NULL;
+    writer_release(&responder->schema_bytes);
 }
 
-void engine_release(engine_t *engine)
+void responder_release(responder_t *responder)
 {
-    drop_encoding(engine);
-    writer_release(&engine->columns);
-    writer_release(&engine->survey);
+    drop_encoding(responder);
+    writer_release(&responder->columns);
+    writer_release(&responder->survey);
 }
 
-void engine_destroy(engine_t *engine)
+void responder_destroy(responder_t *responder)
 {
-    if (engine)
-        engine_release(engine);
-    free(engine);
+    if (responder)
+        responder_release(responder);
+    free(responder);
 }
 
 static bool repeats(const writer_t *kept, reader_t request)
@@ -64,69 +64,72 @@ static bool repeats(const writer_t *kept, reader_t request)
     return kept->size > 0 && kept->size == request.left && memcmp(kept->data, request.data, kept->size) == 0;
 }
 
-static bool make_survey(engine_t *engine, reader_t request, err_t *err)
+static bool make_survey(responder_t *responder, reader_t request, err_t *err)
 {
-    engine_release(engine);
+    responder_release(responder);
     column_options_t columns = {0};
     reader_t in = request;
     if (!column_options_read(&columns, &in, err))
         return false;
-    survey_t *survey = shard_survey(engine->shard, &columns, err);
+    survey_t *survey = shard_survey(responder->shard, &columns, err);
     column_options_release(&columns);
     if (!survey)
         return false;
-    survey_write(survey, &engine->survey);
+    survey_write(survey, &responder->survey);
     survey_destroy(survey);
-    put_raw(&engine->columns, request.data, request.left);
+    put_raw(&responder->columns, request.data, request.left);
     return true;
 }
 
-static bool answer_survey(engine_t *engine, reader_t request, writer_t *reply, err_t *err)
+static bool answer_survey(responder_t *responder, reader_t request, writer_t *reply, err_t *err)
 {
-    drop_task(engine);
-    if (!repeats(&engine->columns, request) && !make_survey(engine, request, err))
+    drop_task(responder);
+    if (!repeats(&responder->columns, request) && !make_survey(responder, request, err))
         return false;
-    put_raw(reply, engine->survey.data, engine->survey.size);
+    put_raw(reply, responder->survey.data, responder->survey.size);
     return true;
 }
 
-static bool make_encoding(engine_t *engine, reader_t request, err_t *err)
+static bool make_encoding(responder_t *responder, reader_t request, err_t *err)
 {
-    drop_encoding(engine);
+    drop_encoding(responder);
     reader_t in = request;
-    engine->schema = schema_read(&in, loss_label_domain, err);
-    engine->encoding = engine->schema ? shard_encode(engine->shard, engine->schema, err) : NULL;
-    if (engine->encoding)
-        put_raw(&engine->schema_bytes, request.data, request.left);
-    return engine->encoding != NULL;
+    responder->schema = schema_read(&in, loss_label_domain, err);
+    responder->encoding = responder->schema ? shard_encode(responder->shard, responder->schema, err) : NULL;
+    if (responder->encoding)
+        put_raw(&responder->schema_bytes, request.data, request.left);
+    return responder->encoding != NULL;
 }
 
-static bool answer_encode(engine_t *engine, const message_t *request, err_t *err)
+static bool answer_encode(responder_t *responder, const message_t *request, err_t *err)
 {
-    drop_task(engine);
-    if (!repeats(&engine->schema_bytes, request->payload) && !make_encoding(engine, request->payload, err))
+    drop_task(responder);
+    if (!repeats(&responder->schema_bytes, request->payload) &&
+        !make_encoding(responder, request->payload, err))
         return false;
-    engine->task = task_new(encoding_dataset(engine->encoding), engine->team, engine->free_memory());
-    engine->task_tag = request->tag;
+    responder->task =
+        task_new(encoding_dataset(responder->encoding), responder->team, responder->free_memory());
+    responder->task_tag = request->tag;
     return true;
 }
 
-static bool answer_step(engine_t *engine, const message_t *request, writer_t *reply, err_t *err)
+static bool answer_step(responder_t *responder, const message_t *request, writer_t *reply, err_t *err)
 {
-    if (!engine->task || request->tag.job != engine->task_tag.job || request->tag.run != engine->task_tag.run)
+    if (!responder->task || request->tag.job != responder->task_tag.job ||
+        request->tag.run != responder->task_tag.run)
         return err_fail(err, "a step came for a run that was never set up");
     reader_t in = request->payload;
-    if (task_handle(engine->task, &in, reply, err))
+    if (task_handle(responder->task, &in, reply, err))
         return true;
-    drop_task(engine);
+    drop_task(responder);
     return false;
 }
 
-bool engine_answer(engine_t *engine, const message_t *request, writer_t *reply, err_t *err)
+bool responder_answer(responder_t *responder, const message_t *request, writer_t *reply, err_t *err)
 {
     if (request->type == WIRE_SURVEY)
-        return answer_survey(engine, request->payload, reply, err);
+        return answer_survey(responder, request->payload, reply, err);
     if (request->type == WIRE_ENCODE)
-        return answer_encode(engine, request, err);
-    return answer_step(engine, request, reply, err);
+        return answer_encode(responder, request, err);
+    return answer_step(responder, request, reply, err);
 }

@@ -6,15 +6,15 @@
 
 #include "proto/wire.h"
 
-typedef struct engine engine_t;
+typedef struct responder responder_t;
 
-/* The shard and the team outlive the engine. */
-engine_t *engine_new(shard_t *shard, team_t *team, uint64_t (*free_memory)(void));
-void engine_destroy(engine_t *engine);
+/* The shard and the team outlive the responder. */
+responder_t *responder_new(shard_t *shard, team_t *team, uint64_t (*free_memory)(void));
+void responder_destroy(responder_t *responder);
 
 /* Appends the payload of the reply to a SURVEY, ENCODE or STEP. */
-bool engine_answer(engine_t *engine, const message_t *request, writer_t *reply, err_t *err);
+bool responder_answer(responder_t *responder, const message_t *request, writer_t *reply, err_t *err);
 
-void engine_release(engine_t *engine); /* frees all that was kept for a job */
+void responder_release(responder_t *responder); /* frees all that was kept for a job */
 
 #endif

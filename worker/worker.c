@@ -32,7 +32,7 @@ typedef struct {
 struct worker {
     worker_host_t host;
     wire_worker_t identity;
-    engine_t *engine; /* NULL until loaded */
+    responder_t *responder; /* NULL until loaded */
     wire_shard_t shard;
     uint64_t loaded_bytes, total_bytes;
 
@@ -40,7 +40,7 @@ struct worker {
     uint64_t sessions;
     writer_t waiting; /* the latest request, until it is taken; it replaces an older one */
     writer_t reply;   /* the reply to the latest request, once answered */
-    uint32_t job;     /* for which the engine keeps things, or 0 */
+    uint32_t job;     /* for which the responder keeps things, or 0 */
     bool release_wanted;
     work_t work;
 
@@ -62,7 +62,7 @@ void worker_destroy(worker_t *worker)
 {
     if (!worker)
         return;
-    engine_destroy(worker->engine);
+    responder_destroy(worker->responder);
     writer_release(&worker->waiting);
     writer_release(&worker->reply);
     writer_release(&worker->work.request);
@@ -104,7 +104,7 @@ static void send_pulse(worker_t *worker)
 
 static void send_load_outcome(worker_t *worker)
 {
-    if (worker->session.welcomed && worker->engine)
+    if (worker->session.welcomed && worker->responder)
         send_message(worker, &(message_t){.type = WIRE_SHARD, .shard = worker->shard});
     if (worker->session.welcomed && worker->load_failed)
         send_message(worker, &(message_t){.type = WIRE_LOAD_FAILED, .error = worker->failure});
@@ -118,7 +118,7 @@ void worker_loading(worker_t *worker, uint64_t done, uint64_t total)
 
 void worker_loaded(worker_t *worker, shard_t *shard, team_t *team, double seconds)
 {
-    worker->engine = engine_new(shard, team, worker->host.free_memory);
+    worker->responder = responder_new(shard, team, worker->host.free_memory);
     worker->shard = (wire_shard_t){.id = shard_id(shard),
                                    .rows = shard_rows(shard),
                                    .memory_bytes = shard_bytes(shard),
@@ -212,7 +212,7 @@ static void repeat_reply(worker_t *worker, wire_tag_t tag)
 
 static void take_request(worker_t *worker, wire_tag_t tag, const void *frame, size_t size)
 {
-    if (!worker->engine || !wire_is_after(tag.sequence, worker->session.latest.sequence)) {
+    if (!worker->responder || !wire_is_after(tag.sequence, worker->session.latest.sequence)) {
         repeat_reply(worker, tag);
         return;
     }
@@ -270,7 +270,7 @@ void worker_tick(worker_t *worker)
     const session_t *session = &worker->session;
     if (!session->connected)
         return;
-    bool loading = session->welcomed && !worker->engine;
+    bool loading = session->welcomed && !worker->responder;
     double interval = loading ? fmin(session->terms.interval, LOADING_INTERVAL) : session->terms.interval;
     if (now(worker) - session->heard_at > session->terms.timeout)
         start_over(worker, "it fell silent");
@@ -303,11 +303,11 @@ bool worker_take_work(worker_t *worker)
     return true;
 }
 
-static void answer(engine_t *engine, const message_t *request, writer_t *frame)
+static void answer(responder_t *responder, const message_t *request, writer_t *frame)
 {
     message_t reply = {.type = WIRE_REPLY, .tag = request->tag};
     wire_encode(&reply, frame);
-    if (engine_answer(engine, request, frame, &reply.error) &&
+    if (responder_answer(responder, request, frame, &reply.error) &&
         (frame->size <= WIRE_FRAME_LIMIT ||
          err_fail(&reply.error, "a reply of %s is larger than a frame can be", text_bytes(frame->size).text)))
         return;
@@ -324,10 +324,10 @@ bool worker_compute(worker_t *worker)
     err_t err;
     work->reply.size = 0;
     if (work->request.size > 0 && wire_decode(work->request.data, work->request.size, &request, &err)) {
-        answer(worker->engine, &request, &work->reply);
+        answer(worker->responder, &request, &work->reply);
         return true;
     }
-    engine_release(worker->engine);
+    responder_release(worker->responder);
     writer_release(&work->request);
     writer_release(&work->reply);
     return false;

@@ -5,7 +5,7 @@
 
 #include "master/state/store.h"
 
-typedef void chore_t(void *argument);
+typedef void background_step_t(void *argument);
 
 typedef struct {
     void *context;
@@ -17,7 +17,7 @@ typedef struct {
     void (*close)(void *context, void *connection);
 
     /* Runs `work` on another thread. Then runs `done` on the master's thread, and then master_advance. */
-    void (*background)(void *context, chore_t *work, chore_t *done, void *argument);
+    void (*background)(void *context, background_step_t *work, background_step_t *done, void *argument);
 
     uint64_t (*free_memory)(void); /* on any thread */
     store_t *store;

@@ -18,9 +18,9 @@ typedef struct peer {
     bool dismissed; /* nothing more is sent to it or taken from it */
     double heard_at, pinged_at;
     uint32_t pings;
-    struct remote *remote; /* a worker's */
-    traffic_t *meter;      /* that of the job it works on, or NULL */
-    uint64_t *sent_bytes;  /* the master's count */
+    struct worker_session *session; /* a worker's */
+    traffic_t *meter;               /* that of the job it works on, or NULL */
+    uint64_t *sent_bytes;           /* the master's count */
 } peer_t;
 
 void peer_send(peer_t *peer, const message_t *message);

@@ -4,38 +4,38 @@
 
 #include "proto/json.h"
 
-#define REMEMBERED_SECONDS 600.0
+#define REMEMBERED_SECONDS 600.0 /* long enough for a person to see why a worker left */
 
-enum { MOST_REMEMBERED = 256 };
+enum { MOST_REMEMBERED = 256 }; /* so that a worker that keeps crashing cannot flood the status */
 
-void roster_add(roster_t *roster, peer_t *peer, const wire_worker_t *identity)
+void worker_list_add(worker_list_t *workers, peer_t *peer, const wire_worker_t *identity)
 {
-    list_append(&roster->remotes, remote_new(peer, identity, &roster->changes));
+    list_append(&workers->sessions, worker_session_new(peer, identity, &workers->changes));
 }
 
-void roster_release(roster_t *roster)
+void worker_list_release(worker_list_t *workers)
 {
-    for (size_t i = 0; i < roster->remotes.count; i++)
-        remote_destroy(roster->remotes.items[i]);
-    list_release(&roster->remotes);
+    for (size_t i = 0; i < workers->sessions.count; i++)
+        worker_session_destroy(workers->sessions.items[i]);
+    list_release(&workers->sessions);
 }
 
-remote_t *roster_next(const roster_t *roster, const char *dataset, size_t *cursor)
+worker_session_t *worker_list_next(const worker_list_t *workers, const char *dataset, size_t *cursor)
 {
-    while (*cursor < roster->remotes.count) {
-        remote_t *remote = roster->remotes.items[(*cursor)++];
-        if (!dataset || strcmp(remote->identity.dataset, dataset) == 0)
-            return remote;
+    while (*cursor < workers->sessions.count) {
+        worker_session_t *session = workers->sessions.items[(*cursor)++];
+        if (!dataset || strcmp(session->identity.dataset, dataset) == 0)
+            return session;
     }
     return NULL;
 }
 
 /* Whether a worker that reads the same files arrived after this one left. */
-static bool came_back(const roster_t *roster, size_t at)
+static bool came_back(const worker_list_t *workers, size_t at)
 {
-    const remote_t *gone = roster->remotes.items[at];
-    for (size_t i = at + 1; i < roster->remotes.count; i++) {
-        const remote_t *later = roster->remotes.items[i];
+    const worker_session_t *gone = workers->sessions.items[at];
+    for (size_t i = at + 1; i < workers->sessions.count; i++) {
+        const worker_session_t *later = workers->sessions.items[i];
         if (later->identity.provenance.origin == gone->identity.provenance.origin &&
             later->changed_at >= gone->heard_at &&
             strcmp(later->identity.dataset, gone->identity.dataset) == 0)
@@ -44,57 +44,57 @@ static bool came_back(const roster_t *roster, size_t at)
     return false;
 }
 
-void roster_prune(roster_t *roster, double now)
+void worker_list_prune(worker_list_t *workers, double now)
 {
     size_t remembered = 0;
-    for (size_t i = roster->remotes.count; i-- > 0;) {
-        remote_t *remote = roster->remotes.items[i];
-        if (remote->peer || remote->job != 0)
+    for (size_t i = workers->sessions.count; i-- > 0;) {
+        worker_session_t *session = workers->sessions.items[i];
+        if (session->peer || session->job != 0)
             continue;
-        if (now - remote->changed_at < REMEMBERED_SECONDS && remembered < MOST_REMEMBERED &&
-            !came_back(roster, i)) {
+        if (now - session->changed_at < REMEMBERED_SECONDS && remembered < MOST_REMEMBERED &&
+            !came_back(workers, i)) {
             remembered++;
             continue;
         }
-        list_remove_at(&roster->remotes, i);
-        remote_destroy(remote);
+        list_remove_at(&workers->sessions, i);
+        worker_session_destroy(session);
     }
 }
 
 /* Of the workers with one shard, a job takes the one that came first, and keeps the one that it has. */
-static bool is_standby(const roster_t *roster, const remote_t *remote)
+static bool is_standby(const worker_list_t *workers, const worker_session_t *session)
 {
     bool earlier = true;
-    for (size_t i = 0; i < roster->remotes.count; i++) {
-        const remote_t *other = roster->remotes.items[i];
-        earlier &= other != remote;
-        if ((earlier || other->job != 0) && remote_serves(other) &&
-            shard_id_equal(&other->shard.id, &remote->shard.id) &&
-            strcmp(other->identity.dataset, remote->identity.dataset) == 0)
+    for (size_t i = 0; i < workers->sessions.count; i++) {
+        const worker_session_t *other = workers->sessions.items[i];
+        earlier &= other != session;
+        if ((earlier || other->job != 0) && worker_session_serves(other) &&
+            shard_id_equal(&other->shard.id, &session->shard.id) &&
+            strcmp(other->identity.dataset, session->identity.dataset) == 0)
             return true;
     }
     return false;
 }
 
-static const char *state_of(const roster_t *roster, const remote_t *remote)
+static const char *state_of(const worker_list_t *workers, const worker_session_t *session)
 {
-    if (!remote->peer)
-        return remote->departure == DEPARTURE_FAILED ? "failed" : "lost";
-    if (!remote->loaded)
+    if (!session->peer)
+        return session->departure == DEPARTURE_FAILED ? "failed" : "lost";
+    if (!session->loaded)
         return "loading";
-    if (remote->job != 0)
+    if (session->job != 0)
         return "working";
-    if (remote->excluded)
+    if (session->excluded)
         return "excluded";
-    return is_standby(roster, remote) ? "standby" : "idle";
+    return is_standby(workers, session) ? "standby" : "idle";
 }
 
-static void describe_shard(const remote_t *remote, json_t *object)
+static void describe_shard(const worker_session_t *session, json_t *object)
 {
-    const wire_shard_t *shard = &remote->shard;
-    bool known = remote->loaded;
-    json_object_set_new(object, "loaded_bytes", json_of_count(remote->loaded_bytes));
-    json_object_set_new(object, "total_bytes", json_of_count(remote->total_bytes));
+    const wire_shard_t *shard = &session->shard;
+    bool known = session->loaded;
+    json_object_set_new(object, "loaded_bytes", json_of_count(session->loaded_bytes));
+    json_object_set_new(object, "total_bytes", json_of_count(session->total_bytes));
     json_object_set_new(object, "shard", known ? json_of_text(shard_name(&shard->id).text) : json_null());
     json_object_set_new(object, "rows", known ? json_of_count(shard->rows) : json_null());
     json_object_set_new(object, "memory_bytes", known ? json_of_count(shard->memory_bytes) : json_null());
@@ -102,38 +102,38 @@ static void describe_shard(const remote_t *remote, json_t *object)
     json_object_set_new(object, "description", known ? json_of_text(shard->description) : json_null());
 }
 
-static void describe_work(const remote_t *remote, json_t *object)
+static void describe_work(const worker_session_t *session, json_t *object)
 {
-    const pace_t *pace = &remote->pace;
+    const pace_t *pace = &session->pace;
     double seconds = pace->updates > 0 ? pace->seconds : NAN;
-    json_object_set_new(object, "job", remote->job ? json_of_count(remote->job) : json_null());
+    json_object_set_new(object, "job", session->job ? json_of_count(session->job) : json_null());
     json_object_set_new(object, "updates", json_of_count(pace->updates));
     json_object_set_new(object, "seconds_per_update", json_of_number(seconds));
-    json_object_set_new(object, "rows_per_second", json_of_number((double)remote->shard.rows / seconds));
+    json_object_set_new(object, "rows_per_second", json_of_number((double)session->shard.rows / seconds));
     json_object_set_new(object, "staleness", json_of_number(pace->updates > 0 ? pace->staleness : NAN));
 }
 
-static json_t *describe(const roster_t *roster, const remote_t *remote, double now)
+static json_t *describe(const worker_list_t *workers, const worker_session_t *session, double now)
 {
     json_t *object = json_object();
-    json_object_set_new(object, "name", json_of_text(remote->identity.name));
-    json_object_set_new(object, "dataset", json_of_text(remote->identity.dataset));
-    json_object_set_new(object, "threads", json_of_count(remote->identity.threads));
-    json_object_set_new(object, "state", json_of_text(state_of(roster, remote)));
-    json_object_set_new(object, "error", json_of_text(remote->cause));
-    json_object_set_new(object, "source", json_of_text(remote->identity.source));
-    describe_shard(remote, object);
-    describe_work(remote, object);
-    double heard_at = remote->peer ? remote->peer->heard_at : remote->heard_at;
+    json_object_set_new(object, "name", json_of_text(session->identity.name));
+    json_object_set_new(object, "dataset", json_of_text(session->identity.dataset));
+    json_object_set_new(object, "threads", json_of_count(session->identity.threads));
+    json_object_set_new(object, "state", json_of_text(state_of(workers, session)));
+    json_object_set_new(object, "error", json_of_text(session->cause));
+    json_object_set_new(object, "source", json_of_text(session->identity.source));
+    describe_shard(session, object);
+    describe_work(session, object);
+    double heard_at = session->peer ? session->peer->heard_at : session->heard_at;
     json_object_set_new(object, "silent_seconds", json_of_number(now - heard_at));
     return object;
 }
 
-json_t *roster_to_json(const roster_t *roster, const char *dataset, double now)
+json_t *worker_list_to_json(const worker_list_t *workers, const char *dataset, double now)
 {
-    json_t *workers = json_array();
+    json_t *described = json_array();
     size_t cursor = 0;
-    for (const remote_t *remote; (remote = roster_next(roster, dataset, &cursor));)
-        json_array_append_new(workers, describe(roster, remote, now));
-    return workers;
+    for (const worker_session_t *session; (session = worker_list_next(workers, dataset, &cursor));)
+        json_array_append_new(described, describe(workers, session, now));
+    return described;
 }

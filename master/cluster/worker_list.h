@@ -8,19 +8,20 @@
 #include "master/cluster/worker_session.h"
 
 typedef struct {
-    list_t remotes;
+    list_t sessions;
     uint64_t changes; /* grows when a worker comes, loads or goes */
-} roster_t;
+} worker_list_t;
 
-void roster_add(roster_t *roster, peer_t *peer, const wire_worker_t *identity);
-void roster_release(roster_t *roster);
+void worker_list_add(worker_list_t *workers, peer_t *peer, const wire_worker_t *identity);
+void worker_list_release(worker_list_t *workers);
 
 /* Forgets workers that left long ago or have come back, once no job refers to them. */
-void roster_prune(roster_t *roster, double now);
+void worker_list_prune(worker_list_t *workers, double now);
 
 /* Steps through the workers of a dataset, from a cursor of 0. Returns NULL after the last. */
-remote_t *roster_next(const roster_t *roster, const char *dataset, size_t *cursor);
+worker_session_t *worker_list_next(const worker_list_t *workers, const char *dataset, size_t *cursor);
 
-json_t *roster_to_json(const roster_t *roster, const char *dataset, double now); /* NULL: every dataset */
+json_t *worker_list_to_json(const worker_list_t *workers, const char *dataset,
+                            double now); /* NULL: every dataset */
 
 #endif

@@ -23,143 +23,143 @@ shard_name_t shard_name(const shard_id_t *id)
     return name;
 }
 
-static void note_change(remote_t *remote)
+static void note_change(worker_session_t *session)
 {
-    remote->changed_at = host_now(remote->peer->host);
-    ++*remote->changes;
+    session->changed_at = host_now(session->peer->host);
+    ++*session->changes;
 }
 
-remote_t *remote_new(peer_t *peer, const wire_worker_t *identity, uint64_t *changes)
+worker_session_t *worker_session_new(peer_t *peer, const wire_worker_t *identity, uint64_t *changes)
 {
-    remote_t *remote = must_alloc(1, sizeof *remote);
-    remote->peer = peer;
-    remote->identity = *identity;
-    remote->changes = changes;
-    peer->remote = remote;
-    note_change(remote);
+    worker_session_t *session = must_alloc(1, sizeof *session);
+    session->peer = peer;
+    session->identity = *identity;
+    session->changes = changes;
+    peer->session = session;
+    note_change(session);
     log_info("worker %s connected from %s, with %s for dataset %s", identity->name, peer->address,
              identity->source, identity->dataset);
-    return remote;
+    return session;
 }
 
-void remote_destroy(remote_t *remote)
+void worker_session_destroy(worker_session_t *session)
 {
-    writer_release(&remote->request);
-    free(remote->cause);
-    free(remote);
+    writer_release(&session->request);
+    free(session->cause);
+    free(session);
 }
 
-void remote_take_shard(remote_t *remote, const wire_shard_t *shard)
+void worker_session_take_shard(worker_session_t *session, const wire_shard_t *shard)
 {
-    if (remote->loaded) {
-        if (!shard_id_equal(&shard->id, &remote->shard.id))
-            remote_leave(remote, DEPARTURE_EXPELLED, "it named a second shard");
+    if (session->loaded) {
+        if (!shard_id_equal(&shard->id, &session->shard.id))
+            worker_session_leave(session, DEPARTURE_EXPELLED, "it named a second shard");
         return;
     }
-    remote->loaded = true;
-    remote->shard = *shard;
-    remote->loaded_bytes = remote->total_bytes;
-    note_change(remote);
-    log_info("worker %s has shard %.8s, of %s rows", remote->identity.name, shard_name(&shard->id).text,
+    session->loaded = true;
+    session->shard = *shard;
+    session->loaded_bytes = session->total_bytes;
+    note_change(session);
+    log_info("worker %s has shard %.8s, of %s rows", session->identity.name, shard_name(&shard->id).text,
              text_count(shard->rows).text);
 }
 
-void remote_take_pulse(remote_t *remote, const wire_pulse_t *pulse)
+void worker_session_take_pulse(worker_session_t *session, const wire_pulse_t *pulse)
 {
-    remote->loaded_bytes = pulse->loaded_bytes;
-    remote->total_bytes = pulse->total_bytes;
-    bool arrived = pulse->sequence == remote->tag.sequence;
-    if (!remote->outstanding || !wire_is_after(pulse->ping, remote->ping_before) ||
+    session->loaded_bytes = pulse->loaded_bytes;
+    session->total_bytes = pulse->total_bytes;
+    bool arrived = pulse->sequence == session->tag.sequence;
+    if (!session->outstanding || !wire_is_after(pulse->ping, session->ping_before) ||
         (arrived && !pulse->answered))
         return;
-    log_debug("worker %s: %s %u was lost", remote->identity.name, arrived ? "reply" : "request",
-              remote->tag.sequence);
-    remote->ping_before = remote->peer->pings;
+    log_debug("worker %s: %s %u was lost", session->identity.name, arrived ? "reply" : "request",
+              session->tag.sequence);
+    session->ping_before = session->peer->pings;
     if (arrived)
-        peer_send(remote->peer, &(message_t){.type = WIRE_REPEAT, .tag = remote->tag});
+        peer_send(session->peer, &(message_t){.type = WIRE_REPEAT, .tag = session->tag});
     else
-        peer_send_frame(remote->peer, &remote->request);
+        peer_send_frame(session->peer, &session->request);
 }
 
-void remote_ping(remote_t *remote)
+void worker_session_ping(worker_session_t *session)
 {
-    peer_ping(
-        remote->peer,
-        (wire_ping_t){.job = remote->job, .sequence = remote->tag.sequence, .shard_known = remote->loaded});
+    peer_ping(session->peer, (wire_ping_t){.job = session->job,
+                                           .sequence = session->tag.sequence,
+                                           .shard_known = session->loaded});
 }
 
-void remote_leave(remote_t *remote, departure_t departure, const char *cause)
+void worker_session_leave(worker_session_t *session, departure_t departure, const char *cause)
 {
     static const char *const verbs[] = {[DEPARTURE_LOST] = "was lost",
                                         [DEPARTURE_FAILED] = "could not load",
                                         [DEPARTURE_EXPELLED] = "was dropped"};
-    peer_t *peer = remote->peer;
+    peer_t *peer = session->peer;
     if (!peer)
         return;
-    log_warning("worker %s %s: %s", remote->identity.name, verbs[departure], cause);
-    note_change(remote);
-    remote->departure = departure;
-    remote->cause = must_strdup(cause);
-    remote->heard_at = peer->heard_at;
-    remote->peer = NULL;
-    remote_forget_request(remote);
-    peer->remote = NULL;
+    log_warning("worker %s %s: %s", session->identity.name, verbs[departure], cause);
+    note_change(session);
+    session->departure = departure;
+    session->cause = must_strdup(cause);
+    session->heard_at = peer->heard_at;
+    session->peer = NULL;
+    worker_session_forget_request(session);
+    peer->session = NULL;
     peer->meter = NULL;
     if (departure != DEPARTURE_LOST)
         peer_dismiss(peer, false, cause);
 }
 
-void remote_enlist(remote_t *remote, uint32_t job, traffic_t *meter)
+void worker_session_enlist(worker_session_t *session, uint32_t job, traffic_t *meter)
 {
-    remote->job = job;
-    remote->pace = (pace_t){0};
-    remote->peer->meter = meter;
+    session->job = job;
+    session->pace = (pace_t){0};
+    session->peer->meter = meter;
 }
 
-void remote_discharge(remote_t *remote)
+void worker_session_discharge(worker_session_t *session)
 {
-    remote->job = 0;
-    remote_forget_request(remote);
-    if (!remote->peer)
+    session->job = 0;
+    worker_session_forget_request(session);
+    if (!session->peer)
         return;
-    remote->peer->meter = NULL;
-    remote_ping(remote); /* so that it frees the job's memory now */
+    session->peer->meter = NULL;
+    worker_session_ping(session); /* so that it frees the job's memory now */
 }
 
-void remote_ask(remote_t *remote, wire_type_t type, uint32_t run, const writer_t *payload)
+void worker_session_ask(worker_session_t *session, wire_type_t type, uint32_t run, const writer_t *payload)
 {
-    if (!remote->peer)
+    if (!session->peer)
         return;
-    remote->tag = (wire_tag_t){.job = remote->job, .run = run, .sequence = remote->tag.sequence + 1};
-    remote->request.size = 0;
+    session->tag = (wire_tag_t){.job = session->job, .run = run, .sequence = session->tag.sequence + 1};
+    session->request.size = 0;
     wire_encode(
-        &(message_t){.type = type, .tag = remote->tag, .payload = reader_of(payload->data, payload->size)},
-        &remote->request);
-    remote->outstanding = true;
-    remote->ping_before = remote->peer->pings;
-    remote->asked_at = host_now(remote->peer->host);
-    peer_send_frame(remote->peer, &remote->request);
+        &(message_t){.type = type, .tag = session->tag, .payload = reader_of(payload->data, payload->size)},
+        &session->request);
+    session->outstanding = true;
+    session->ping_before = session->peer->pings;
+    session->asked_at = host_now(session->peer->host);
+    peer_send_frame(session->peer, &session->request);
 }
 
-void remote_forget_request(remote_t *remote)
+void worker_session_forget_request(worker_session_t *session)
 {
-    remote->outstanding = false;
-    writer_release(&remote->request);
+    session->outstanding = false;
+    writer_release(&session->request);
 }
 
-bool remote_accept_reply(remote_t *remote, wire_tag_t tag)
+bool worker_session_accept_reply(worker_session_t *session, wire_tag_t tag)
 {
-    if (!remote->outstanding || tag.job != remote->tag.job || tag.run != remote->tag.run ||
-        tag.sequence != remote->tag.sequence)
+    if (!session->outstanding || tag.job != session->tag.job || tag.run != session->tag.run ||
+        tag.sequence != session->tag.sequence)
         return false;
-    remote->outstanding = false;
+    session->outstanding = false;
     return true;
 }
 
-void remote_time_update(remote_t *remote, uint64_t others)
+void worker_session_time_update(worker_session_t *session, uint64_t others)
 {
-    pace_t *pace = &remote->pace;
+    pace_t *pace = &session->pace;
     double weight = 1 / fmin((double)++pace->updates, PACE_MEMORY);
-    pace->seconds += weight * (remote->peer->heard_at - remote->asked_at - pace->seconds);
+    pace->seconds += weight * (session->peer->heard_at - session->asked_at - pace->seconds);
     pace->staleness += weight * ((double)others - pace->staleness);
 }

@@ -21,9 +21,9 @@ typedef struct {
     double seconds, staleness;
 } pace_t;
 
-typedef struct remote {
+typedef struct worker_session {
     peer_t *peer;      /* NULL once it has left */
-    uint64_t *changes; /* the roster's count, which grows when a worker comes, loads or goes */
+    uint64_t *changes; /* the worker list's count, which grows when a worker comes, loads or goes */
     wire_worker_t identity;
     uint64_t loaded_bytes, total_bytes;
     bool loaded;
@@ -32,9 +32,9 @@ typedef struct remote {
     departure_t departure;
     char *cause; /* of the departure */
 
-    uint32_t job;  /* or 0 */
-    size_t slot;   /* in that job's run */
-    bool excluded; /* the job on its dataset left its shard out */
+    uint32_t job;    /* or 0 */
+    size_t position; /* in that job's run */
+    bool excluded;   /* the job on its dataset left its shard out */
     pace_t pace;
 
     writer_t request;
@@ -42,32 +42,32 @@ typedef struct remote {
     bool outstanding;
     uint32_t ping_before; /* the last ping before the request or its repetition */
     double asked_at;
-} remote_t;
+} worker_session_t;
 
-remote_t *remote_new(peer_t *peer, const wire_worker_t *identity, uint64_t *changes);
-void remote_destroy(remote_t *remote);
+worker_session_t *worker_session_new(peer_t *peer, const wire_worker_t *identity, uint64_t *changes);
+void worker_session_destroy(worker_session_t *session);
 
-void remote_take_shard(remote_t *remote, const wire_shard_t *shard);
-void remote_take_pulse(remote_t *remote, const wire_pulse_t *pulse);
-void remote_ping(remote_t *remote);
+void worker_session_take_shard(worker_session_t *session, const wire_shard_t *shard);
+void worker_session_take_pulse(worker_session_t *session, const wire_pulse_t *pulse);
+void worker_session_ping(worker_session_t *session);
 
 /* The peer is dismissed too, unless the worker was just lost. */
-void remote_leave(remote_t *remote, departure_t departure, const char *cause);
+void worker_session_leave(worker_session_t *session, departure_t departure, const char *cause);
 
-void remote_enlist(remote_t *remote, uint32_t job, traffic_t *meter);
-void remote_discharge(remote_t *remote);
+void worker_session_enlist(worker_session_t *session, uint32_t job, traffic_t *meter);
+void worker_session_discharge(worker_session_t *session);
 
 /* A new request takes the place of an outstanding one. A worker that has left ignores it. */
-void remote_ask(remote_t *remote, wire_type_t type, uint32_t run, const writer_t *payload);
-void remote_forget_request(remote_t *remote);
-bool remote_accept_reply(remote_t *remote, wire_tag_t tag); /* true once for each request */
+void worker_session_ask(worker_session_t *session, wire_type_t type, uint32_t run, const writer_t *payload);
+void worker_session_forget_request(worker_session_t *session);
+bool worker_session_accept_reply(worker_session_t *session, wire_tag_t tag); /* true once for each request */
 
 /* Records a reply to the solver, during which `others` replies of other workers came. */
-void remote_time_update(remote_t *remote, uint64_t others);
+void worker_session_time_update(worker_session_t *session, uint64_t others);
 
-static inline bool remote_serves(const remote_t *remote)
+static inline bool worker_session_serves(const worker_session_t *session)
 {
-    return remote->peer && remote->loaded;
+    return session->peer && session->loaded;
 }
 
 bool shard_id_equal(const shard_id_t *a, const shard_id_t *b);

@@ -15,7 +15,10 @@
 #define REST_FACTOR 9.0 /* the loop is left alone for this many times as long as its last answer took */
 #define LONGEST_REST_SECONDS 1.0
 
-enum { MOST_CONNECTIONS = 64, IDLE_SECONDS = 10 };
+enum {
+    MOST_CONNECTIONS = 64, /* a few dashboards and scrapers; the descriptors are for workers */
+    IDLE_SECONDS = 10,     /* so that idle clients cannot hold them all */
+};
 
 static const char *const common_headers[][2] = {
     {"Allow", "GET, HEAD"},
@@ -29,7 +32,7 @@ typedef struct {
     const http_request_t *request;
     http_response_t *response;
     double seconds; /* of the loop's time */
-} exchange_t;
+} http_exchange_t;
 
 struct http {
     mhd_t mhd;
@@ -40,7 +43,8 @@ struct http {
 
     pthread_mutex_t lock;
     pthread_cond_t changed;
-    exchange_t *pending; /* set by the server's thread, and cleared by the loop once it has the response */
+    http_exchange_t
+        *pending; /* set by the server's thread, and cleared by the loop once it has the response */
     bool stopping;
 };
 
@@ -61,7 +65,7 @@ static void on_bell(uv_async_t *bell)
 /* False if the server is stopping. */
 static bool ask_the_loop(http_t *http, const http_request_t *request, http_response_t *response)
 {
-    exchange_t exchange = {request, response, 0};
+    http_exchange_t exchange = {request, response, 0};
     pthread_mutex_lock(&http->lock);
     http->pending = &exchange;
     uv_async_send(&http->bell);

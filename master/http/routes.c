@@ -4,12 +4,16 @@
 #include <string.h>
 
 #include "common/alloc.h"
-#include "proto/json.h"
 #include "master/http/prometheus.h"
+#include "proto/json.h"
 
 #define ANY "*" /* in a route, a segment that the handler reads */
 
-enum { DEFAULT_ENDED_JOBS = 20, MOST_ENDED_JOBS = 1000, JOB_SEGMENT = 2 };
+enum {
+    DEFAULT_ENDED_JOBS = 20, /* about a screenful */
+    MOST_ENDED_JOBS = 1000,  /* bounds the time that one answer takes from the master's loop */
+    JOB_SEGMENT = 2,
+};
 
 static const unsigned char page[] = {
 #include "page.inc" /* page.html with its style and script: see mk/http.mk */
@@ -113,9 +117,9 @@ static void get_trace(master_t *master, const http_request_t *request, http_resp
 typedef struct {
     const char *segments[HTTP_MOST_SEGMENTS + 1];
     void (*get)(master_t *master, const http_request_t *request, http_response_t *response);
-} route_t;
+} http_route_t;
 
-static const route_t routes[] = {
+static const http_route_t routes[] = {
     {{""}, get_page},
     {{"healthz"}, get_health},
     {{"metrics"}, get_metrics},
@@ -126,7 +130,7 @@ static const route_t routes[] = {
     {{"api", "jobs", ANY, "trace"}, get_trace},
 };
 
-static bool matches(const route_t *route, const http_request_t *request)
+static bool matches(const http_route_t *route, const http_request_t *request)
 {
     for (size_t i = 0; i < request->segment_count; i++) {
         const char *wanted = route->segments[i];

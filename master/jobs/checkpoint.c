@@ -18,51 +18,51 @@ static void read_notes(names_t *notes, reader_t *in)
         names_add(notes, get_text(in, in->left));
 }
 
-static void write_members(const list_t *members, writer_t *out)
+static void write_shards(const list_t *shards, writer_t *out)
 {
-    put_u32(out, (uint32_t)members->count);
-    for (size_t i = 0; i < members->count; i++) {
-        const member_t *member = members->items[i];
-        put_raw(out, member->id.bytes, sizeof member->id.bytes);
-        put_text(out, member->worker);
-        put_text(out, member->source);
-        put_u64(out, member->rows);
-        put_f64(out, member->load_seconds);
-        put_u64(out, member->provenance.files);
-        put_u32(out, member->provenance.part);
-        put_u32(out, member->provenance.parts);
-        for (size_t k = 0; k < MEMBER_ORIGINS; k++)
-            put_u64(out, member->origins[k]);
-        put_u8(out, member->proven);
+    put_u32(out, (uint32_t)shards->count);
+    for (size_t i = 0; i < shards->count; i++) {
+        const job_shard_t *shard = shards->items[i];
+        put_raw(out, shard->id.bytes, sizeof shard->id.bytes);
+        put_text(out, shard->worker);
+        put_text(out, shard->source);
+        put_u64(out, shard->rows);
+        put_f64(out, shard->load_seconds);
+        put_u64(out, shard->provenance.files);
+        put_u32(out, shard->provenance.part);
+        put_u32(out, shard->provenance.parts);
+        for (size_t k = 0; k < SHARD_ORIGINS; k++)
+            put_u64(out, shard->origins[k]);
+        put_u8(out, shard->proven);
     }
 }
 
-static member_t *read_member(reader_t *in, double now)
+static job_shard_t *read_shard(reader_t *in, double now)
 {
-    member_t *member = must_alloc(1, sizeof *member);
-    for (size_t k = 0; k < sizeof member->id.bytes; k++)
-        member->id.bytes[k] = get_u8(in);
-    member->worker = get_text(in, WIRE_NAME_BYTES);
-    member->source = get_text(in, WIRE_LINE_BYTES);
-    member->rows = get_u64(in);
-    member->load_seconds = get_f64(in);
-    member->provenance.files = get_u64(in);
-    member->provenance.part = get_u32(in);
-    member->provenance.parts = get_u32(in);
-    for (size_t k = 0; k < MEMBER_ORIGINS; k++)
-        member->origins[k] = get_u64(in);
-    member->proven = get_u8(in) != 0;
-    member->missing_since = now;
-    in->failed |= member->provenance.part >= member->provenance.parts;
-    return member;
+    job_shard_t *shard = must_alloc(1, sizeof *shard);
+    for (size_t k = 0; k < sizeof shard->id.bytes; k++)
+        shard->id.bytes[k] = get_u8(in);
+    shard->worker = get_text(in, WIRE_NAME_BYTES);
+    shard->source = get_text(in, WIRE_LINE_BYTES);
+    shard->rows = get_u64(in);
+    shard->load_seconds = get_f64(in);
+    shard->provenance.files = get_u64(in);
+    shard->provenance.part = get_u32(in);
+    shard->provenance.parts = get_u32(in);
+    for (size_t k = 0; k < SHARD_ORIGINS; k++)
+        shard->origins[k] = get_u64(in);
+    shard->proven = get_u8(in) != 0;
+    shard->missing_since = now;
+    in->failed |= shard->provenance.part >= shard->provenance.parts;
+    return shard;
 }
 
-static void read_members(list_t *members, reader_t *in, double now)
+static void read_shards(list_t *shards, reader_t *in, double now)
 {
     size_t count = get_u32(in);
     in->failed |= count > LIMIT_JOB_SHARDS;
-    while (members->count < count && !in->failed)
-        list_append(members, read_member(in, now));
+    while (shards->count < count && !in->failed)
+        list_append(shards, read_shard(in, now));
 }
 
 static void write_report(const fit_report_t *report, writer_t *out)
@@ -116,36 +116,36 @@ static void read_report(fit_report_t *report, size_t most_scores, reader_t *in)
     }
 }
 
-static void write_outline(const outline_t *outline, writer_t *out)
+static void write_problem_size(const problem_size_t *problem, writer_t *out)
 {
-    put_text(out, outline->loss ? outline->loss->name : "");
-    put_u64(out, outline->rows);
-    put_u64(out, outline->features);
-    put_u64(out, outline->classes);
-    write_notes(outline->notes, out);
+    put_text(out, problem->loss ? problem->loss->name : "");
+    put_u64(out, problem->rows);
+    put_u64(out, problem->features);
+    put_u64(out, problem->classes);
+    write_notes(problem->notes, out);
 }
 
-static void read_outline(outline_t *outline, reader_t *in)
+static void read_problem_size(problem_size_t *problem, reader_t *in)
 {
     char loss[WIRE_NAME_BYTES];
     read_word(loss, sizeof loss, in);
-    outline->loss = loss_find(loss);
-    outline->rows = get_u64(in);
-    outline->features = get_u64(in);
-    outline->classes = get_u64(in);
-    read_notes(&outline->notes, in);
+    problem->loss = loss_find(loss);
+    problem->rows = get_u64(in);
+    problem->features = get_u64(in);
+    problem->classes = get_u64(in);
+    read_notes(&problem->notes, in);
 }
 
 void checkpoint_write(const job_t *job, writer_t *out)
 {
-    const members_t *members = &job->members;
+    const job_shards_t *shards = &job->shards;
     record_put_blob(out, &job->yaml);
     record_put_blob(out, &job->start_model);
-    put_u32(out, (uint32_t)(members->started ? members->required : 0));
-    write_members(members->started ? &members->current : &(list_t){0}, out);
-    write_members(&members->lost, out);
-    write_notes(members->notes, out);
-    write_outline(&job->outline, out);
+    put_u32(out, (uint32_t)(shards->started ? shards->required : 0));
+    write_shards(shards->started ? &shards->current : &(list_t){0}, out);
+    write_shards(&shards->lost, out);
+    write_notes(shards->notes, out);
+    write_problem_size(&job->problem, out);
     write_report(&job->report, out);
     put_u64(out, job->signature);
     put_u32(out, job->runs);
@@ -157,15 +157,15 @@ void checkpoint_write(const job_t *job, writer_t *out)
 
 static void read_progress(job_t *job, reader_t *in)
 {
-    members_t *members = &job->members;
+    job_shards_t *shards = &job->shards;
     double now = host_now(job->host);
-    members->required = get_u32(in);
-    members->started = members->required > 0;
-    members->not_before = now + job->host->worker_timeout; /* by then every worker has noticed the restart */
-    read_members(&members->current, in, now);
-    read_members(&members->lost, in, now);
-    read_notes(&members->notes, in);
-    read_outline(&job->outline, in);
+    shards->required = get_u32(in);
+    shards->started = shards->required > 0;
+    shards->not_before = now + job->host->worker_timeout; /* by then every worker has noticed the restart */
+    read_shards(&shards->current, in, now);
+    read_shards(&shards->lost, in, now);
+    read_notes(&shards->notes, in);
+    read_problem_size(&job->problem, in);
     read_report(&job->report, job->options->fit.l2.count, in);
     job->signature = get_u64(in);
     job->runs = get_u32(in);

@@ -7,7 +7,7 @@
 
 void checkpoint_write(const job_t *job, writer_t *out);
 
-/* Takes untrusted bytes. Every member of the job starts out missing. */
+/* Takes untrusted bytes. Every shard of the job starts out missing. */
 job_t *checkpoint_read(const job_setup_t *setup, reader_t *in, err_t *err);
 
 #endif

@@ -17,12 +17,12 @@ job_t *job_new(const job_setup_t *setup, reader_t yaml, reader_t start_model, er
         return NULL;
     job_t *job = must_alloc(1, sizeof *job);
     job->host = setup->host;
-    job->roster = setup->roster;
+    job->workers = setup->workers;
     job->id = setup->id;
     job->trace = setup->trace;
     job->options = options;
-    job->members = (members_t){.job = job->id, .options = options, .meter = &job->traffic};
-    job->roster_changes = UINT64_MAX;
+    job->shards = (job_shards_t){.job = job->id, .options = options, .meter = &job->traffic};
+    job->worker_changes = UINT64_MAX;
     job->behind = job->id;
     forget_measures(&job->report);
     put_raw(&job->yaml, yaml.data, yaml.left);
@@ -44,8 +44,8 @@ void job_destroy(job_t *job)
     if (job->run)
         run_destroy(job->run);
     set_best(job, NULL);
-    members_release(&job->members);
-    names_free(&job->outline.notes);
+    job_shards_release(&job->shards);
+    names_free(&job->problem.notes);
     writer_release(&job->yaml);
     writer_release(&job->start_model);
     job_options_destroy(job->options);
@@ -122,30 +122,30 @@ void job_suspend(job_t *job)
         run_halt(job->run);
 }
 
-static void follow_members(job_t *job)
+static void follow_shards(job_t *job)
 {
     err_t err;
-    uint64_t changes = job->members.changes;
-    job->roster_changes = job->roster->changes;
-    if (!members_update(&job->members, job->roster, host_now(job->host), &err))
+    uint64_t changes = job->shards.changes;
+    job->worker_changes = job->workers->changes;
+    if (!job_shards_update(&job->shards, job->workers, host_now(job->host), &err))
         conclude(job, "failed", &err);
-    if (changes == job->members.changes)
+    if (changes == job->shards.changes)
         return;
-    job->new_members = job->members.started;
+    job->new_shards = job->shards.started;
     if (job->run)
         run_halt(job->run);
 }
 
-static void take_outline(outline_t *outline, const schema_t *schema)
+static void take_problem_size(problem_size_t *problem, const schema_t *schema)
 {
-    names_free(&outline->notes);
-    *outline = (outline_t){.loss = loss_of_schema(schema),
-                           .rows = schema_rows(schema),
-                           .features = schema_features(schema),
-                           .classes = schema_classes(schema)};
+    names_free(&problem->notes);
+    *problem = (problem_size_t){.loss = loss_of_schema(schema),
+                                .rows = schema_rows(schema),
+                                .features = schema_features(schema),
+                                .classes = schema_classes(schema)};
     names_t notes = schema_notes(schema);
     for (size_t i = 0; i < notes.count; i++)
-        names_add(&outline->notes, must_strdup(notes.items[i]));
+        names_add(&problem->notes, must_strdup(notes.items[i]));
 }
 
 static void record_check(job_t *job)
@@ -177,12 +177,12 @@ static void conclude_as_reported(job_t *job, const fit_report_t *report)
 
 static void announce_fit(job_t *job)
 {
-    const outline_t *outline = &job->outline;
-    take_outline(&job->outline, run_schema(job->run));
+    const problem_size_t *problem = &job->problem;
+    take_problem_size(&job->problem, run_schema(job->run));
     job->run_announced = true;
     log_info("job %u %s: %s loss, %s rows, %s features, shards: %zu", job->id,
-             job->fits++ > 0 ? "resumes" : "starts", outline->loss->name, text_count(outline->rows).text,
-             text_count(outline->features).text, job->members.current.count);
+             job->fits++ > 0 ? "resumes" : "starts", problem->loss->name, text_count(problem->rows).text,
+             text_count(problem->features).text, job->shards.current.count);
 }
 
 /* The time limit holds from the first measure on, so that there is a model to show for it. */
@@ -218,9 +218,9 @@ static void retire_run(job_t *job)
 }
 
 /* What was measured on other shards says nothing about these. */
-static void match_report_to_members(job_t *job)
+static void match_report_to_shards(job_t *job)
 {
-    uint64_t signature = members_signature(&job->members);
+    uint64_t signature = job_shards_signature(&job->shards);
     if (signature == job->signature)
         return;
     job->signature = signature;
@@ -231,7 +231,7 @@ static void match_report_to_members(job_t *job)
 static void start_run(job_t *job)
 {
     run_setup_t setup = {.host = job->host,
-                         .members = &job->members,
+                         .shards = &job->shards,
                          .number = ++job->runs,
                          .best = job->best,
                          .start_model = reader_of(job->start_model.data, job->start_model.size),
@@ -245,7 +245,7 @@ static void start_run(job_t *job)
 static void end(job_t *job)
 {
     if (job->behind == 0)
-        members_discharge(&job->members, job->roster);
+        job_shards_discharge(&job->shards, job->workers);
     job->ended = true;
     log_at(strcmp(job->outcome, "failed") == 0 ? LEVEL_ERROR : LEVEL_INFO,
            "job %u: %s after %.1f passes and %s%s%s", job->id, job->outcome, job->report.passes,
@@ -259,16 +259,16 @@ void job_review(job_t *job, bool ticked)
     if (job->run && !run_is_halted(job->run))
         follow_run(job);
     bool active = !job->outcome && !job->suspended && job->behind == 0;
-    if (active && (ticked || job->roster_changes != job->roster->changes))
-        follow_members(job);
+    if (active && (ticked || job->worker_changes != job->workers->changes))
+        follow_shards(job);
     if (job->run && run_is_halted(job->run) && !run_is_busy(job->run))
         retire_run(job);
     if (job->run)
         return;
-    match_report_to_members(job);
+    match_report_to_shards(job);
     if (job->outcome)
         end(job);
-    else if (active && members_ready(&job->members))
+    else if (active && job_shards_ready(&job->shards))
         start_run(job);
 }
 

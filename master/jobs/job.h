@@ -1,4 +1,4 @@
-/* A job that has not ended: its members, its run, and what its runs have achieved so far.
+/* A job that has not ended: its shards, its run, and what its runs have achieved so far.
  *
  * job.c drives it, summary.c describes it, and checkpoint.c writes and reads it. */
 #ifndef MASTER_JOBS_JOB_H
@@ -12,32 +12,32 @@ typedef struct {
     const loss_t *loss; /* NULL until one is settled */
     uint64_t rows, features, classes;
     names_t notes;
-} outline_t;
+} problem_size_t;
 
 typedef struct {
     const master_host_t *host;
-    const roster_t *roster;
+    const worker_list_t *workers;
     uint32_t id;
     job_options_t *options;
     writer_t yaml, start_model; /* the latter goes once there is a best model */
     trace_t *trace;             /* borrowed */
     uint32_t behind;            /* the job ahead of it on its dataset, or 0; its own id until that is known */
 
-    members_t members;
-    uint64_t roster_changes; /* when the members were last updated */
+    job_shards_t shards;
+    uint64_t worker_changes; /* when the shards were last updated */
     run_t *run;
     bool run_announced, run_checked; /* it has settled a schema; it has measured its objective */
     uint64_t traced_checks;
     uint32_t runs, fits; /* begun so far */
 
-    outline_t outline;
+    problem_size_t problem;
     fit_report_t report;
     uint64_t signature; /* of the shards that the report is about */
     model_t *best;      /* may lag behind the report while there is a run */
     double past_seconds;
     traffic_t traffic;
 
-    bool new_members, new_progress; /* since the last checkpoint */
+    bool new_shards, new_progress; /* since the last checkpoint */
     bool suspended;
     const char *outcome; /* the final status, once it is decided */
     err_t cause;         /* the message that goes with it */
@@ -46,7 +46,7 @@ typedef struct {
 
 typedef struct {
     const master_host_t *host;
-    const roster_t *roster;
+    const worker_list_t *workers;
     uint32_t id;
     trace_t *trace;
 } job_setup_t;

@@ -1,75 +1,77 @@
 #include "master/jobs/job_queue.h"
 
-#include <stdio.h>
-
 #include "common/log.h"
 #include "master/cluster/limits.h"
 
-static job_setup_t setup_of(const ledger_t *ledger, uint32_t id)
+enum { MIB = 1 << 20 };
+
+static job_setup_t setup_of(const job_queue_t *queue, uint32_t id)
 {
-    return (job_setup_t){.host = ledger->host, .roster = ledger->roster, .id = id};
+    return (job_setup_t){.host = queue->host, .workers = queue->workers, .id = id};
 }
 
-static void add(ledger_t *ledger, entry_t *entry)
+static void add(job_queue_t *queue, stored_job_t *stored)
 {
-    list_append(&ledger->entries, entry);
-    if (!entry_is_at_rest(entry))
-        list_append(&ledger->active, entry);
+    list_append(&queue->jobs, stored);
+    if (!stored_job_is_at_rest(stored))
+        list_append(&queue->active, stored);
 }
 
-static bool recover(ledger_t *ledger, uint32_t id, err_t *err)
+static bool recover(job_queue_t *queue, uint32_t id, err_t *err)
 {
-    entry_t *entry = entry_recover(setup_of(ledger, id), err);
-    if (entry) {
-        add(ledger, entry);
+    stored_job_t *stored = stored_job_recover(setup_of(queue, id), err);
+    if (stored) {
+        add(queue, stored);
         return true;
     }
     if (err->kind == ERR_USAGE)
         return err_context(err, "cannot load job %u from the state folder", id);
-    char *place = ledger->host->store->set_aside(ledger->host->store, id);
+    char *place = queue->host->store->set_aside(queue->host->store, id);
     char *warning = must_format("job %u is damaged (%s) and was set aside as %s", id, err->message, place);
     log_error("%s", warning);
-    names_add(&ledger->warnings, warning);
+    names_add(&queue->warnings, warning);
+    queue->damaged_ids = must_resize(queue->damaged_ids, queue->warnings.count, sizeof id);
+    queue->damaged_ids[queue->warnings.count - 1] = id;
     free(place);
     return true;
 }
 
-bool ledger_recover(ledger_t *ledger, err_t *err)
+bool job_queue_recover(job_queue_t *queue, err_t *err)
 {
-    store_listing_t listing = ledger->host->store->list(ledger->host->store);
-    ledger->last_id = listing.last_id;
+    store_listing_t listing = queue->host->store->list(queue->host->store);
+    queue->last_id = listing.last_id;
     bool ok = true;
     for (size_t i = 0; i < listing.count && ok; i++)
-        ok = recover(ledger, listing.ids[i], err);
+        ok = recover(queue, listing.ids[i], err);
     if (ok && listing.count > 0)
-        log_info("jobs in the state folder: %zu, still open: %zu", ledger->entries.count,
-                 ledger->active.count);
+        log_info("jobs in the state folder: %zu, still open: %zu", queue->jobs.count, queue->active.count);
     free(listing.ids);
     return ok;
 }
 
-void ledger_release(ledger_t *ledger)
+void job_queue_release(job_queue_t *queue)
 {
-    for (size_t i = 0; i < ledger->entries.count; i++)
-        entry_destroy(ledger->entries.items[i]);
-    list_release(&ledger->entries);
-    list_release(&ledger->active);
-    names_free(&ledger->warnings);
+    for (size_t i = 0; i < queue->jobs.count; i++)
+        stored_job_destroy(queue->jobs.items[i]);
+    list_release(&queue->jobs);
+    list_release(&queue->active);
+    names_free(&queue->warnings);
+    free(queue->damaged_ids);
 }
 
-static bool has_room(const ledger_t *ledger, const message_t *submission, err_t *err)
+static bool has_room(const job_queue_t *queue, const message_t *submission, err_t *err)
 {
     size_t open = 0, model_bytes = submission->payload.left;
-    for (size_t i = 0; i < ledger->active.count; i++) {
-        const job_t *job = ((const entry_t *)ledger->active.items[i])->job;
+    for (size_t i = 0; i < queue->active.count; i++) {
+        const job_t *job = ((const stored_job_t *)queue->active.items[i])->job;
         open += job != NULL;
         model_bytes += job ? job->start_model.size : 0;
     }
     if (open >= LIMIT_OPEN_JOBS)
         return err_fail(err, "the queue is full: %d jobs have yet to end", LIMIT_OPEN_JOBS);
-    if (model_bytes >> 20 >= LIMIT_START_MODEL_MIB)
+    if (model_bytes / MIB >= LIMIT_START_MODEL_MIB)
         return err_fail(err, "the queue is full: its start models would pass %d MiB", LIMIT_START_MODEL_MIB);
-    if (ledger->entries.count >= LIMIT_KEPT_JOBS || ledger->last_id == UINT32_MAX)
+    if (queue->jobs.count >= LIMIT_KEPT_JOBS || queue->last_id == UINT32_MAX)
         return err_fail(err, "the master keeps at most %d jobs; delete some old ones", LIMIT_KEPT_JOBS);
     return true;
 }
@@ -84,172 +86,170 @@ static bool is_feasible(const job_t *job, err_t *err)
     return true;
 }
 
-entry_t *ledger_submit(ledger_t *ledger, const message_t *submission, err_t *err)
+stored_job_t *job_queue_submit(job_queue_t *queue, const message_t *submission, err_t *err)
 {
-    for (size_t i = 0; submission->submit.token[0] && i < ledger->entries.count; i++)
-        if (strcmp(((entry_t *)ledger->entries.items[i])->token, submission->submit.token) == 0)
-            return ledger->entries.items[i];
-    if (!has_room(ledger, submission, err))
+    for (size_t i = 0; submission->submit.token[0] && i < queue->jobs.count; i++)
+        if (strcmp(((stored_job_t *)queue->jobs.items[i])->token, submission->submit.token) == 0)
+            return queue->jobs.items[i];
+    if (!has_room(queue, submission, err))
         return NULL;
-    entry_t *entry = entry_new(setup_of(ledger, ledger->last_id + 1), submission, err);
-    if (!entry)
+    stored_job_t *stored = stored_job_new(setup_of(queue, queue->last_id + 1), submission, err);
+    if (!stored)
         return NULL;
-    if (!is_feasible(entry->job, err)) {
-        entry_destroy(entry);
+    if (!is_feasible(stored->job, err)) {
+        stored_job_destroy(stored);
         return NULL;
     }
-    ledger->last_id++;
-    add(ledger, entry);
-    log_info("job %u%s%s was submitted for dataset %s", entry->id, *entry->name ? " named " : "", entry->name,
-             entry->job->options->dataset);
-    return entry;
+    queue->last_id++;
+    add(queue, stored);
+    log_info("job %u%s%s was submitted for dataset %s", stored->id, *stored->name ? " named " : "",
+             stored->name, stored->job->options->dataset);
+    return stored;
 }
 
-void ledger_delete(ledger_t *ledger, entry_t *entry)
+void job_queue_delete(job_queue_t *queue, stored_job_t *stored)
 {
-    list_remove(&ledger->active, entry);
-    list_append(&ledger->active, entry);
-    entry_delete(entry);
+    list_remove(&queue->active, stored);
+    list_append(&queue->active, stored);
+    stored_job_delete(stored);
 }
 
 static int compare_id(const void *id, const void *item)
 {
-    uint32_t wanted = *(const uint32_t *)id, found = (*(entry_t *const *)item)->id;
+    uint32_t wanted = *(const uint32_t *)id, found = (*(stored_job_t *const *)item)->id;
     return (wanted > found) - (wanted < found);
 }
 
-entry_t *ledger_entry(const ledger_t *ledger, uint32_t id)
+stored_job_t *job_queue_get(const job_queue_t *queue, uint32_t id)
 {
-    const list_t *entries = &ledger->entries;
-    entry_t **found =
-        entries->count ? bsearch(&id, entries->items, entries->count, sizeof(void *), compare_id) : NULL;
+    const list_t *jobs = &queue->jobs;
+    stored_job_t **found =
+        jobs->count ? bsearch(&id, jobs->items, jobs->count, sizeof(void *), compare_id) : NULL;
     return found ? *found : NULL;
 }
 
-static entry_t *find_by_number(const ledger_t *ledger, const char *job)
+static stored_job_t *find_by_number(const job_queue_t *queue, const char *job)
 {
     char *end = NULL;
     uint64_t id = *job >= '0' && *job <= '9' ? strtoull(job, &end, 10) : 0;
-    entry_t *entry = id > 0 && id <= UINT32_MAX ? ledger_entry(ledger, (uint32_t)id) : NULL;
-    if (entry && *end == '@' && strtoull(end + 1, &end, 10) != entry->submitted_at)
+    stored_job_t *stored = id > 0 && id <= UINT32_MAX ? job_queue_get(queue, (uint32_t)id) : NULL;
+    if (stored && *end == '@' && strtoull(end + 1, &end, 10) != stored->submitted_at)
         return NULL;
-    return entry && !*end && entry->state != ENTRY_ARRIVING ? entry : NULL;
+    return stored && !*end && stored->state != STORED_JOB_ARRIVING ? stored : NULL;
 }
 
-static void explain_absence(const ledger_t *ledger, const char *job, err_t *err)
+static void explain_absence(const job_queue_t *queue, const char *job, err_t *err)
 {
     int digits = (int)strspn(job, "0123456789");
-    char start[WIRE_NAME_BYTES];
-    snprintf(start, sizeof start, "job %.*s is", digits, job);
     if (digits == 0 || (job[digits] && job[digits] != '@')) {
         err_set(err, ERR_FAILED, "there is no job named '%s'", job);
         return;
     }
     err_set(err, ERR_FAILED, "there is no job %.*s%s", digits, job,
             job[digits] ? " any more: it was deleted, or the master was restarted without its state" : "");
-    for (size_t i = 0; i < ledger->warnings.count; i++)
-        if (strncmp(ledger->warnings.items[i], start, strlen(start)) == 0)
-            err_set(err, ERR_FAILED, "%s", ledger->warnings.items[i]);
+    for (size_t i = 0; i < queue->warnings.count; i++)
+        if (queue->damaged_ids[i] == strtoull(job, NULL, 10))
+            err_set(err, ERR_FAILED, "%s", queue->warnings.items[i]);
 }
 
-entry_t *ledger_find(const ledger_t *ledger, const char *job, err_t *err)
+stored_job_t *job_queue_find(const job_queue_t *queue, const char *job, err_t *err)
 {
-    entry_t *found = find_by_number(ledger, job);
-    for (size_t i = ledger->entries.count; !found && i-- > 0;) {
-        entry_t *entry = ledger->entries.items[i];
-        if (*job && entry->state != ENTRY_ARRIVING && strcmp(entry->name, job) == 0)
-            found = entry;
+    stored_job_t *found = find_by_number(queue, job);
+    for (size_t i = queue->jobs.count; !found && i-- > 0;) {
+        stored_job_t *stored = queue->jobs.items[i];
+        if (*job && stored->state != STORED_JOB_ARRIVING && strcmp(stored->name, job) == 0)
+            found = stored;
     }
     if (!found)
-        explain_absence(ledger, job, err);
+        explain_absence(queue, job, err);
     return found;
 }
 
-static bool holds_dataset(const entry_t *entry)
+static bool holds_dataset(const stored_job_t *stored)
 {
-    return entry->job && !entry->job->ended && entry->state != ENTRY_GONE;
+    return stored->job && !stored->job->ended && stored->state != STORED_JOB_GONE;
 }
 
 /* The first job that is ahead of this one on its dataset, or 0. */
-static uint32_t find_leader(const ledger_t *ledger, size_t at)
+static uint32_t find_leader(const job_queue_t *queue, size_t at)
 {
-    const char *dataset = ((const entry_t *)ledger->active.items[at])->job->options->dataset;
+    const char *dataset = ((const stored_job_t *)queue->active.items[at])->job->options->dataset;
     for (size_t i = 0; i < at; i++) {
-        const entry_t *entry = ledger->active.items[i];
-        if (holds_dataset(entry) && strcmp(entry->job->options->dataset, dataset) == 0)
-            return entry->id;
+        const stored_job_t *stored = queue->active.items[i];
+        if (holds_dataset(stored) && strcmp(stored->job->options->dataset, dataset) == 0)
+            return stored->id;
     }
     return 0;
 }
 
 /* A job looks for its leader when it is new, and again whenever its leader is through. */
-static void update_queue(const ledger_t *ledger, size_t at)
+static void update_leader(const job_queue_t *queue, size_t at)
 {
-    job_t *job = ((entry_t *)ledger->active.items[at])->job;
+    job_t *job = ((stored_job_t *)queue->active.items[at])->job;
     if (!job || job->behind == 0)
         return;
-    const entry_t *leader = job->behind == job->id ? NULL : ledger_entry(ledger, job->behind);
+    const stored_job_t *leader = job->behind == job->id ? NULL : job_queue_get(queue, job->behind);
     if (!leader || !holds_dataset(leader))
-        job->behind = find_leader(ledger, at);
+        job->behind = find_leader(queue, at);
 }
 
-void ledger_advance(ledger_t *ledger, bool ticked)
+void job_queue_advance(job_queue_t *queue, bool ticked)
 {
-    for (size_t i = 0; i < ledger->active.count; i++) {
-        update_queue(ledger, i);
-        entry_advance(ledger->active.items[i], ticked);
+    for (size_t i = 0; i < queue->active.count; i++) {
+        update_leader(queue, i);
+        stored_job_advance(queue->active.items[i], ticked);
     }
 }
 
-void ledger_sweep(ledger_t *ledger)
+void job_queue_sweep(job_queue_t *queue)
 {
-    for (size_t i = ledger->active.count; i-- > 0;) {
-        entry_t *entry = ledger->active.items[i];
-        if (entry->state == ENTRY_GONE || entry_is_at_rest(entry))
-            list_remove_at(&ledger->active, i);
-        if (entry->state == ENTRY_GONE) {
-            list_remove(&ledger->entries, entry);
-            entry_destroy(entry);
+    for (size_t i = queue->active.count; i-- > 0;) {
+        stored_job_t *stored = queue->active.items[i];
+        if (stored->state == STORED_JOB_GONE || stored_job_is_at_rest(stored))
+            list_remove_at(&queue->active, i);
+        if (stored->state == STORED_JOB_GONE) {
+            list_remove(&queue->jobs, stored);
+            stored_job_destroy(stored);
         }
     }
 }
 
-void ledger_suspend(ledger_t *ledger)
+void job_queue_suspend(job_queue_t *queue)
 {
-    for (size_t i = 0; i < ledger->active.count; i++) {
-        entry_t *entry = ledger->active.items[i];
-        entry->store_again_at = 0;
-        if (entry->job)
-            job_suspend(entry->job);
+    for (size_t i = 0; i < queue->active.count; i++) {
+        stored_job_t *stored = queue->active.items[i];
+        stored->store_again_at = 0;
+        if (stored->job)
+            job_suspend(stored->job);
     }
 }
 
-bool ledger_is_busy(const ledger_t *ledger)
+bool job_queue_is_busy(const job_queue_t *queue)
 {
-    for (size_t i = 0; i < ledger->active.count; i++)
-        if (entry_is_busy(ledger->active.items[i]))
+    for (size_t i = 0; i < queue->active.count; i++)
+        if (stored_job_is_busy(queue->active.items[i]))
             return true;
     return false;
 }
 
-json_t *ledger_summary(const ledger_t *ledger, entry_t *entry)
+json_t *job_queue_summary(const job_queue_t *queue, stored_job_t *stored)
 {
-    json_t *summary = entry_summary(entry);
-    if (entry->job)
+    json_t *summary = stored_job_summary(stored);
+    if (stored->job)
         json_object_set_new(
             summary, "workers",
-            roster_to_json(ledger->roster, entry->job->options->dataset, host_now(ledger->host)));
+            worker_list_to_json(queue->workers, stored->job->options->dataset, host_now(queue->host)));
     return summary;
 }
 
-json_t *ledger_summaries(const ledger_t *ledger, size_t most_ended)
+json_t *job_queue_summaries(const job_queue_t *queue, size_t most_ended)
 {
     json_t *summaries = json_array();
     size_t ended = 0;
-    for (size_t i = ledger->entries.count; i-- > 0;) {
-        entry_t *entry = ledger->entries.items[i];
-        if (entry->state == ENTRY_OPEN || (entry->state == ENTRY_ENDED && ended++ < most_ended))
-            json_array_insert_new(summaries, 0, entry_summary(entry));
+    for (size_t i = queue->jobs.count; i-- > 0;) {
+        stored_job_t *stored = queue->jobs.items[i];
+        if (stored->state == STORED_JOB_OPEN || (stored->state == STORED_JOB_ENDED && ended++ < most_ended))
+            json_array_insert_new(summaries, 0, stored_job_summary(stored));
     }
     return summaries;
 }

@@ -7,38 +7,40 @@
 
 typedef struct {
     const master_host_t *host;
-    const roster_t *roster;
+    const worker_list_t *workers;
 
-    list_t entries; /* by id */
-    list_t active;  /* those that are not at rest */
+    list_t jobs;   /* by id */
+    list_t active; /* those that are not at rest */
     uint32_t last_id;
-    names_t warnings; /* about damaged records */
-} ledger_t;
+    names_t warnings;      /* about damaged records */
+    uint32_t *damaged_ids; /* the job of each warning */
+} job_queue_t;
 
 /* Reads the store. A damaged record is set aside. One from a newer version, or another user's, is an error.
  */
-bool ledger_recover(ledger_t *ledger, err_t *err);
-void ledger_release(ledger_t *ledger);
+bool job_queue_recover(job_queue_t *queue, err_t *err);
+void job_queue_release(job_queue_t *queue);
 
-/* The new entry, or the one that was submitted before with the same token. */
-entry_t *ledger_submit(ledger_t *ledger, const message_t *submission, err_t *err);
-void ledger_delete(ledger_t *ledger, entry_t *entry);
+/* The new stored job, or the one that was submitted before with the same token. */
+stored_job_t *job_queue_submit(job_queue_t *queue, const message_t *submission, err_t *err);
+void job_queue_delete(job_queue_t *queue, stored_job_t *stored);
 
-entry_t *ledger_entry(const ledger_t *ledger, uint32_t id); /* or NULL */
+stored_job_t *job_queue_get(const job_queue_t *queue, uint32_t id); /* or NULL */
 
 /* By name, which means the newest of that name, by ID, or by ID@SUBMITTED_AT. */
-entry_t *ledger_find(const ledger_t *ledger, const char *job, err_t *err);
+stored_job_t *job_queue_find(const job_queue_t *queue, const char *job, err_t *err);
 
-/* An entry that is ENTRY_GONE stays until ledger_sweep, so that those who wait for it can be told. */
-void ledger_advance(ledger_t *ledger, bool ticked);
-void ledger_sweep(ledger_t *ledger);
+/* a stored job that is STORED_JOB_GONE stays until job_queue_sweep, so that those who wait for it can be
+ * told. */
+void job_queue_advance(job_queue_t *queue, bool ticked);
+void job_queue_sweep(job_queue_t *queue);
 
-void ledger_suspend(ledger_t *ledger); /* stops every job and checkpoints it */
-bool ledger_is_busy(const ledger_t *ledger);
+void job_queue_suspend(job_queue_t *queue); /* stops every job and checkpoints it */
+bool job_queue_is_busy(const job_queue_t *queue);
 
-json_t *ledger_summary(const ledger_t *ledger, entry_t *entry); /* with its workers */
+json_t *job_queue_summary(const job_queue_t *queue, stored_job_t *stored); /* with its workers */
 
 /* The summaries of the open jobs and of the newest ended ones, oldest first. */
-json_t *ledger_summaries(const ledger_t *ledger, size_t most_ended);
+json_t *job_queue_summaries(const job_queue_t *queue, size_t most_ended);
 
 #endif

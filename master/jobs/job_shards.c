@@ -10,34 +10,34 @@
 #define GATHERING_SECONDS 1.0
 #define SHARE_SLACK 1e-14 /* far below the least overlap of two parts */
 
-enum { MOST_NOTES = 32 };
+enum { MOST_NOTES = 32 }; /* so that workers that come and go cannot swell the summary */
 
-void member_destroy(member_t *member)
+void job_shard_destroy(job_shard_t *shard)
 {
-    free(member->worker);
-    free(member->source);
-    free(member);
+    free(shard->worker);
+    free(shard->source);
+    free(shard);
 }
 
 static void release_list(list_t *list)
 {
     for (size_t i = 0; i < list->count; i++)
-        member_destroy(list->items[i]);
+        job_shard_destroy(list->items[i]);
     list_release(list);
 }
 
-void members_release(members_t *members)
+void job_shards_release(job_shards_t *shards)
 {
-    release_list(&members->current);
-    release_list(&members->lost);
-    names_free(&members->notes);
-    names_free(&members->exclusions);
+    release_list(&shards->current);
+    release_list(&shards->lost);
+    names_free(&shards->notes);
+    names_free(&shards->exclusions);
 }
 
-static member_t *find(const list_t *list, const shard_id_t *id)
+static job_shard_t *find(const list_t *list, const shard_id_t *id)
 {
     for (size_t i = 0; i < list->count; i++)
-        if (shard_id_equal(&((member_t *)list->items[i])->id, id))
+        if (shard_id_equal(&((job_shard_t *)list->items[i])->id, id))
             return list->items[i];
     return NULL;
 }
@@ -53,132 +53,133 @@ static void add_note(names_t *notes, char *note)
         free(note);
 }
 
-static bool has_origin(const member_t *member, uint64_t origin)
+static bool has_origin(const job_shard_t *shard, uint64_t origin)
 {
-    for (size_t i = 0; i < MEMBER_ORIGINS; i++)
-        if (origin != 0 && member->origins[i] == origin)
+    for (size_t i = 0; i < SHARD_ORIGINS; i++)
+        if (origin != 0 && shard->origins[i] == origin)
             return true;
     return false;
 }
 
-static void add_origin(member_t *member, uint64_t origin)
+static void add_origin(job_shard_t *shard, uint64_t origin)
 {
-    if (has_origin(member, origin))
+    if (has_origin(shard, origin))
         return;
-    memmove(member->origins + 1, member->origins, (MEMBER_ORIGINS - 1) * sizeof *member->origins);
-    member->origins[0] = origin;
+    memmove(shard->origins + 1, shard->origins, (SHARD_ORIGINS - 1) * sizeof *shard->origins);
+    shard->origins[0] = origin;
 }
 
-static void attach(members_t *members, member_t *member, remote_t *remote)
+static void attach(job_shards_t *shards, job_shard_t *shard, worker_session_t *session)
 {
-    free(member->worker);
-    free(member->source);
-    member->worker = must_strdup(remote->identity.name);
-    member->source = must_strdup(remote->identity.source);
-    member->rows = remote->shard.rows;
-    member->load_seconds = remote->shard.load_seconds;
-    member->provenance = remote->identity.provenance;
-    member->remote = remote;
-    add_origin(member, member->provenance.origin);
-    remote_enlist(remote, members->job, members->meter);
-    members->changes++;
-    if (members->started)
-        log_info("job %u: worker %s serves shard %.8s", members->job, member->worker,
-                 shard_name(&member->id).text);
+    free(shard->worker);
+    free(shard->source);
+    shard->worker = must_strdup(session->identity.name);
+    shard->source = must_strdup(session->identity.source);
+    shard->rows = session->shard.rows;
+    shard->load_seconds = session->shard.load_seconds;
+    shard->provenance = session->identity.provenance;
+    shard->session = session;
+    add_origin(shard, shard->provenance.origin);
+    worker_session_enlist(session, shards->job, shards->meter);
+    shards->changes++;
+    if (shards->started)
+        log_info("job %u: worker %s serves shard %.8s", shards->job, shard->worker,
+                 shard_name(&shard->id).text);
 }
 
-static void detach(members_t *members, member_t *member, double now)
+static void detach(job_shards_t *shards, job_shard_t *shard, double now)
 {
-    if (member->remote)
-        remote_discharge(member->remote);
-    member->remote = NULL;
-    member->missing_since = now;
-    members->changes++;
+    if (shard->session)
+        worker_session_discharge(shard->session);
+    shard->session = NULL;
+    shard->missing_since = now;
+    shards->changes++;
 }
 
-static void count_as_lost(members_t *members, member_t *member)
+static void count_as_lost(job_shards_t *shards, job_shard_t *shard)
 {
-    log_warning("job %u goes on without shard %.8s (%s)", members->job, shard_name(&member->id).text,
-                member->source);
-    list_remove(&members->current, member);
-    list_append(&members->lost, member);
-    members->changes++;
+    log_warning("job %u goes on without shard %.8s (%s)", shards->job, shard_name(&shard->id).text,
+                shard->source);
+    list_remove(&shards->current, shard);
+    list_append(&shards->lost, shard);
+    shards->changes++;
 }
 
 /* A newcomer that broke the protocol before it did any work is not worth waiting for. */
-static void notice_departures(members_t *members, double now)
+static void notice_departures(job_shards_t *shards, double now)
 {
-    for (size_t i = members->current.count; i-- > 0;) {
-        member_t *member = members->current.items[i];
-        if (!member->remote || member->remote->peer)
+    for (size_t i = shards->current.count; i-- > 0;) {
+        job_shard_t *shard = shards->current.items[i];
+        if (!shard->session || shard->session->peer)
             continue;
-        bool impostor = member->remote->departure == DEPARTURE_EXPELLED && !member->proven;
-        detach(members, member, now);
-        if (!members->started) {
-            list_remove_at(&members->current, i);
-            member_destroy(member);
-        } else if (impostor) {
-            count_as_lost(members, member);
+        bool never_worked = shard->session->departure == DEPARTURE_EXPELLED && !shard->proven;
+        detach(shards, shard, now);
+        if (!shards->started) {
+            list_remove_at(&shards->current, i);
+            job_shard_destroy(shard);
+        } else if (never_worked) {
+            count_as_lost(shards, shard);
         }
     }
 }
 
-/* Gives each missing member a worker if it can, and learns where the standbys' copies are. */
-static void fill_vacancies(members_t *members, const roster_t *roster)
+/* Gives each missing shard a worker if it can, and learns where the standbys' copies are. */
+static void find_workers(job_shards_t *shards, const worker_list_t *workers)
 {
     size_t cursor = 0;
-    for (remote_t *remote; (remote = roster_next(roster, members->options->dataset, &cursor));) {
-        member_t *member =
-            remote_serves(remote) && !remote->job ? find(&members->current, &remote->shard.id) : NULL;
-        if (member && member->remote)
-            add_origin(member, remote->identity.provenance.origin);
-        else if (member)
-            attach(members, member, remote);
+    for (worker_session_t *session;
+         (session = worker_list_next(workers, shards->options->dataset, &cursor));) {
+        job_shard_t *shard = worker_session_serves(session) && !session->job
+                                 ? find(&shards->current, &session->shard.id)
+                                 : NULL;
+        if (shard && shard->session)
+            add_origin(shard, session->identity.provenance.origin);
+        else if (shard)
+            attach(shards, shard, session);
     }
 }
 
-static bool meet_deadlines(members_t *members, double now, err_t *err)
+static bool meet_deadlines(job_shards_t *shards, double now, err_t *err)
 {
-    const job_options_t *options = members->options;
-    for (size_t i = members->current.count; i-- > 0;) {
-        member_t *member = members->current.items[i];
-        if (member->remote || now - member->missing_since < options->shard_timeout ||
-            now < members->not_before)
+    const job_options_t *options = shards->options;
+    for (size_t i = shards->current.count; i-- > 0;) {
+        job_shard_t *shard = shards->current.items[i];
+        if (shard->session || now - shard->missing_since < options->shard_timeout || now < shards->not_before)
             continue;
-        if (options->on_lost_shard == LOST_SHARD_FAIL || members->current.count == 1)
+        if (options->on_lost_shard == LOST_SHARD_FAIL || shards->current.count == 1)
             return err_fail(err, "shard %.8s (%s, last served by %s) did not return within %s",
-                            shard_name(&member->id).text, member->source, member->worker,
+                            shard_name(&shard->id).text, shard->source, shard->worker,
                             text_duration(options->shard_timeout).text);
-        count_as_lost(members, member);
-        members->required = min_size(members->required, members->current.count);
+        count_as_lost(shards, shard);
+        shards->required = min_size(shards->required, shards->current.count);
     }
     return true;
 }
 
-static bool is_served_from(const roster_t *roster, const shard_id_t *id, uint64_t origin)
+static bool is_served_from(const worker_list_t *workers, const shard_id_t *id, uint64_t origin)
 {
     size_t cursor = 0;
-    for (const remote_t *remote; (remote = roster_next(roster, NULL, &cursor));)
-        if (remote_serves(remote) && remote->identity.provenance.origin == origin &&
-            shard_id_equal(&remote->shard.id, id))
+    for (const worker_session_t *session; (session = worker_list_next(workers, NULL, &cursor));)
+        if (worker_session_serves(session) && session->identity.provenance.origin == origin &&
+            shard_id_equal(&session->shard.id, id))
             return true;
     return false;
 }
 
 /* Two shards from one origin are two versions of the same files, unless both are served from it at once:
  * then they may as well be on two machines of the same name. */
-static bool is_other_version(members_t *members, const roster_t *roster, const member_t *member,
-                             const member_t *newcomer)
+static bool is_other_version(job_shards_t *shards, const worker_list_t *workers, const job_shard_t *shard,
+                             const job_shard_t *newcomer)
 {
-    for (size_t i = 0; i < MEMBER_ORIGINS; i++) {
+    for (size_t i = 0; i < SHARD_ORIGINS; i++) {
         uint64_t origin = newcomer->origins[i];
-        if (!has_origin(member, origin))
+        if (!has_origin(shard, origin))
             continue;
-        if (!is_served_from(roster, &member->id, origin) || !is_served_from(roster, &newcomer->id, origin))
+        if (!is_served_from(workers, &shard->id, origin) || !is_served_from(workers, &newcomer->id, origin))
             return true;
-        add_note(&members->notes,
+        add_note(&shards->notes,
                  must_format("two workers on hosts of one name read different rows from %s, and both count",
-                             member->source));
+                             shard->source));
     }
     return false;
 }
@@ -193,193 +194,199 @@ static double overlap(const provenance_t *a, const provenance_t *b)
     return end - start > SHARE_SLACK ? end - start : 0;
 }
 
-static void exclude(members_t *members, remote_t *remote, const char *reason, const member_t *member)
+static void exclude(job_shards_t *shards, worker_session_t *session, const char *reason,
+                    const job_shard_t *shard)
 {
-    remote->excluded = true;
-    add_note(&members->exclusions,
-             must_format("worker %s is left out: its shard (%s) %s shard %.8s (%s)", remote->identity.name,
-                         remote->identity.source, reason, shard_name(&member->id).text, member->source));
+    session->excluded = true;
+    add_note(&shards->exclusions,
+             must_format("worker %s is left out: its shard (%s) %s shard %.8s (%s)", session->identity.name,
+                         session->identity.source, reason, shard_name(&shard->id).text, shard->source));
 }
 
-static void check_versions(members_t *members, const roster_t *roster, remote_t *remote)
+static void check_versions(job_shards_t *shards, const worker_list_t *workers, worker_session_t *session)
 {
-    const member_t *known = find(&members->lost, &remote->shard.id);
-    member_t newcomer = known ? *known : (member_t){.id = remote->shard.id};
-    add_origin(&newcomer, remote->identity.provenance.origin);
-    for (size_t i = 0; i < members->current.count && !remote->excluded; i++)
-        if (is_other_version(members, roster, members->current.items[i], &newcomer))
-            exclude(members, remote, "is a changed version of", members->current.items[i]);
+    const job_shard_t *known = find(&shards->lost, &session->shard.id);
+    job_shard_t newcomer = known ? *known : (job_shard_t){.id = session->shard.id};
+    add_origin(&newcomer, session->identity.provenance.origin);
+    for (size_t i = 0; i < shards->current.count && !session->excluded; i++)
+        if (is_other_version(shards, workers, shards->current.items[i], &newcomer))
+            exclude(shards, session, "is a changed version of", shards->current.items[i]);
 }
 
-static void make_room_for(members_t *members, const remote_t *remote)
+static void make_room_for(job_shards_t *shards, const worker_session_t *session)
 {
-    for (size_t i = members->current.count; i-- > 0;) {
-        member_t *member = members->current.items[i];
-        if (overlap(&member->provenance, &remote->identity.provenance) == 0)
+    for (size_t i = shards->current.count; i-- > 0;) {
+        job_shard_t *shard = shards->current.items[i];
+        if (overlap(&shard->provenance, &session->identity.provenance) == 0)
             continue;
-        detach(members, member, 0);
-        list_remove_at(&members->current, i);
-        members->required = min_size(members->required, members->current.count + 1);
-        member_destroy(member);
+        detach(shards, shard, 0);
+        list_remove_at(&shards->current, i);
+        shards->required = min_size(shards->required, shards->current.count + 1);
+        job_shard_destroy(shard);
     }
 }
 
 /* A shard whose rows the job has already is left out, and one that contains others takes their place. */
-static bool check_overlaps(members_t *members, remote_t *remote, err_t *err)
+static bool check_overlaps(job_shards_t *shards, worker_session_t *session, err_t *err)
 {
-    const provenance_t *own = &remote->identity.provenance;
-    const member_t *touched = NULL, *straddler = NULL;
+    const provenance_t *own = &session->identity.provenance;
+    const job_shard_t *touched = NULL, *straddler = NULL;
     double covered = 0;
-    for (size_t i = 0; i < members->current.count; i++) {
-        const member_t *member = members->current.items[i];
-        double common = overlap(&member->provenance, own);
+    for (size_t i = 0; i < shards->current.count; i++) {
+        const job_shard_t *shard = shards->current.items[i];
+        double common = overlap(&shard->provenance, own);
         covered += common;
-        touched = common > 0 ? member : touched;
-        straddler = common > 0 && common < 1.0 / member->provenance.parts - SHARE_SLACK ? member : straddler;
+        touched = common > 0 ? shard : touched;
+        straddler = common > 0 && common < 1.0 / shard->provenance.parts - SHARE_SLACK ? shard : straddler;
     }
-    if (touched && covered > 1.0 / own->parts - SHARE_SLACK * (double)members->current.count)
-        exclude(members, remote, "repeats rows of", touched);
+    if (touched && covered > 1.0 / own->parts - SHARE_SLACK * (double)shards->current.count)
+        exclude(shards, session, "repeats rows of", touched);
     else if (straddler)
         return err_fail(err, "workers %s (%s) and %s (%s) share some of their rows; divide the files one way",
-                        straddler->worker, straddler->source, remote->identity.name, remote->identity.source);
+                        straddler->worker, straddler->source, session->identity.name,
+                        session->identity.source);
     else if (touched)
-        make_room_for(members, remote);
+        make_room_for(shards, session);
     return true;
 }
 
-static void admit(members_t *members, remote_t *remote)
+static void admit(job_shards_t *shards, worker_session_t *session)
 {
-    member_t *member = find(&members->lost, &remote->shard.id);
-    if (member)
-        list_remove(&members->lost, member);
+    job_shard_t *shard = find(&shards->lost, &session->shard.id);
+    if (shard)
+        list_remove(&shards->lost, shard);
     else
-        member = must_alloc(1, sizeof *member);
-    member->id = remote->shard.id;
-    list_append(&members->current, member);
-    attach(members, member, remote);
+        shard = must_alloc(1, sizeof *shard);
+    shard->id = session->shard.id;
+    list_append(&shards->current, shard);
+    attach(shards, shard, session);
 }
 
-static bool consider_newcomers(members_t *members, const roster_t *roster, err_t *err)
+static bool consider_newcomers(job_shards_t *shards, const worker_list_t *workers, err_t *err)
 {
-    names_free(&members->exclusions);
+    names_free(&shards->exclusions);
     size_t cursor = 0;
-    for (remote_t *remote; (remote = roster_next(roster, members->options->dataset, &cursor));) {
-        remote->excluded = false;
-        if (!remote_serves(remote) || remote->job || find(&members->current, &remote->shard.id))
+    for (worker_session_t *session;
+         (session = worker_list_next(workers, shards->options->dataset, &cursor));) {
+        session->excluded = false;
+        if (!worker_session_serves(session) || session->job || find(&shards->current, &session->shard.id))
             continue;
-        if (members->current.count + members->lost.count >= LIMIT_JOB_SHARDS)
+        if (shards->current.count + shards->lost.count >= LIMIT_JOB_SHARDS)
             return err_fail(err, "more than %d shards came and went", LIMIT_JOB_SHARDS);
-        check_versions(members, roster, remote);
-        if (!remote->excluded && !check_overlaps(members, remote, err))
+        check_versions(shards, workers, session);
+        if (!session->excluded && !check_overlaps(shards, session, err))
             return false;
-        if (!remote->excluded)
-            admit(members, remote);
+        if (!session->excluded)
+            admit(shards, session);
     }
     return true;
 }
 
-static size_t count_loading(const members_t *members, const roster_t *roster)
+static size_t count_loading(const job_shards_t *shards, const worker_list_t *workers)
 {
     size_t cursor = 0, count = 0;
-    for (const remote_t *remote; (remote = roster_next(roster, members->options->dataset, &cursor));)
-        count += remote->peer && !remote->loaded;
+    for (const worker_session_t *session;
+         (session = worker_list_next(workers, shards->options->dataset, &cursor));)
+        count += session->peer && !session->loaded;
     return count;
 }
 
-static bool has_gathered(const members_t *members, const roster_t *roster, double now)
+static bool has_gathered(const job_shards_t *shards, const worker_list_t *workers, double now)
 {
-    if (members->options->shards > 0)
-        return members->current.count >= (size_t)members->options->shards;
+    if (shards->options->shards > 0)
+        return shards->current.count >= (size_t)shards->options->shards;
     size_t cursor = 0;
-    for (const remote_t *remote; (remote = roster_next(roster, members->options->dataset, &cursor));)
-        if (now - remote->changed_at < GATHERING_SECONDS)
+    for (const worker_session_t *session;
+         (session = worker_list_next(workers, shards->options->dataset, &cursor));)
+        if (now - session->changed_at < GATHERING_SECONDS)
             return false;
-    return members->current.count > 0 && count_loading(members, roster) == 0 && now >= members->not_before;
+    return shards->current.count > 0 && count_loading(shards, workers) == 0 && now >= shards->not_before;
 }
 
 /* A job that takes the shards present cannot know how many there should be, but it can say who has left. */
-static void note_absentees(members_t *members, const roster_t *roster)
+static void note_absentees(job_shards_t *shards, const worker_list_t *workers)
 {
     size_t cursor = 0;
-    for (const remote_t *remote; (remote = roster_next(roster, members->options->dataset, &cursor));)
-        if (!remote->peer && !(remote->loaded && find(&members->current, &remote->shard.id)))
-            add_note(&members->notes,
+    for (const worker_session_t *session;
+         (session = worker_list_next(workers, shards->options->dataset, &cursor));)
+        if (!session->peer && !(session->loaded && find(&shards->current, &session->shard.id)))
+            add_note(&shards->notes,
                      must_format("the job started without worker %s (%s), which had left: %s",
-                                 remote->identity.name, remote->identity.source, remote->cause));
+                                 session->identity.name, session->identity.source, session->cause));
 }
 
-bool members_update(members_t *members, const roster_t *roster, double now, err_t *err)
+bool job_shards_update(job_shards_t *shards, const worker_list_t *workers, double now, err_t *err)
 {
-    notice_departures(members, now);
-    fill_vacancies(members, roster);
-    if (!meet_deadlines(members, now, err))
+    notice_departures(shards, now);
+    find_workers(shards, workers);
+    if (!meet_deadlines(shards, now, err))
         return false;
     uint64_t before;
     do { /* one that was admitted may have pushed another out */
-        before = members->changes;
-        if (!consider_newcomers(members, roster, err))
+        before = shards->changes;
+        if (!consider_newcomers(shards, workers, err))
             return false;
-    } while (members->changes != before);
-    if (!members->started && has_gathered(members, roster, now)) {
-        if (members->options->shards == 0)
-            note_absentees(members, roster);
-        members->started = true;
-        members->required = max_size((size_t)members->options->shards, 1);
-        members->changes++;
+    } while (shards->changes != before);
+    if (!shards->started && has_gathered(shards, workers, now)) {
+        if (shards->options->shards == 0)
+            note_absentees(shards, workers);
+        shards->started = true;
+        shards->required = max_size((size_t)shards->options->shards, 1);
+        shards->changes++;
     }
     return true;
 }
 
-static const member_t *first_missing(const members_t *members, size_t *count)
+static const job_shard_t *first_missing(const job_shards_t *shards, size_t *count)
 {
-    const member_t *first = NULL;
+    const job_shard_t *first = NULL;
     *count = 0;
-    for (size_t i = members->current.count; i-- > 0;) {
-        const member_t *member = members->current.items[i];
-        first = member->remote ? first : member;
-        *count += !member->remote;
+    for (size_t i = shards->current.count; i-- > 0;) {
+        const job_shard_t *shard = shards->current.items[i];
+        first = shard->session ? first : shard;
+        *count += !shard->session;
     }
     return first;
 }
 
-bool members_ready(const members_t *members)
+bool job_shards_ready(const job_shards_t *shards)
 {
     size_t missing;
-    return members->started && members->current.count >= members->required &&
-           !first_missing(members, &missing);
+    return shards->started && shards->current.count >= shards->required && !first_missing(shards, &missing);
 }
 
-uint64_t members_signature(const members_t *members)
+uint64_t job_shards_signature(const job_shards_t *shards)
 {
-    uint64_t signature = members->current.count;
-    for (size_t i = 0; i < members->current.count; i++) {
-        reader_t id = reader_of(((const member_t *)members->current.items[i])->id.bytes, sizeof(shard_id_t));
+    uint64_t signature = shards->current.count;
+    for (size_t i = 0; i < shards->current.count; i++) {
+        reader_t id =
+            reader_of(((const job_shard_t *)shards->current.items[i])->id.bytes, sizeof(shard_id_t));
         signature += get_u64(&id);
         signature += get_u64(&id);
     }
     return signature;
 }
 
-static char *describe_missing(const members_t *members, const member_t *member, size_t count, double now)
+static char *describe_missing(const job_shards_t *shards, const job_shard_t *shard, size_t count, double now)
 {
-    double left = fmax(member->missing_since + members->options->shard_timeout, members->not_before) - now;
+    double left = fmax(shard->missing_since + shards->options->shard_timeout, shards->not_before) - now;
     char *others = count > 1 ? must_format(" and %zu more", count - 1) : must_strdup("");
     char *text = must_format(
-        "waiting for shard %.8s (%s, last served by %s)%s; in %s the job %s", shard_name(&member->id).text,
-        member->source, member->worker, others, text_duration(ceil(fmax(left, 1))).text,
-        members->options->on_lost_shard == LOST_SHARD_FAIL ? "fails" : "goes on without it");
+        "waiting for shard %.8s (%s, last served by %s)%s; in %s the job %s", shard_name(&shard->id).text,
+        shard->source, shard->worker, others, text_duration(ceil(fmax(left, 1))).text,
+        shards->options->on_lost_shard == LOST_SHARD_FAIL ? "fails" : "goes on without it");
     free(others);
     return text;
 }
 
-char *members_awaited(const members_t *members, const roster_t *roster, double now)
+char *job_shards_awaited(const job_shards_t *shards, const worker_list_t *workers, double now)
 {
-    const char *dataset = members->options->dataset;
-    size_t missing, present = members->current.count, loading = count_loading(members, roster);
-    size_t wanted = members->started ? members->required : (size_t)members->options->shards;
-    const member_t *member = first_missing(members, &missing);
-    if (member)
-        return describe_missing(members, member, missing, now);
+    const char *dataset = shards->options->dataset;
+    size_t missing, present = shards->current.count, loading = count_loading(shards, workers);
+    size_t wanted = shards->started ? shards->required : (size_t)shards->options->shards;
+    const job_shard_t *shard = first_missing(shards, &missing);
+    if (shard)
+        return describe_missing(shards, shard, missing, now);
     if (present < wanted)
         return must_format("waiting for shards of dataset %s: %zu of %zu present, %zu loading", dataset,
                            present, wanted, loading);
@@ -390,12 +397,13 @@ char *members_awaited(const members_t *members, const roster_t *roster, double n
                        dataset);
 }
 
-void members_discharge(members_t *members, const roster_t *roster)
+void job_shards_discharge(job_shards_t *shards, const worker_list_t *workers)
 {
     size_t cursor = 0;
-    for (remote_t *remote; (remote = roster_next(roster, members->options->dataset, &cursor));) {
-        remote->excluded = false;
-        if (remote->job == members->job)
-            remote_discharge(remote);
+    for (worker_session_t *session;
+         (session = worker_list_next(workers, shards->options->dataset, &cursor));) {
+        session->excluded = false;
+        if (session->job == shards->job)
+            worker_session_discharge(session);
     }
 }

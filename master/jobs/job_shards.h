@@ -1,6 +1,6 @@
 /* The shards of one job, and which worker serves each.
  *
- * Until the job starts, its members are simply the shards that are present. From then on a member that loses
+ * Until the job starts, its shards are simply those that are present. From then on a shard that loses
  * its worker is missing: the job waits for it until the deadline, and then fails or counts it as lost. A new
  * shard joins at any time, unless that would count rows twice. */
 #ifndef MASTER_JOBS_JOB_SHARDS_H
@@ -9,7 +9,7 @@
 #include "config/job.h"
 #include "master/cluster/worker_list.h"
 
-enum { MEMBER_ORIGINS = 8 };
+enum { SHARD_ORIGINS = 8 };
 
 typedef struct {
     shard_id_t id;
@@ -17,12 +17,12 @@ typedef struct {
     uint64_t rows;
     double load_seconds;
     provenance_t provenance;
-    uint64_t origins[MEMBER_ORIGINS]; /* where it was seen, standbys included; newest first */
-    bool proven;                      /* it has taken part in the solve */
+    uint64_t origins[SHARD_ORIGINS]; /* where it was seen, standbys included; newest first */
+    bool proven;                     /* it has taken part in the solve */
 
-    remote_t *remote; /* NULL while it is missing */
+    worker_session_t *session; /* NULL while it is missing */
     double missing_since;
-} member_t;
+} job_shard_t;
 
 /* The job sets the first three, and the rest start zeroed. */
 typedef struct {
@@ -30,25 +30,26 @@ typedef struct {
     const job_options_t *options;
     traffic_t *meter;
 
-    list_t current, lost; /* of member_t */
+    list_t current, lost; /* of job_shard_t */
     bool started;
     size_t required;    /* once started: it does not run on fewer */
     double not_before;  /* a job that takes the shards present does not start sooner */
     names_t notes;      /* on what happened */
     names_t exclusions; /* on the workers that are left out now */
-    uint64_t changes;   /* grows when a member comes or goes or changes its worker */
-} members_t;
+    uint64_t changes;   /* grows when a shard comes or goes or changes its worker */
+} job_shards_t;
 
-/* Follows the roster and the clock. False means that the job cannot go on. */
-bool members_update(members_t *members, const roster_t *roster, double now, err_t *err);
+/* Follows the worker list and the clock. False means that the job cannot go on. */
+bool job_shards_update(job_shards_t *shards, const worker_list_t *workers, double now, err_t *err);
 
-bool members_ready(const members_t *members);         /* started, and each has a worker */
-uint64_t members_signature(const members_t *members); /* the same for the same set of shards */
-char *members_awaited(const members_t *members, const roster_t *roster, double now); /* the caller frees */
+bool job_shards_ready(const job_shards_t *shards);         /* started, and each has a worker */
+uint64_t job_shards_signature(const job_shards_t *shards); /* the same for the same set of shards */
+char *job_shards_awaited(const job_shards_t *shards, const worker_list_t *workers,
+                         double now); /* the caller frees */
 
-void members_discharge(members_t *members, const roster_t *roster); /* lets the workers go */
-void members_release(members_t *members);
+void job_shards_discharge(job_shards_t *shards, const worker_list_t *workers); /* lets the workers go */
+void job_shards_release(job_shards_t *shards);
 
-void member_destroy(member_t *member);
+void job_shard_destroy(job_shard_t *shard);
 
 #endif

@@ -2,60 +2,60 @@
 
 #include "common/text.h"
 
-typedef enum { STAGE_SURVEYING, STAGE_ENCODING, STAGE_SOLVING } stage_t;
+typedef enum { STAGE_SURVEYING, STAGE_ENCODING, STAGE_SOLVING } run_stage_t;
 
-/* One shard's place in the run. A slot has one request outstanding, so its buffers are never in use on both
+/* One shard's place in the run. A shard has one request outstanding, so its buffers are never in use on both
  * threads at once. */
 typedef struct {
-    member_t *member; /* NULL once halted */
+    job_shard_t *in_job; /* NULL once halted */
     writer_t request, reply;
     bool idle; /* the fit has its last reply and has given it nothing new */
     double replied_at;
     uint64_t asked_at; /* in replies that the run had taken */
-} slot_t;
+} run_shard_t;
 
 typedef struct {
-    size_t *slots;
+    size_t *positions;
     size_t count;
-} queue_t;
+} shard_queue_t;
 
 /* What a step found, for the master's thread to act on. */
 typedef struct {
-    queue_t requests;
+    shard_queue_t requests;
     err_t err;
     bool failed;
-    slot_t *culprit; /* whose reply the error is about, if any */
-} step_t;
+    run_shard_t *culprit; /* whose reply the error is about, if any */
+} run_step_t;
 
 struct run {
     run_setup_t setup;
     const job_options_t *options;
-    slot_t *slots;
+    run_shard_t *shards;
     size_t count;
 
-    stage_t stage;
+    run_stage_t stage;
     bool busy, halted, broken;
     err_t failure;
     size_t outstanding;
     uint64_t replies;
-    queue_t arrived; /* slots whose replies no step has seen */
+    shard_queue_t arrived; /* shards whose replies no step has seen */
     double started_at, halted_at;
     fit_report_t report; /* a copy, to be read while busy */
 
     /* A background step owns these. */
-    queue_t batch;
-    step_t step;
+    shard_queue_t batch;
+    run_step_t step;
     schema_t *schema;
     writer_t schema_bytes;
     fit_t *fit;
 };
 
-static void push(queue_t *queue, size_t slot)
+static void push(shard_queue_t *queue, size_t position)
 {
-    queue->slots[queue->count++] = slot;
+    queue->positions[queue->count++] = position;
 }
 
-static void ask(run_t *run, slot_t *slot, wire_type_t type, const writer_t *payload)
+static void ask(run_t *run, run_shard_t *shard, wire_type_t type, const writer_t *payload)
 {
     if (payload->size > WIRE_FRAME_LIMIT - WIRE_NAME_BYTES) {
         err_set(&run->failure, ERR_FAILED, "a request of %s is larger than a frame can be",
@@ -63,45 +63,45 @@ static void ask(run_t *run, slot_t *slot, wire_type_t type, const writer_t *payl
         return;
     }
     run->outstanding++;
-    slot->asked_at = run->replies;
-    remote_ask(slot->member->remote, type, run->setup.number, payload);
+    shard->asked_at = run->replies;
+    worker_session_ask(shard->in_job->session, type, run->setup.number, payload);
 }
 
 static void ask_everyone(run_t *run, wire_type_t type, const writer_t *payload)
 {
     for (size_t i = 0; i < run->count; i++)
-        ask(run, &run->slots[i], type, payload);
+        ask(run, &run->shards[i], type, payload);
 }
 
-static int compare_slots(const void *a, const void *b)
+static int compare_shards(const void *a, const void *b)
 {
-    const member_t *first = ((const slot_t *)a)->member, *second = ((const slot_t *)b)->member;
+    const job_shard_t *first = ((const run_shard_t *)a)->in_job, *second = ((const run_shard_t *)b)->in_job;
     if (first->provenance.part != second->provenance.part)
         return first->provenance.part < second->provenance.part ? -1 : 1;
     return memcmp(first->id.bytes, second->id.bytes, sizeof first->id.bytes);
 }
 
-/* The slots are sorted so that nothing depends on the order in which the workers came. */
-static void fill_slots(run_t *run, const list_t *members)
+/* The shards are sorted so that nothing depends on the order in which the workers came. */
+static void fill_shards(run_t *run, const list_t *shards)
 {
-    run->count = members->count;
-    run->slots = must_alloc(run->count, sizeof *run->slots);
+    run->count = shards->count;
+    run->shards = must_alloc(run->count, sizeof *run->shards);
     for (size_t i = 0; i < run->count; i++)
-        run->slots[i] = (slot_t){.member = members->items[i], .idle = true};
-    qsort(run->slots, run->count, sizeof *run->slots, compare_slots);
+        run->shards[i] = (run_shard_t){.in_job = shards->items[i], .idle = true};
+    qsort(run->shards, run->count, sizeof *run->shards, compare_shards);
     for (size_t i = 0; i < run->count; i++)
-        run->slots[i].member->remote->slot = i;
+        run->shards[i].in_job->session->position = i;
 }
 
 run_t *run_new(const run_setup_t *setup)
 {
     run_t *run = must_alloc(1, sizeof *run);
     run->setup = *setup;
-    run->options = setup->members->options;
-    fill_slots(run, &setup->members->current);
-    run->arrived.slots = must_alloc(run->count, sizeof(size_t));
-    run->batch.slots = must_alloc(run->count, sizeof(size_t));
-    run->step.requests.slots = must_alloc(run->count, sizeof(size_t));
+    run->options = setup->shards->options;
+    fill_shards(run, &setup->shards->current);
+    run->arrived.positions = must_alloc(run->count, sizeof(size_t));
+    run->batch.positions = must_alloc(run->count, sizeof(size_t));
+    run->step.requests.positions = must_alloc(run->count, sizeof(size_t));
 
     writer_t columns = {0};
     column_options_write(&run->options->columns, &columns);
@@ -116,12 +116,12 @@ void run_halt(run_t *run)
         return;
     run->halted = true;
     run->halted_at = host_now(run->setup.host);
-    const list_t *members = &run->setup.members->current;
-    for (size_t i = 0; i < members->count; i++)
-        if (((member_t *)members->items[i])->remote)
-            remote_forget_request(((member_t *)members->items[i])->remote);
+    const list_t *shards = &run->setup.shards->current;
+    for (size_t i = 0; i < shards->count; i++)
+        if (((job_shard_t *)shards->items[i])->session)
+            worker_session_forget_request(((job_shard_t *)shards->items[i])->session);
     for (size_t i = 0; i < run->count; i++)
-        run->slots[i].member = NULL;
+        run->shards[i].in_job = NULL;
 }
 
 void run_destroy(run_t *run)
@@ -131,18 +131,18 @@ void run_destroy(run_t *run)
     if (run->schema)
         schema_destroy(run->schema);
     for (size_t i = 0; i < run->count; i++) {
-        writer_release(&run->slots[i].request);
-        writer_release(&run->slots[i].reply);
+        writer_release(&run->shards[i].request);
+        writer_release(&run->shards[i].reply);
     }
     writer_release(&run->schema_bytes);
-    free(run->arrived.slots);
-    free(run->batch.slots);
-    free(run->step.requests.slots);
-    free(run->slots);
+    free(run->arrived.positions);
+    free(run->batch.positions);
+    free(run->step.requests.positions);
+    free(run->shards);
     free(run);
 }
 
-static void blame(step_t *step, slot_t *culprit)
+static void blame(run_step_t *step, run_shard_t *culprit)
 {
     step->failed = true;
     step->culprit = culprit;
@@ -150,14 +150,14 @@ static void blame(step_t *step, slot_t *culprit)
 
 static bool settle_schema(run_t *run)
 {
-    step_t *step = &run->step;
+    run_step_t *step = &run->step;
     survey_t **surveys = must_alloc(run->count, sizeof(survey_t *));
     for (size_t i = 0; i < run->count && !step->failed; i++) {
-        reader_t in = reader_of(run->slots[i].reply.data, run->slots[i].reply.size);
+        reader_t in = reader_of(run->shards[i].reply.data, run->shards[i].reply.size);
         surveys[i] = survey_read(&in, &step->err);
         if (!surveys[i] || !(reader_done(&in) || err_fail(&step->err, "a survey of the wrong size")))
-            blame(step, &run->slots[i]);
-        writer_release(&run->slots[i].reply);
+            blame(step, &run->shards[i]);
+        writer_release(&run->shards[i].reply);
     }
     if (!step->failed)
         run->schema = schema_settle((const survey_t *const *)surveys, run->count, &run->options->columns,
@@ -209,7 +209,7 @@ static bool accept_step(run_t *run)
         return !run->halted;
     run->broken = true;
     if (run->step.culprit)
-        remote_leave(run->step.culprit->member->remote, DEPARTURE_EXPELLED, run->step.err.message);
+        worker_session_leave(run->step.culprit->in_job->session, DEPARTURE_EXPELLED, run->step.err.message);
     else
         run->failure = run->step.err;
     return false;
@@ -234,12 +234,12 @@ static void collect_requests(run_t *run, size_t first)
 {
     for (size_t i = 0; i < run->count && is_solving(run); i++) {
         size_t at = (first + i) % run->count;
-        slot_t *slot = &run->slots[at];
-        if (!slot->idle)
+        run_shard_t *shard = &run->shards[at];
+        if (!shard->idle)
             continue;
-        slot->request.size = 0;
-        slot->idle = !fit_request(run->fit, at, &slot->request);
-        if (!slot->idle)
+        shard->request.size = 0;
+        shard->idle = !fit_request(run->fit, at, &shard->request);
+        if (!shard->idle)
             push(&run->step.requests, at);
     }
 }
@@ -248,10 +248,10 @@ static void feed_fit(run_t *run, size_t at, reader_t reply)
 {
     if (!is_solving(run))
         return;
-    fit_set_time(run->fit, run->slots[at].replied_at);
+    fit_set_time(run->fit, run->shards[at].replied_at);
     if (!fit_reply(run->fit, at, &reply, &run->step.err))
-        blame(&run->step, &run->slots[at]);
-    run->slots[at].idle = true;
+        blame(&run->step, &run->shards[at]);
+    run->shards[at].idle = true;
     collect_requests(run, at);
 }
 
@@ -262,21 +262,21 @@ static void feed_batch(void *argument)
     if (run->batch.count == 0)
         collect_requests(run, 0);
     for (size_t i = 0; i < run->batch.count; i++) {
-        const writer_t *reply = &run->slots[run->batch.slots[i]].reply;
-        feed_fit(run, run->batch.slots[i], reader_of(reply->data, reply->size));
+        const writer_t *reply = &run->shards[run->batch.positions[i]].reply;
+        feed_fit(run, run->batch.positions[i], reader_of(reply->data, reply->size));
     }
 }
 
 static void send_requests(void *argument)
 {
     run_t *run = argument;
-    queue_t *requests = &run->step.requests;
+    shard_queue_t *requests = &run->step.requests;
     if (!accept_step(run) || !is_solving(run))
         return;
     for (size_t i = 0; i < requests->count; i++) {
-        slot_t *slot = &run->slots[requests->slots[i]];
-        slot->member->proven |= slot->member->remote->pace.updates > 0;
-        ask(run, slot, WIRE_STEP, &slot->request);
+        run_shard_t *shard = &run->shards[requests->positions[i]];
+        shard->in_job->proven |= shard->in_job->session->pace.updates > 0;
+        ask(run, shard, WIRE_STEP, &shard->request);
     }
     requests->count = 0;
     if (run->outstanding == 0 && run->arrived.count == 0 && run->failure.kind == ERR_NONE)
@@ -285,7 +285,7 @@ static void send_requests(void *argument)
 
 static void start_batch(run_t *run)
 {
-    queue_t emptied = {.slots = run->batch.slots};
+    shard_queue_t emptied = {.positions = run->batch.positions};
     run->batch = run->arrived;
     run->arrived = emptied;
     if (fit_is_light(run->fit)) {
@@ -298,11 +298,11 @@ static void start_batch(run_t *run)
     run->setup.host->background(run->setup.host->context, feed_batch, send_requests, run);
 }
 
-static void take_encoded(run_t *run, remote_t *remote, const message_t *reply)
+static void take_encoded(run_t *run, worker_session_t *session, const message_t *reply)
 {
     run->broken |= reply->payload.left > 0;
     if (reply->payload.left > 0)
-        remote_leave(remote, DEPARTURE_EXPELLED, "its reply to a schema is not empty");
+        worker_session_leave(session, DEPARTURE_EXPELLED, "its reply to a schema is not empty");
     if (run->outstanding > 0 || run->broken)
         return;
     run->stage = STAGE_SOLVING;
@@ -310,26 +310,26 @@ static void take_encoded(run_t *run, remote_t *remote, const message_t *reply)
     start_batch(run);
 }
 
-void run_take_reply(run_t *run, remote_t *remote, const message_t *reply)
+void run_take_reply(run_t *run, worker_session_t *session, const message_t *reply)
 {
-    slot_t *slot = &run->slots[remote->slot];
+    run_shard_t *shard = &run->shards[session->position];
     if (reply->type == WIRE_FAILURE) {
         run->failure = reply->error;
-        err_prefix(&run->failure, "%s", remote->identity.name);
+        err_prefix(&run->failure, "%s", session->identity.name);
         return;
     }
     run->outstanding--;
     if (run->stage == STAGE_ENCODING) {
-        take_encoded(run, remote, reply);
+        take_encoded(run, session, reply);
         return;
     }
     if (run->stage == STAGE_SOLVING)
-        remote_time_update(remote, run->replies++ - slot->asked_at);
-    slot->replied_at = remote->peer->heard_at;
-    slot->reply.size = 0;
-    put_raw(&slot->reply, reply->payload.data, reply->payload.left);
+        worker_session_time_update(session, run->replies++ - shard->asked_at);
+    shard->replied_at = session->peer->heard_at;
+    shard->reply.size = 0;
+    put_raw(&shard->reply, reply->payload.data, reply->payload.left);
     if (run->stage == STAGE_SOLVING)
-        push(&run->arrived, remote->slot);
+        push(&run->arrived, session->position);
 }
 
 bool run_proceed(run_t *run)

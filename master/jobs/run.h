@@ -12,10 +12,10 @@
 
 typedef struct run run_t;
 
-/* What it points to stays as it is while the run is busy, and the members until it is halted. */
+/* What it points to stays as it is while the run is busy, and the shards until it is halted. */
 typedef struct {
     const master_host_t *host;
-    const members_t *members;
+    const job_shards_t *shards;
     uint32_t number;
     const model_t *best; /* the point to start from; if NULL, the start model; if that is empty, zero */
     reader_t start_model;
@@ -26,7 +26,7 @@ run_t *run_new(const run_setup_t *setup);
 void run_halt(run_t *run);    /* it lets go of the workers and starts nothing more */
 void run_destroy(run_t *run); /* when it is not busy */
 
-void run_take_reply(run_t *run, remote_t *remote, const message_t *reply);
+void run_take_reply(run_t *run, worker_session_t *session, const message_t *reply);
 
 /* Takes the step that is due, or starts it in the background. True if a step was taken here and now. */
 bool run_proceed(run_t *run);

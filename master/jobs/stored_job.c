@@ -4,255 +4,256 @@
 
 #include "common/log.h"
 #include "master/jobs/checkpoint.h"
-#include "proto/json.h"
-#include "master/state/record.h"
 #include "master/jobs/summary.h"
+#include "master/state/record.h"
+#include "proto/json.h"
 
-#define RETRY_SECONDS 2.0
+#define RETRY_SECONDS 2.0     /* after a failed save: soon, but without hammering a full disk */
 #define CHECKPOINT_SHARE 0.05 /* the most of its time that a job spends with a checkpoint under way */
 
 /* One call to the store, in the background. */
-typedef struct errand {
-    entry_t *entry;
+typedef struct store_call {
+    stored_job_t *stored;
     double started_at;
     bool ok;
     err_t err;
-} errand_t;
+} store_call_t;
 
-static entry_t *blank_entry(job_setup_t *setup)
+static stored_job_t *blank_stored_job(job_setup_t *setup)
 {
-    entry_t *entry = must_alloc(1, sizeof *entry);
-    entry->host = setup->host;
-    entry->id = setup->id;
-    setup->trace = &entry->trace;
-    return entry;
+    stored_job_t *stored = must_alloc(1, sizeof *stored);
+    stored->host = setup->host;
+    stored->id = setup->id;
+    setup->trace = &stored->trace;
+    return stored;
 }
 
-void entry_destroy(entry_t *entry)
+void stored_job_destroy(stored_job_t *stored)
 {
-    job_destroy(entry->job);
-    trace_release(&entry->trace);
-    writer_release(&entry->record);
-    free(entry->token);
-    free(entry->name);
-    free(entry->summary);
-    free(entry->storage_error);
-    free(entry);
+    job_destroy(stored->job);
+    trace_release(&stored->trace);
+    writer_release(&stored->record);
+    free(stored->token);
+    free(stored->name);
+    free(stored->summary);
+    free(stored->storage_error);
+    free(stored);
 }
 
-static void start_errand(entry_t *entry, chore_t *work, chore_t *done)
+static void start_store_call(stored_job_t *stored, background_step_t *work, background_step_t *done)
 {
-    entry->errand = must_alloc(1, sizeof *entry->errand);
-    entry->errand->entry = entry;
-    entry->errand->started_at = host_now(entry->host);
-    entry->host->background(entry->host->context, work, done, entry->errand);
+    stored->store_call = must_alloc(1, sizeof *stored->store_call);
+    stored->store_call->stored = stored;
+    stored->store_call->started_at = host_now(stored->host);
+    stored->host->background(stored->host->context, work, done, stored->store_call);
 }
 
-static entry_t *finish_errand(errand_t *errand)
+static stored_job_t *finish_store_call(store_call_t *store_call)
 {
-    entry_t *entry = errand->entry;
-    if (!errand->ok && !entry->storage_error)
-        log_error("job %u: %s", entry->id, errand->err.message);
-    if (errand->ok && entry->storage_error)
-        log_info("job %u: the state folder works again", entry->id);
-    free(entry->storage_error);
-    entry->storage_error = errand->ok ? NULL : must_strdup(errand->err.message);
+    stored_job_t *stored = store_call->stored;
+    if (!store_call->ok && !stored->storage_error)
+        log_error("job %u: %s", stored->id, store_call->err.message);
+    if (store_call->ok && stored->storage_error)
+        log_info("job %u: the state folder works again", stored->id);
+    free(stored->storage_error);
+    stored->storage_error = store_call->ok ? NULL : must_strdup(store_call->err.message);
 
-    double now = host_now(entry->host);
-    double pause = fmax(entry->host->checkpoint_interval, (now - errand->started_at) / CHECKPOINT_SHARE);
-    entry->store_again_at = now + (errand->ok ? pause : RETRY_SECONDS);
-    entry->errand = NULL;
-    free(errand);
-    return entry;
+    double now = host_now(stored->host);
+    double pause = fmax(stored->host->checkpoint_interval, (now - store_call->started_at) / CHECKPOINT_SHARE);
+    stored->store_again_at = now + (store_call->ok ? pause : RETRY_SECONDS);
+    stored->store_call = NULL;
+    free(store_call);
+    return stored;
 }
 
 static void save_record(void *argument)
 {
-    errand_t *errand = argument;
-    store_t *store = errand->entry->host->store;
-    errand->ok = store->save(store, errand->entry->id, &errand->entry->record, &errand->err);
+    store_call_t *store_call = argument;
+    store_t *store = store_call->stored->host->store;
+    store_call->ok =
+        store->save(store, store_call->stored->id, &store_call->stored->record, &store_call->err);
 }
 
 static void after_saving(void *argument)
 {
-    entry_t *entry = finish_errand(argument);
-    if (!entry->storage_error || !entry->summary)
-        writer_release(&entry->record);
-    if (entry->state == ENTRY_ARRIVING) {
-        entry->state = entry->storage_error ? ENTRY_GONE : ENTRY_OPEN;
-    } else if (entry->summary) {
-        entry->state = ENTRY_ENDED;
-        job_destroy(entry->job);
-        entry->job = NULL;
-    } else if (entry->storage_error) {
-        entry->job->new_progress = true;
+    stored_job_t *stored = finish_store_call(argument);
+    if (!stored->storage_error || !stored->summary)
+        writer_release(&stored->record);
+    if (stored->state == STORED_JOB_ARRIVING) {
+        stored->state = stored->storage_error ? STORED_JOB_GONE : STORED_JOB_OPEN;
+    } else if (stored->summary) {
+        stored->state = STORED_JOB_ENDED;
+        job_destroy(stored->job);
+        stored->job = NULL;
+    } else if (stored->storage_error) {
+        stored->job->new_progress = true;
     }
 }
 
-static void save(entry_t *entry, const void *body, size_t size)
+static void save(stored_job_t *stored, const void *body, size_t size)
 {
-    record_t record = {.id = entry->id,
-                       .submitted_at = entry->submitted_at,
-                       .token = entry->token,
-                       .ended = entry->summary != NULL,
-                       .trace = entry->trace,
-                       .model = entry->job->best,
+    record_t record = {.id = stored->id,
+                       .submitted_at = stored->submitted_at,
+                       .token = stored->token,
+                       .ended = stored->summary != NULL,
+                       .trace = stored->trace,
+                       .model = stored->job->best,
                        .body = reader_of(body, size)};
-    record_write(&record, &entry->record);
-    start_errand(entry, save_record, after_saving);
+    record_write(&record, &stored->record);
+    start_store_call(stored, save_record, after_saving);
 }
 
-static void save_checkpoint(entry_t *entry)
+static void save_checkpoint(stored_job_t *stored)
 {
     writer_t body = {0};
-    job_refresh_best(entry->job);
-    entry->job->new_members = entry->job->new_progress = false;
-    checkpoint_write(entry->job, &body);
-    save(entry, body.data, body.size);
+    job_refresh_best(stored->job);
+    stored->job->new_shards = stored->job->new_progress = false;
+    checkpoint_write(stored->job, &body);
+    save(stored, body.data, body.size);
     writer_release(&body);
 }
 
-static void save_end(entry_t *entry)
+static void save_end(stored_job_t *stored)
 {
-    json_t *summary = summary_of(entry->job, entry->submitted_at, true);
-    entry->summary = json_to_text(summary);
+    json_t *summary = summary_of(stored->job, stored->submitted_at, true);
+    stored->summary = json_to_text(summary);
     json_decref(summary);
-    save(entry, entry->summary, strlen(entry->summary));
+    save(stored, stored->summary, strlen(stored->summary));
 }
 
-entry_t *entry_new(job_setup_t setup, const message_t *submission, err_t *err)
+stored_job_t *stored_job_new(job_setup_t setup, const message_t *submission, err_t *err)
 {
-    entry_t *entry = blank_entry(&setup);
-    entry->job = job_new(&setup, submission->submit.yaml, submission->payload, err);
-    if (!entry->job) {
-        entry_destroy(entry);
+    stored_job_t *stored = blank_stored_job(&setup);
+    stored->job = job_new(&setup, submission->submit.yaml, submission->payload, err);
+    if (!stored->job) {
+        stored_job_destroy(stored);
         return NULL;
     }
-    entry->submitted_at = setup.host->date(setup.host->context);
-    entry->token = must_strdup(submission->submit.token);
-    entry->name = must_strdup(job_name(entry->job));
-    return entry;
+    stored->submitted_at = setup.host->date(setup.host->context);
+    stored->token = must_strdup(submission->submit.token);
+    stored->name = must_strdup(job_name(stored->job));
+    return stored;
 }
 
-static bool recover_ended(entry_t *entry, reader_t body, err_t *err)
+static bool recover_ended(stored_job_t *stored, reader_t body, err_t *err)
 {
     json_t *summary = json_loadb((const char *)body.data, body.left, 0, NULL);
-    entry->name = must_strdup(json_string_value(json_object_get(summary, "name")));
-    entry->summary = entry->name ? json_to_text(summary) : NULL;
-    entry->state = ENTRY_ENDED;
+    stored->name = must_strdup(json_string_value(json_object_get(summary, "name")));
+    stored->summary = stored->name ? json_to_text(summary) : NULL;
+    stored->state = STORED_JOB_ENDED;
     json_decref(summary);
-    return entry->name || err_fail(err, "its summary is malformed");
+    return stored->name || err_fail(err, "its summary is malformed");
 }
 
-static bool recover_open(entry_t *entry, const job_setup_t *setup, record_t *record, err_t *err)
+static bool recover_open(stored_job_t *stored, const job_setup_t *setup, record_t *record, err_t *err)
 {
-    entry->job = checkpoint_read(setup, &record->body, err);
-    if (!entry->job) {
+    stored->job = checkpoint_read(setup, &record->body, err);
+    if (!stored->job) {
         err->kind = ERR_FAILED;
         return false;
     }
-    entry->job->best = record->model;
+    stored->job->best = record->model;
     record->model = NULL;
-    entry->name = must_strdup(job_name(entry->job));
-    entry->state = ENTRY_OPEN;
+    stored->name = must_strdup(job_name(stored->job));
+    stored->state = STORED_JOB_OPEN;
     return true;
 }
 
-entry_t *entry_recover(job_setup_t setup, err_t *err)
+stored_job_t *stored_job_recover(job_setup_t setup, err_t *err)
 {
-    entry_t *entry = blank_entry(&setup);
+    stored_job_t *stored = blank_stored_job(&setup);
     store_t *store = setup.host->store;
     writer_t bytes = {0};
     record_t record = {0};
     bool ok =
         store->load(store, setup.id, &bytes, err) && record_read(&record, &bytes, err) &&
         (record.id == setup.id || err_fail(err, "it is the record of job %u", record.id)) &&
-        (record.ended ? recover_ended(entry, record.body, err) : recover_open(entry, &setup, &record, err));
-    entry->submitted_at = record.submitted_at;
-    entry->token = must_strdup(record.token);
-    entry->trace = record.trace;
+        (record.ended ? recover_ended(stored, record.body, err) : recover_open(stored, &setup, &record, err));
+    stored->submitted_at = record.submitted_at;
+    stored->token = must_strdup(record.token);
+    stored->trace = record.trace;
     record.trace = (trace_t){0};
     record_release(&record);
     writer_release(&bytes);
     if (ok)
-        return entry;
-    entry_destroy(entry);
+        return stored;
+    stored_job_destroy(stored);
     return NULL;
 }
 
 static void remove_record(void *argument)
 {
-    errand_t *errand = argument;
-    store_t *store = errand->entry->host->store;
-    errand->ok = store->remove(store, errand->entry->id, &errand->err);
+    store_call_t *store_call = argument;
+    store_t *store = store_call->stored->host->store;
+    store_call->ok = store->remove(store, store_call->stored->id, &store_call->err);
 }
 
 static void after_removing(void *argument)
 {
-    entry_t *entry = finish_errand(argument);
-    entry->removal_wanted = false;
-    entry->state = entry->storage_error ? ENTRY_ENDED : ENTRY_GONE;
-    if (entry->state == ENTRY_GONE)
-        log_info("job %u was deleted", entry->id);
+    stored_job_t *stored = finish_store_call(argument);
+    stored->removal_wanted = false;
+    stored->state = stored->storage_error ? STORED_JOB_ENDED : STORED_JOB_GONE;
+    if (stored->state == STORED_JOB_GONE)
+        log_info("job %u was deleted", stored->id);
 }
 
-void entry_delete(entry_t *entry)
+void stored_job_delete(stored_job_t *stored)
 {
-    entry->removal_wanted = true;
+    stored->removal_wanted = true;
 }
 
-static bool checkpoint_is_due(const entry_t *entry)
+static bool checkpoint_is_due(const stored_job_t *stored)
 {
-    const job_t *job = entry->job;
-    if (!entry->host->store->durable || job_is_busy(job) || job->outcome)
+    const job_t *job = stored->job;
+    if (!stored->host->store->durable || job_is_busy(job) || job->outcome)
         return false;
-    if (job->new_members)
+    if (job->new_shards)
         return true;
-    bool last_chance = job->suspended && !entry->storage_error;
-    return job->new_progress && (last_chance || host_now(entry->host) >= entry->store_again_at);
+    bool last_chance = job->suspended && !stored->storage_error;
+    return job->new_progress && (last_chance || host_now(stored->host) >= stored->store_again_at);
 }
 
-static void advance_job(entry_t *entry, bool ticked)
+static void advance_job(stored_job_t *stored, bool ticked)
 {
     do {
-        job_review(entry->job, ticked);
+        job_review(stored->job, ticked);
         ticked = false;
-        if (!entry->errand && entry->job->ended)
-            save_end(entry);
-        else if (!entry->errand && checkpoint_is_due(entry))
-            save_checkpoint(entry);
-    } while (job_proceed(entry->job));
+        if (!stored->store_call && stored->job->ended)
+            save_end(stored);
+        else if (!stored->store_call && checkpoint_is_due(stored))
+            save_checkpoint(stored);
+    } while (job_proceed(stored->job));
 }
 
-void entry_advance(entry_t *entry, bool ticked)
+void stored_job_advance(stored_job_t *stored, bool ticked)
 {
-    if (entry->state == ENTRY_OPEN)
-        advance_job(entry, ticked);
-    if (entry->errand)
+    if (stored->state == STORED_JOB_OPEN)
+        advance_job(stored, ticked);
+    if (stored->store_call)
         return;
-    if (entry->state == ENTRY_ARRIVING)
-        save_checkpoint(entry);
-    else if (entry->removal_wanted)
-        start_errand(entry, remove_record, after_removing);
-    else if (entry->state == ENTRY_ENDED && entry->record.size > 0 &&
-             host_now(entry->host) >= entry->store_again_at)
-        start_errand(entry, save_record, after_saving);
+    if (stored->state == STORED_JOB_ARRIVING)
+        save_checkpoint(stored);
+    else if (stored->removal_wanted)
+        start_store_call(stored, remove_record, after_removing);
+    else if (stored->state == STORED_JOB_ENDED && stored->record.size > 0 &&
+             host_now(stored->host) >= stored->store_again_at)
+        start_store_call(stored, save_record, after_saving);
 }
 
-bool entry_is_busy(const entry_t *entry)
+bool stored_job_is_busy(const stored_job_t *stored)
 {
-    return entry->errand || (entry->job && job_is_busy(entry->job));
+    return stored->store_call || (stored->job && job_is_busy(stored->job));
 }
 
-bool entry_is_at_rest(const entry_t *entry)
+bool stored_job_is_at_rest(const stored_job_t *stored)
 {
-    return entry->state == ENTRY_ENDED && entry->record.size == 0 && !entry->removal_wanted;
+    return stored->state == STORED_JOB_ENDED && stored->record.size == 0 && !stored->removal_wanted;
 }
 
-json_t *entry_summary(entry_t *entry)
+json_t *stored_job_summary(stored_job_t *stored)
 {
-    json_t *summary =
-        entry->job ? summary_of(entry->job, entry->submitted_at, false) : json_loads(entry->summary, 0, NULL);
-    json_object_set_new(summary, "storage_error", json_of_text(entry->storage_error));
+    json_t *summary = stored->job ? summary_of(stored->job, stored->submitted_at, false)
+                                  : json_loads(stored->summary, 0, NULL);
+    json_object_set_new(summary, "storage_error", json_of_text(stored->storage_error));
     return summary;
 }

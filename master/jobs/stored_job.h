@@ -8,41 +8,42 @@
 #include "master/jobs/job.h"
 
 typedef enum {
-    ENTRY_ARRIVING, /* its first record is on its way */
-    ENTRY_OPEN,
-    ENTRY_ENDED,
-    ENTRY_GONE, /* it was deleted, or could not be stored at all */
-} entry_state_t;
+    STORED_JOB_ARRIVING, /* its first record is on its way */
+    STORED_JOB_OPEN,
+    STORED_JOB_ENDED,
+    STORED_JOB_GONE, /* it was deleted, or could not be stored at all */
+} stored_job_state_t;
 
 typedef struct {
     const master_host_t *host;
     uint32_t id;
     uint64_t submitted_at; /* milliseconds since 1970 */
     char *token, *name;
-    entry_state_t state;
+    stored_job_state_t state;
     job_t *job;    /* until it has ended */
     char *summary; /* from then on, as JSON text */
     trace_t trace;
 
-    writer_t record;       /* the latest, until the store has it */
-    struct errand *errand; /* the call to the store that is under way */
-    char *storage_error;   /* why the last one failed */
+    writer_t record;               /* the latest, until the store has it */
+    struct store_call *store_call; /* the call to the store that is under way */
+    char *storage_error;           /* why the last one failed */
     double store_again_at;
     bool removal_wanted;
-} entry_t;
+} stored_job_t;
 
-/* The setup's trace is ignored: the entry has its own. */
-entry_t *entry_new(job_setup_t setup, const message_t *submission, err_t *err);
-entry_t *entry_recover(job_setup_t setup, err_t *err); /* ERR_FAILED means damage */
-void entry_destroy(entry_t *entry);                    /* when it is not busy */
+/* The setup's trace is ignored: the stored job has its own. */
+stored_job_t *stored_job_new(job_setup_t setup, const message_t *submission, err_t *err);
+stored_job_t *stored_job_recover(job_setup_t setup, err_t *err); /* ERR_FAILED means damage */
+void stored_job_destroy(stored_job_t *stored);                   /* when it is not busy */
 
 /* Moves the job and its record on. With `ticked`, the passing of time counts too. */
-void entry_advance(entry_t *entry, bool ticked);
-void entry_delete(entry_t *entry); /* one that has ended */
+void stored_job_advance(stored_job_t *stored, bool ticked);
+void stored_job_delete(stored_job_t *stored); /* one that has ended */
 
-bool entry_is_busy(const entry_t *entry);    /* something is under way in the background */
-bool entry_is_at_rest(const entry_t *entry); /* it has ended and is stored, so it needs no advancing */
+bool stored_job_is_busy(const stored_job_t *stored); /* something is under way in the background */
+bool stored_job_is_at_rest(
+    const stored_job_t *stored); /* it has ended and is stored, so it needs no advancing */
 
-json_t *entry_summary(entry_t *entry);
+json_t *stored_job_summary(stored_job_t *stored);
 
 #endif

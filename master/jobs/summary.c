@@ -29,7 +29,7 @@ static char *message_of(const job_t *job, bool final)
         return must_strdup("");
     if (job->behind != 0)
         return must_format("waiting for job %u, which uses dataset %s", job->behind, job->options->dataset);
-    return members_awaited(&job->members, job->roster, host_now(job->host));
+    return job_shards_awaited(&job->shards, job->workers, host_now(job->host));
 }
 
 static void describe_state(const job_t *job, bool final, json_t *summary)
@@ -45,25 +45,25 @@ static void describe_state(const job_t *job, bool final, json_t *summary)
 
 static void describe_problem(const job_t *job, json_t *summary)
 {
-    const outline_t *outline = &job->outline;
+    const problem_size_t *problem = &job->problem;
     const fit_report_t *report = &job->report;
-    bool known = outline->loss != NULL;
-    set(summary, "rows", known ? json_of_count(outline->rows) : json_null());
-    set(summary, "features", known ? json_of_count(outline->features) : json_null());
-    set(summary, "classes", known ? json_of_count(outline->classes) : json_null());
-    set(summary, "shards", json_of_count(job->members.current.count));
-    set(summary, "loss", json_of_text(known ? outline->loss->name : job->options->loss));
+    bool known = problem->loss != NULL;
+    set(summary, "rows", known ? json_of_count(problem->rows) : json_null());
+    set(summary, "features", known ? json_of_count(problem->features) : json_null());
+    set(summary, "classes", known ? json_of_count(problem->classes) : json_null());
+    set(summary, "shards", json_of_count(job->shards.current.count));
+    set(summary, "loss", json_of_text(known ? problem->loss->name : job->options->loss));
     set(summary, "l2", json_of_number(report->checks > 0 ? report->l2 : NAN));
     set(summary, "l1", json_of_number(job->options->fit.l1));
     set(summary, "method", json_of_text(report->method[0] ? report->method : NULL));
     set(summary, "curvature", json_of_text(report->curvature[0] ? report->curvature : NULL));
 }
 
-static double longest_load(const members_t *members)
+static double longest_load(const job_shards_t *shards)
 {
     double seconds = 0;
-    for (size_t i = 0; i < members->current.count; i++)
-        seconds = fmax(seconds, ((const member_t *)members->current.items[i])->load_seconds);
+    for (size_t i = 0; i < shards->current.count; i++)
+        seconds = fmax(seconds, ((const job_shard_t *)shards->current.items[i])->load_seconds);
     return seconds;
 }
 
@@ -81,7 +81,7 @@ static void describe_progress(const job_t *job, json_t *summary)
     set(summary, "restarts", json_of_count(job->fits > 0 ? job->fits - 1 : 0));
     set(summary, "bytes_up", json_of_count(job->traffic.up));
     set(summary, "bytes_down", json_of_count(job->traffic.down));
-    set(summary, "load_seconds", json_of_number(longest_load(&job->members)));
+    set(summary, "load_seconds", json_of_number(longest_load(&job->shards)));
     set(summary, "solve_seconds", json_of_number(job_seconds(job)));
 }
 
@@ -104,35 +104,35 @@ static json_t *scores_of(const fit_report_t *report)
 static json_t *notes_of(const job_t *job)
 {
     json_t *notes = json_array();
-    json_append_texts(notes, job->outline.notes);
-    json_append_texts(notes, job->members.notes);
-    json_append_texts(notes, job->members.exclusions);
-    for (size_t i = 0; i < job->members.lost.count; i++) {
-        const member_t *member = job->members.lost.items[i];
+    json_append_texts(notes, job->problem.notes);
+    json_append_texts(notes, job->shards.notes);
+    json_append_texts(notes, job->shards.exclusions);
+    for (size_t i = 0; i < job->shards.lost.count; i++) {
+        const job_shard_t *shard = job->shards.lost.items[i];
         char *note = must_format("the job went on without shard %.8s (%s), which has %s rows",
-                                 shard_name(&member->id).text, member->source, text_count(member->rows).text);
+                                 shard_name(&shard->id).text, shard->source, text_count(shard->rows).text);
         json_array_append_new(notes, json_of_text(note));
         free(note);
     }
     return notes;
 }
 
-/* Those of the members that have no worker. */
-static json_t *absent_of(const list_t *members)
+/* Those of the shards that have no worker. */
+static json_t *absent_of(const list_t *shards)
 {
-    json_t *shards = json_array();
-    for (size_t i = 0; i < members->count; i++) {
-        const member_t *member = members->items[i];
-        if (member->remote)
+    json_t *absent = json_array();
+    for (size_t i = 0; i < shards->count; i++) {
+        const job_shard_t *shard = shards->items[i];
+        if (shard->session)
             continue;
         json_t *object = json_object();
-        set(object, "shard", json_of_text(shard_name(&member->id).text));
-        set(object, "worker", json_of_text(member->worker));
-        set(object, "source", json_of_text(member->source));
-        set(object, "rows", json_of_count(member->rows));
-        json_array_append_new(shards, object);
+        set(object, "shard", json_of_text(shard_name(&shard->id).text));
+        set(object, "worker", json_of_text(shard->worker));
+        set(object, "source", json_of_text(shard->source));
+        set(object, "rows", json_of_count(shard->rows));
+        json_array_append_new(absent, object);
     }
-    return shards;
+    return absent;
 }
 
 json_t *summary_of(job_t *job, uint64_t submitted_at, bool final)
@@ -149,8 +149,8 @@ json_t *summary_of(job_t *job, uint64_t submitted_at, bool final)
     set(summary, "ended_at", json_of_number(final ? (double)job->host->date(job->host->context) / 1e3 : NAN));
     set(summary, "scores", scores_of(&job->report));
     set(summary, "notes", notes_of(job));
-    set(summary, "missing_shards", absent_of(&job->members.current));
-    set(summary, "lost_shards", absent_of(&job->members.lost));
+    set(summary, "missing_shards", absent_of(&job->shards.current));
+    set(summary, "lost_shards", absent_of(&job->shards.lost));
     return summary;
 }
 

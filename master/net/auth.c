@@ -19,56 +19,56 @@ typedef struct {
     bool faulty;
 } allow_list_t;
 
-struct gate {
+struct auth {
     curve_key_t secret_key, public_key;
     allow_list_t workers, clients;
     double read_at, refreshed_at;
     zsock_t *socket;
 };
 
-static bool open_gate(gate_t *gate, const master_options_t *options, err_t *err)
+static bool open_gate(auth_t *auth, const master_options_t *options, err_t *err)
 {
     if (!options->allow_workers || !options->allow_clients)
         return err_usage(err, "--key needs --allow-workers and --allow-clients, which say who may connect");
-    gate->workers.path = options->allow_workers;
-    gate->clients.path = options->allow_clients;
-    if (!keys_load_secret(options->key, &gate->secret_key, &gate->public_key, err) ||
-        !keys_load_list(gate->workers.path, &gate->workers.keys, err) ||
-        !keys_load_list(gate->clients.path, &gate->clients.keys, err))
+    auth->workers.path = options->allow_workers;
+    auth->clients.path = options->allow_clients;
+    if (!keys_load_secret(options->key, &auth->secret_key, &auth->public_key, err) ||
+        !keys_load_list(auth->workers.path, &auth->workers.keys, err) ||
+        !keys_load_list(auth->clients.path, &auth->clients.keys, err))
         return false;
-    gate->socket = zsock_new_rep("@inproc://zeromq.zap.01");
-    return gate->socket || err_fail(err, "cannot start authentication: %s", zmq_strerror(errno));
+    auth->socket = zsock_new_rep("@inproc://zeromq.zap.01");
+    return auth->socket || err_fail(err, "cannot start authentication: %s", zmq_strerror(errno));
 }
 
-gate_t *gate_new(const master_options_t *options, err_t *err)
+auth_t *auth_new(const master_options_t *options, err_t *err)
 {
-    gate_t *gate = must_alloc(1, sizeof *gate);
-    if (open_gate(gate, options, err))
-        return gate;
-    gate_destroy(gate);
+    auth_t *auth = must_alloc(1, sizeof *auth);
+    if (open_gate(auth, options, err))
+        return auth;
+    auth_destroy(auth);
     return NULL;
 }
 
-void gate_destroy(gate_t *gate)
+void auth_destroy(auth_t *auth)
 {
-    if (!gate)
+    if (!auth)
         return;
-    zsock_destroy(&gate->socket);
-    free(gate->workers.keys.items);
-    free(gate->clients.keys.items);
-    free(gate);
+    zsock_destroy(&auth->socket);
+    free(auth->workers.keys.items);
+    free(auth->clients.keys.items);
+    free(auth);
 }
 
-void gate_guard(const gate_t *gate, zsock_t *socket)
+void auth_guard(const auth_t *auth, zsock_t *socket)
 {
     zsock_set_zap_domain(socket, "daveqn");
     zsock_set_curve_server(socket, 1);
-    zsock_set_curve_secretkey(socket, gate->secret_key.text);
+    zsock_set_curve_secretkey(socket, auth->secret_key.text);
 }
 
-zsock_t *gate_socket(const gate_t *gate)
+zsock_t *auth_socket(const auth_t *auth)
 {
-    return gate->socket;
+    return auth->socket;
 }
 
 /* A key that cannot be read is not allowed. */
@@ -82,32 +82,32 @@ static void read_list(allow_list_t *list)
     list->faulty = !ok;
 }
 
-static void read_lists(gate_t *gate)
+static void read_lists(auth_t *auth)
 {
-    if (machine_seconds() - gate->read_at < HANDSHAKE_INTERVAL)
+    if (machine_seconds() - auth->read_at < HANDSHAKE_INTERVAL)
         return;
-    read_list(&gate->workers);
-    read_list(&gate->clients);
-    gate->read_at = machine_seconds();
+    read_list(&auth->workers);
+    read_list(&auth->clients);
+    auth->read_at = machine_seconds();
 }
 
-bool gate_refresh(gate_t *gate)
+bool auth_refresh(auth_t *auth)
 {
-    if (machine_seconds() - gate->refreshed_at < REFRESH_INTERVAL)
+    if (machine_seconds() - auth->refreshed_at < REFRESH_INTERVAL)
         return false;
-    read_lists(gate);
-    gate->refreshed_at = machine_seconds();
+    read_lists(auth);
+    auth->refreshed_at = machine_seconds();
     return true;
 }
 
-unsigned gate_roles(const gate_t *gate, const char *key)
+unsigned auth_roles(const auth_t *auth, const char *key)
 {
-    return (keys_contain(&gate->workers.keys, key) ? ROLE_WORKER : ROLE_NONE) |
-           (keys_contain(&gate->clients.keys, key) ? ROLE_CLIENT : ROLE_NONE);
+    return (keys_contain(&auth->workers.keys, key) ? ROLE_WORKER : ROLE_NONE) |
+           (keys_contain(&auth->clients.keys, key) ? ROLE_CLIENT : ROLE_NONE);
 }
 
 /* The key becomes the connection's User-Id, which ZeroMQ attaches to each of its messages. */
-static void answer(gate_t *gate, zmsg_t *request)
+static void answer(auth_t *auth, zmsg_t *request)
 {
     zframe_t *frames[ZAP_FRAMES] = {zmsg_first(request)};
     for (size_t i = 1; i < ZAP_FRAMES && frames[i - 1]; i++)
@@ -117,22 +117,22 @@ static void answer(gate_t *gate, zmsg_t *request)
         zframe_size(frames[ZAP_KEY]) == KEY_BYTES)
         zmq_z85_encode(key.text, zframe_data(frames[ZAP_KEY]), KEY_BYTES);
 
-    read_lists(gate);
-    bool allowed = gate_roles(gate, key.text) != ROLE_NONE;
+    read_lists(auth);
+    bool allowed = auth_roles(auth, key.text) != ROLE_NONE;
     if (!allowed && frames[ZAP_ADDRESS])
         log_rationed("refused a peer at %.*s: its key %s is on neither allow-list",
                      (int)zframe_size(frames[ZAP_ADDRESS]), (const char *)zframe_data(frames[ZAP_ADDRESS]),
                      key.text);
-    zsock_send(gate->socket, "sfsssz", "1.0", frames[ZAP_ID], allowed ? "200" : "400", "",
+    zsock_send(auth->socket, "sfsssz", "1.0", frames[ZAP_ID], allowed ? "200" : "400", "",
                allowed ? key.text : "");
 }
 
-void gate_serve(gate_t *gate)
+void auth_serve(auth_t *auth)
 {
-    while (zsock_events(gate->socket) & ZMQ_POLLIN) {
-        zmsg_t *request = zmsg_recv(gate->socket);
+    while (zsock_events(auth->socket) & ZMQ_POLLIN) {
+        zmsg_t *request = zmsg_recv(auth->socket);
         if (request)
-            answer(gate, request);
+            answer(auth, request);
         zmsg_destroy(&request);
     }
 }

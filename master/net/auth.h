@@ -7,19 +7,19 @@
 
 #include "config/master.h"
 
-typedef struct gate gate_t;
+typedef struct auth auth_t;
 
-/* The options, which must name a key, outlive the gate. */
-gate_t *gate_new(const master_options_t *options, err_t *err);
-void gate_destroy(gate_t *gate);
+/* The options, which must name a key, outlive it. */
+auth_t *auth_new(const master_options_t *options, err_t *err);
+void auth_destroy(auth_t *auth);
 
-void gate_guard(const gate_t *gate, zsock_t *socket); /* before it is bound */
+void auth_guard(const auth_t *auth, zsock_t *socket); /* before it is bound */
 
-/* Call gate_serve whenever this socket's descriptor is readable. */
-zsock_t *gate_socket(const gate_t *gate);
-void gate_serve(gate_t *gate);
+/* Call auth_serve whenever this socket's descriptor is readable. */
+zsock_t *auth_socket(const auth_t *auth);
+void auth_serve(auth_t *auth);
 
-bool gate_refresh(gate_t *gate); /* call it often; true each time that the lists are due to be applied */
-unsigned gate_roles(const gate_t *gate, const char *key); /* role_t bits */
+bool auth_refresh(auth_t *auth); /* call it often; true each time that the lists are due to be applied */
+unsigned auth_roles(const auth_t *auth, const char *key); /* role_t bits */
 
 #endif

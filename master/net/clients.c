@@ -1,16 +1,19 @@
 #include "master/net/clients.h"
 
-#include "proto/json.h"
-#include "master/state/record.h"
 #include "master/jobs/summary.h"
+#include "master/state/record.h"
+#include "proto/json.h"
 
 #define PROGRESS_SECONDS 0.09 /* between reports; more with many workers to describe */
 #define PROGRESS_SECONDS_EACH_WORKER 0.002
 
-enum { LISTED_ENDED_JOBS = 1000, MOST_FETCHES = 4 };
+enum {
+    LISTED_ENDED_JOBS = 1000, /* bounds the time that a status takes from the master's loop */
+    MOST_FETCHES = 4,         /* each holds a whole model in memory, and a background thread */
+};
 
 typedef struct {
-    desk_t *desk;
+    clients_t *clients;
     peer_t *client; /* NULL if it left while its model was being fetched */
     wire_type_t type;
     uint32_t number, job;
@@ -39,16 +42,16 @@ static void tell(const question_t *question, wire_type_t type, json_t *value)
     json_decref(value);
 }
 
-static void tell_summary(const question_t *question, wire_type_t type, entry_t *entry)
+static void tell_summary(const question_t *question, wire_type_t type, stored_job_t *stored)
 {
-    tell(question, type, ledger_summary(question->desk->ledger, entry));
+    tell(question, type, job_queue_summary(question->clients->queue, stored));
 }
 
-static void tell_trace(const question_t *question, const entry_t *entry)
+static void tell_trace(const question_t *question, const stored_job_t *stored)
 {
     writer_t frame = {0};
     wire_encode(&(message_t){.type = WIRE_ANSWER, .question = question->number}, &frame);
-    trace_write_csv(&entry->trace, &frame);
+    trace_write_csv(&stored->trace, &frame);
     peer_send_frame(question->client, &frame);
     writer_release(&frame);
 }
@@ -60,35 +63,35 @@ static void destroy_question(question_t *question)
     free(question);
 }
 
-static question_t *question_of(const desk_t *desk, const peer_t *client)
+static question_t *question_of(const clients_t *clients, const peer_t *client)
 {
-    for (size_t i = 0; i < desk->questions.count; i++)
-        if (((question_t *)desk->questions.items[i])->client == client)
-            return desk->questions.items[i];
+    for (size_t i = 0; i < clients->questions.count; i++)
+        if (((question_t *)clients->questions.items[i])->client == client)
+            return clients->questions.items[i];
     return NULL;
 }
 
-bool desk_is_serving(const desk_t *desk, const peer_t *client)
+bool clients_is_serving(const clients_t *clients, const peer_t *client)
 {
-    return question_of(desk, client) != NULL;
+    return question_of(clients, client) != NULL;
 }
 
-void desk_forget(desk_t *desk, const peer_t *client)
+void clients_forget(clients_t *clients, const peer_t *client)
 {
-    question_t *question = question_of(desk, client);
+    question_t *question = question_of(clients, client);
     if (!question)
         return;
     question->client = NULL;
-    list_remove(&desk->questions, question);
+    list_remove(&clients->questions, question);
     if (!question->fetching)
         destroy_question(question);
 }
 
-void desk_release(desk_t *desk)
+void clients_release(clients_t *clients)
 {
-    for (size_t i = 0; i < desk->questions.count; i++)
-        destroy_question(desk->questions.items[i]);
-    list_release(&desk->questions);
+    for (size_t i = 0; i < clients->questions.count; i++)
+        destroy_question(clients->questions.items[i]);
+    list_release(&clients->questions);
 }
 
 static bool write_model(question_t *question, record_t *record)
@@ -112,7 +115,7 @@ static bool write_model(question_t *question, record_t *record)
 static void fetch_model(void *argument)
 {
     question_t *question = argument;
-    store_t *store = question->desk->ledger->host->store;
+    store_t *store = question->clients->queue->host->store;
     record_t record = {0};
     err_t *err = &question->err;
     question->fetched =
@@ -126,140 +129,140 @@ static void fetch_model(void *argument)
 static void after_fetching(void *argument)
 {
     question_t *question = argument;
-    question->desk->fetches--;
+    question->clients->fetches--;
     if (question->client && question->fetched)
         peer_send_frame(question->client, &question->answer);
     else if (question->client)
         refuse(question, &question->err);
-    list_remove(&question->desk->questions, question);
+    list_remove(&question->clients->questions, question);
     destroy_question(question);
 }
 
-static void start_fetch(question_t *question, const entry_t *entry)
+static void start_fetch(question_t *question, const stored_job_t *stored)
 {
-    const master_host_t *host = entry->host;
-    put_raw(&question->record, entry->record.data, entry->record.size); /* if the store does not have it */
+    const master_host_t *host = stored->host;
+    put_raw(&question->record, stored->record.data, stored->record.size); /* if the store does not have it */
     question->fetching = true;
-    question->desk->fetches++;
+    question->clients->fetches++;
     host->background(host->context, fetch_model, after_fetching, question);
 }
 
-static void report_progress(question_t *question, entry_t *entry)
+static void report_progress(question_t *question, stored_job_t *stored)
 {
-    const ledger_t *ledger = question->desk->ledger;
-    double now = host_now(ledger->host);
+    const job_queue_t *queue = question->clients->queue;
+    double now = host_now(queue->host);
     if (now - question->reported_at <
-        PROGRESS_SECONDS + PROGRESS_SECONDS_EACH_WORKER * (double)ledger->roster->remotes.count)
+        PROGRESS_SECONDS + PROGRESS_SECONDS_EACH_WORKER * (double)queue->workers->sessions.count)
         return;
     question->reported_at = now;
-    tell_summary(question, WIRE_PROGRESS, entry);
+    tell_summary(question, WIRE_PROGRESS, stored);
 }
 
-/* Whether the entry has come to where the question waits for it, or never will. */
-static bool is_settled(const question_t *question, const entry_t *entry)
+/* Whether the stored job has come to where the question waits for it, or never will. */
+static bool is_settled(const question_t *question, const stored_job_t *stored)
 {
     if (question->type == WIRE_SUBMIT)
-        return entry->state != ENTRY_ARRIVING;
+        return stored->state != STORED_JOB_ARRIVING;
     if (question->type == WIRE_DELETE)
-        return !entry->removal_wanted;
-    return question->type != WIRE_MODEL && entry->state != ENTRY_OPEN;
+        return !stored->removal_wanted;
+    return question->type != WIRE_MODEL && stored->state != STORED_JOB_OPEN;
 }
 
 static bool try_to_answer(question_t *question, bool ticked)
 {
     err_t err;
-    entry_t *entry = ledger_entry(question->desk->ledger, question->job);
-    if (entry && !is_settled(question, entry)) {
-        if (question->type == WIRE_MODEL && question->desk->fetches < MOST_FETCHES)
-            start_fetch(question, entry);
+    stored_job_t *stored = job_queue_get(question->clients->queue, question->job);
+    if (stored && !is_settled(question, stored)) {
+        if (question->type == WIRE_MODEL && question->clients->fetches < MOST_FETCHES)
+            start_fetch(question, stored);
         if (question->type == WIRE_WAIT && ticked)
-            report_progress(question, entry);
+            report_progress(question, stored);
         return false;
     }
-    if (!entry)
+    if (!stored)
         err_set(&err, ERR_FAILED, "job %u was deleted", question->job);
-    else if (question->type == WIRE_SUBMIT && entry->state == ENTRY_GONE && entry->storage_error)
-        err_set(&err, ERR_FAILED, "the master could not store the job: %s", entry->storage_error);
-    else if (question->type == WIRE_DELETE && entry->state != ENTRY_GONE)
-        err_set(&err, ERR_FAILED, "%s", entry->storage_error);
+    else if (question->type == WIRE_SUBMIT && stored->state == STORED_JOB_GONE && stored->storage_error)
+        err_set(&err, ERR_FAILED, "the master could not store the job: %s", stored->storage_error);
+    else if (question->type == WIRE_DELETE && stored->state != STORED_JOB_GONE)
+        err_set(&err, ERR_FAILED, "%s", stored->storage_error);
     else {
-        tell_summary(question, WIRE_ANSWER, entry);
+        tell_summary(question, WIRE_ANSWER, stored);
         return true;
     }
     refuse(question, &err);
     return true;
 }
 
-void desk_advance(desk_t *desk, bool ticked)
+void clients_advance(clients_t *clients, bool ticked)
 {
-    for (size_t i = 0; i < desk->questions.count;) {
-        question_t *question = desk->questions.items[i];
+    for (size_t i = 0; i < clients->questions.count;) {
+        question_t *question = clients->questions.items[i];
         if (question->fetching || !try_to_answer(question, ticked)) {
             i++;
             continue;
         }
-        list_remove_at(&desk->questions, i);
+        list_remove_at(&clients->questions, i);
         destroy_question(question);
     }
 }
 
-json_t *desk_status(const desk_t *desk, size_t most_ended)
+json_t *clients_status(const clients_t *clients, size_t most_ended)
 {
-    const ledger_t *ledger = desk->ledger;
-    double now = host_now(ledger->host);
+    const job_queue_t *queue = clients->queue;
+    double now = host_now(queue->host);
     json_t *warnings = json_array();
-    json_append_texts(warnings, ledger->warnings);
+    json_append_texts(warnings, queue->warnings);
     return json_pack("{ss so so so so so}", "version", DAVEQN_VERSION, "uptime_seconds",
-                     json_of_number(now - desk->opened_at), "job_count", json_of_count(ledger->entries.count),
-                     "jobs", ledger_summaries(ledger, most_ended), "workers",
-                     roster_to_json(ledger->roster, NULL, now), "warnings", warnings);
+                     json_of_number(now - clients->opened_at), "job_count", json_of_count(queue->jobs.count),
+                     "jobs", job_queue_summaries(queue, most_ended), "workers",
+                     worker_list_to_json(queue->workers, NULL, now), "warnings", warnings);
 }
 
-/* Does what the question asks for, and leaves the answer to desk_advance. */
-static bool act(const question_t *question, entry_t *entry, err_t *err)
+/* Does what the question asks for, and leaves the answer to clients_advance. */
+static bool act(const question_t *question, stored_job_t *stored, err_t *err)
 {
-    desk_t *desk = question->desk;
-    if (question->type == WIRE_DELETE && entry->job)
-        return err_fail(err, "job %u has not ended; cancel it first", entry->id);
-    if (question->type == WIRE_MODEL && entry->job)
+    clients_t *clients = question->clients;
+    if (question->type == WIRE_DELETE && stored->job)
+        return err_fail(err, "job %u has not ended; cancel it first", stored->id);
+    if (question->type == WIRE_MODEL && stored->job)
         return err_fail(err, "job %u has not ended; wait for it, or cancel it to get its best model",
-                        entry->id);
-    if (question->type == WIRE_CANCEL && entry->job)
-        job_cancel(entry->job);
+                        stored->id);
+    if (question->type == WIRE_CANCEL && stored->job)
+        job_cancel(stored->job);
     if (question->type == WIRE_DELETE)
-        ledger_delete(desk->ledger, entry);
+        job_queue_delete(clients->queue, stored);
     question_t *kept = must_copy(question, 1, sizeof *question);
-    kept->job = entry->id;
-    list_append(&desk->questions, kept);
+    kept->job = stored->id;
+    list_append(&clients->questions, kept);
     return true;
 }
 
 static bool take_about_job(const question_t *question, const message_t *message, err_t *err)
 {
-    ledger_t *ledger = question->desk->ledger;
-    entry_t *entry = message->type == WIRE_SUBMIT ? ledger_submit(ledger, message, err)
-                                                  : ledger_find(ledger, message->job, err);
-    if (!entry)
+    job_queue_t *queue = question->clients->queue;
+    stored_job_t *stored = message->type == WIRE_SUBMIT ? job_queue_submit(queue, message, err)
+                                                        : job_queue_find(queue, message->job, err);
+    if (!stored)
         return false;
     if (message->type == WIRE_STATUS)
-        tell_summary(question, WIRE_ANSWER, entry);
+        tell_summary(question, WIRE_ANSWER, stored);
     else if (message->type == WIRE_TRACE)
-        tell_trace(question, entry);
+        tell_trace(question, stored);
     else
-        return act(question, entry, err);
+        return act(question, stored, err);
     return true;
 }
 
-bool desk_take(desk_t *desk, peer_t *client, const message_t *message)
+bool clients_take(clients_t *clients, peer_t *client, const message_t *message)
 {
     if (message->type < WIRE_SUBMIT || message->type > WIRE_TRACE)
         return false;
-    desk_forget(desk, client);
+    clients_forget(clients, client);
     question_t question = {
-        .desk = desk, .client = client, .type = message->type, .number = message->question};
+        .clients = clients, .client = client, .type = message->type, .number = message->question};
     err_t err;
     if (message->type == WIRE_STATUS && !message->job[0])
-        tell(&question, WIRE_ANSWER, desk_status(desk, LISTED_ENDED_JOBS));
+        tell(&question, WIRE_ANSWER, clients_status(clients, LISTED_ENDED_JOBS));
     else if (!take_about_job(&question, message, &err))
         refuse(&question, &err);
     return true;

@@ -6,21 +6,22 @@
 #include "master/jobs/job_queue.h"
 
 typedef struct {
-    ledger_t *ledger;
+    job_queue_t *queue;
 
     double opened_at;
     list_t questions; /* that could not be answered at once */
     size_t fetches;   /* under way in the background */
-} desk_t;
+} clients_t;
 
-bool desk_take(desk_t *desk, peer_t *client, const message_t *message); /* false if it is no question */
-void desk_forget(desk_t *desk, const peer_t *client);
-bool desk_is_serving(const desk_t *desk, const peer_t *client);
+bool clients_take(clients_t *clients, peer_t *client,
+                  const message_t *message); /* false if it is no question */
+void clients_forget(clients_t *clients, const peer_t *client);
+bool clients_is_serving(const clients_t *clients, const peer_t *client);
 
 /* Answers what can be answered now. With `ticked`, it also tells waiting clients how their jobs are doing. */
-void desk_advance(desk_t *desk, bool ticked);
-void desk_release(desk_t *desk); /* when no fetch is under way */
+void clients_advance(clients_t *clients, bool ticked);
+void clients_release(clients_t *clients); /* when no fetch is under way */
 
-json_t *desk_status(const desk_t *desk, size_t most_ended);
+json_t *clients_status(const clients_t *clients, size_t most_ended);
 
 #endif

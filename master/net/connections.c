@@ -9,8 +9,8 @@
 #include "proto/socket.h"
 #include "proto/wire.h"
 
-#define EVENTS_ENDPOINT "inproc://doorway"
-#define STRANGER_SECONDS 15.0
+#define EVENTS_ENDPOINT "inproc://connections"
+#define STRANGER_SECONDS 15.0 /* longer than ZeroMQ's handshake may take */
 
 enum {
     MOST_CONNECTIONS = 2 * LIMIT_PEERS,
@@ -23,11 +23,11 @@ typedef struct {
     bool delivered, receiving; /* since the last sweep, and before it */
     double opened_at;
     uint64_t received, accounted; /* the difference belongs to a message that has not ended */
-} door_t;
+} descriptor_t;
 
-struct doorway {
+struct connections {
     zsock_t *router, *monitor;
-    door_t *doors; /* by descriptor */
+    descriptor_t *descriptors; /* by descriptor */
     size_t capacity, open, most_open;
 };
 
@@ -41,118 +41,122 @@ static size_t claim_descriptors(void)
     return min_size(MOST_CONNECTIONS, limit.rlim_cur - min_size(SPARE_DESCRIPTORS, limit.rlim_cur / 2));
 }
 
-doorway_t *doorway_new(zsock_t *router, err_t *err)
+connections_t *connections_new(zsock_t *router, err_t *err)
 {
-    doorway_t *doorway = must_alloc(1, sizeof *doorway);
-    *doorway =
-        (doorway_t){.router = router, .monitor = zsock_new(ZMQ_PAIR), .most_open = claim_descriptors()};
-    if (doorway->monitor) {
-        zsock_set_rcvhwm(doorway->monitor, 0); /* a full queue of events would block ZeroMQ's thread */
+    connections_t *connections = must_alloc(1, sizeof *connections);
+    *connections =
+        (connections_t){.router = router, .monitor = zsock_new(ZMQ_PAIR), .most_open = claim_descriptors()};
+    if (connections->monitor) {
+        zsock_set_rcvhwm(connections->monitor, 0); /* a full queue of events would block ZeroMQ's thread */
         if (zmq_socket_monitor(zsock_resolve(router), EVENTS_ENDPOINT,
                                ZMQ_EVENT_ACCEPTED | ZMQ_EVENT_DISCONNECTED) == 0 &&
-            zsock_connect(doorway->monitor, EVENTS_ENDPOINT) == 0)
-            return doorway;
+            zsock_connect(connections->monitor, EVENTS_ENDPOINT) == 0)
+            return connections;
     }
     err_set(err, ERR_FAILED, "cannot watch the socket: %s", zmq_strerror(errno));
-    doorway_destroy(doorway);
+    connections_destroy(connections);
     return NULL;
 }
 
-void doorway_destroy(doorway_t *doorway)
+void connections_destroy(connections_t *connections)
 {
-    if (!doorway)
+    if (!connections)
         return;
-    zmq_socket_monitor(zsock_resolve(doorway->router), NULL, 0);
-    zsock_destroy(&doorway->monitor);
-    free(doorway->doors);
-    free(doorway);
+    zmq_socket_monitor(zsock_resolve(connections->router), NULL, 0);
+    zsock_destroy(&connections->monitor);
+    free(connections->descriptors);
+    free(connections);
 }
 
-zsock_t *doorway_socket(const doorway_t *doorway)
+zsock_t *connections_socket(const connections_t *connections)
 {
-    return doorway->monitor;
+    return connections->monitor;
 }
 
-bool doorway_is_open(const doorway_t *doorway, int fd)
+bool connections_is_open(const connections_t *connections, int fd)
 {
-    return fd >= 0 && (size_t)fd < doorway->capacity && doorway->doors[fd].open;
+    return fd >= 0 && (size_t)fd < connections->capacity && connections->descriptors[fd].open;
 }
 
-void doorway_shut(doorway_t *doorway, int fd)
+void connections_shut(connections_t *connections, int fd)
 {
-    if (!doorway_is_open(doorway, fd) || doorway->doors[fd].shut)
+    if (!connections_is_open(connections, fd) || connections->descriptors[fd].shut)
         return;
-    doorway->doors[fd].shut = true;
+    connections->descriptors[fd].shut = true;
     shutdown(fd, SHUT_RDWR);
 }
 
-static void open_door(doorway_t *doorway, int fd)
+static void note_opening(connections_t *connections, int fd)
 {
-    if ((size_t)fd >= doorway->capacity) {
+    if ((size_t)fd >= connections->capacity) {
         size_t capacity = 2 * (size_t)fd + 1;
-        doorway->doors = must_resize(doorway->doors, capacity, sizeof *doorway->doors);
-        memset(doorway->doors + doorway->capacity, 0,
-               (capacity - doorway->capacity) * sizeof *doorway->doors);
-        doorway->capacity = capacity;
+        connections->descriptors =
+            must_resize(connections->descriptors, capacity, sizeof *connections->descriptors);
+        memset(connections->descriptors + connections->capacity, 0,
+               (capacity - connections->capacity) * sizeof *connections->descriptors);
+        connections->capacity = capacity;
     }
-    doorway->open += !doorway->doors[fd].open;
-    doorway->doors[fd] = (door_t){.open = true, .opened_at = machine_seconds()};
-    if (doorway->open <= doorway->most_open)
+    connections->open += !connections->descriptors[fd].open;
+    connections->descriptors[fd] = (descriptor_t){.open = true, .opened_at = machine_seconds()};
+    if (connections->open <= connections->most_open)
         return;
-    log_rationed("refused a connection: %zu are open, which is the limit", doorway->most_open);
-    doorway_shut(doorway, fd);
+    log_rationed("refused a connection: %zu are open, which is the limit", connections->most_open);
+    connections_shut(connections, fd);
 }
 
-int doorway_next_closed(doorway_t *doorway)
+int connections_next_closed(connections_t *connections)
 {
-    for (socket_event_t event; socket_next_event(zsock_resolve(doorway->monitor), &event);) {
+    for (socket_event_t event; socket_next_event(zsock_resolve(connections->monitor), &event);) {
         int fd = (int)event.value;
         if (event.kind == ZMQ_EVENT_ACCEPTED) {
-            open_door(doorway, fd);
-        } else if (doorway_is_open(doorway, fd)) {
-            doorway->doors[fd].open = false;
-            doorway->open--;
+            note_opening(connections, fd);
+        } else if (connections_is_open(connections, fd)) {
+            connections->descriptors[fd].open = false;
+            connections->open--;
             return fd;
         }
     }
     return -1;
 }
 
-void doorway_note_message(doorway_t *doorway, int fd, bool admitted)
+void connections_note_message(connections_t *connections, int fd, bool admitted)
 {
-    if (!doorway_is_open(doorway, fd))
+    if (!connections_is_open(connections, fd))
         return;
-    doorway->doors[fd].delivered = true;
-    doorway->doors[fd].admitted |= admitted;
+    connections->descriptors[fd].delivered = true;
+    connections->descriptors[fd].admitted |= admitted;
 }
 
-static const char *find_offence(door_t *door, int fd, double now)
+static const char *find_offence(descriptor_t *descriptor, int fd, double now)
 {
     uint64_t received = socket_bytes_received(fd);
-    door->receiving = received > door->received;
-    door->received = received;
-    if (door->delivered || received < door->accounted)
-        door->accounted = received;
-    door->delivered = false;
-    if (received - door->accounted > STRANGER_BYTES + (door->admitted ? (uint64_t)WIRE_FRAME_LIMIT : 0))
+    descriptor->receiving = received > descriptor->received;
+    descriptor->received = received;
+    if (descriptor->delivered || received < descriptor->accounted)
+        descriptor->accounted = received;
+    descriptor->delivered = false;
+    if (received - descriptor->accounted >
+        STRANGER_BYTES + (descriptor->admitted ? (uint64_t)WIRE_FRAME_LIMIT : 0))
         return "its message is too long";
-    return !door->admitted && now - door->opened_at > STRANGER_SECONDS ? "it did not say hello" : NULL;
+    return !descriptor->admitted && now - descriptor->opened_at > STRANGER_SECONDS ? "it did not say hello"
+                                                                                   : NULL;
 }
 
-void doorway_sweep(doorway_t *doorway)
+void connections_sweep(connections_t *connections)
 {
     double now = machine_seconds();
-    for (int fd = 0; (size_t)fd < doorway->capacity; fd++) {
-        door_t *door = &doorway->doors[fd];
-        const char *offence = door->open && !door->shut ? find_offence(door, fd, now) : NULL;
+    for (int fd = 0; (size_t)fd < connections->capacity; fd++) {
+        descriptor_t *descriptor = &connections->descriptors[fd];
+        const char *offence =
+            descriptor->open && !descriptor->shut ? find_offence(descriptor, fd, now) : NULL;
         if (!offence)
             continue;
         log_rationed("closed a connection: %s", offence);
-        doorway_shut(doorway, fd);
+        connections_shut(connections, fd);
     }
 }
 
-bool doorway_is_receiving(const doorway_t *doorway, int fd)
+bool connections_is_receiving(const connections_t *connections, int fd)
 {
-    return doorway_is_open(doorway, fd) && doorway->doors[fd].receiving;
+    return connections_is_open(connections, fd) && connections->descriptors[fd].receiving;
 }

@@ -3,23 +3,23 @@
 #include <math.h>
 
 #include "common/log.h"
-#include "master/net/clients.h"
 #include "master/cluster/limits.h"
+#include "master/net/clients.h"
 
 /* Seconds. */
-#define LONGEST_HEARTBEAT 1.0
-#define HELLO_TIMEOUT 10.0
-#define IDLE_CLIENT_TIMEOUT 60.0
+#define LONGEST_HEARTBEAT 1.0    /* so that the status stays fresh under a long timeout */
+#define HELLO_TIMEOUT 10.0       /* a real peer says hello at once */
+#define IDLE_CLIENT_TIMEOUT 60.0 /* a client with no question open reconnects when it has one */
 
-enum { HEARTBEATS_IN_TIMEOUT = 8 };
+enum { HEARTBEATS_IN_TIMEOUT = 8 }; /* so that a few late ones do not lose a worker */
 
 struct master {
     master_host_t host;
     wire_welcome_t terms;
     list_t peers;
-    roster_t roster;
-    ledger_t ledger;
-    desk_t desk;
+    worker_list_t workers;
+    job_queue_t queue;
+    clients_t clients;
     bool stopping;
     uint32_t recovered_id; /* the last id from before it started */
     master_counters_t counters;
@@ -31,13 +31,13 @@ master_t *master_new(const master_host_t *host, err_t *err)
     master->host = *host;
     master->terms.timeout = host->worker_timeout;
     master->terms.interval = fmin(host->worker_timeout / HEARTBEATS_IN_TIMEOUT, LONGEST_HEARTBEAT);
-    master->ledger = (ledger_t){.host = &master->host, .roster = &master->roster};
-    master->desk = (desk_t){.ledger = &master->ledger, .opened_at = host_now(host)};
-    if (!ledger_recover(&master->ledger, err)) {
+    master->queue = (job_queue_t){.host = &master->host, .workers = &master->workers};
+    master->clients = (clients_t){.queue = &master->queue, .opened_at = host_now(host)};
+    if (!job_queue_recover(&master->queue, err)) {
         master_destroy(master);
         return NULL;
     }
-    master->recovered_id = master->ledger.last_id;
+    master->recovered_id = master->queue.last_id;
     master_advance(master);
     return master;
 }
@@ -52,9 +52,9 @@ void master_destroy(master_t *master)
 {
     if (!master)
         return;
-    desk_release(&master->desk);
-    ledger_release(&master->ledger);
-    roster_release(&master->roster);
+    clients_release(&master->clients);
+    job_queue_release(&master->queue);
+    worker_list_release(&master->workers);
     for (size_t i = 0; i < master->peers.count; i++)
         destroy_peer(master->peers.items[i]);
     list_release(&master->peers);
@@ -63,9 +63,9 @@ void master_destroy(master_t *master)
 
 static void advance(master_t *master, bool ticked)
 {
-    ledger_advance(&master->ledger, ticked);
-    desk_advance(&master->desk, ticked);
-    ledger_sweep(&master->ledger);
+    job_queue_advance(&master->queue, ticked);
+    clients_advance(&master->clients, ticked);
+    job_queue_sweep(&master->queue);
 }
 
 void master_advance(master_t *master)
@@ -88,9 +88,9 @@ peer_t *master_connect(master_t *master, void *connection, const char *address, 
 
 static void let_go(master_t *master, peer_t *peer, departure_t departure, const char *cause)
 {
-    if (peer->remote)
-        remote_leave(peer->remote, departure, cause);
-    desk_forget(&master->desk, peer);
+    if (peer->session)
+        worker_session_leave(peer->session, departure, cause);
+    clients_forget(&master->clients, peer);
 }
 
 void master_disconnect(master_t *master, peer_t *peer)
@@ -113,7 +113,7 @@ static void refuse(master_t *master, peer_t *peer, departure_t departure, const 
     if (peer->dismissed)
         return;
     master->counters.peers_refused++;
-    if (!peer->remote)
+    if (!peer->session)
         log_rationed("refused a peer at %s: %s", peer->address, reason);
     let_go(master, peer, departure, reason);
     peer_dismiss(peer, false, reason);
@@ -171,7 +171,7 @@ static bool take_hello(master_t *master, peer_t *peer, const wire_hello_t *hello
     if (peer->role == ROLE_NONE) {
         peer->pinged_at = peer->heard_at;
         if (hello->role == ROLE_WORKER)
-            roster_add(&master->roster, peer, &hello->worker);
+            worker_list_add(&master->workers, peer, &hello->worker);
     }
     peer->role = hello->role;
     peer_send(peer, &(message_t){.type = WIRE_WELCOME, .welcome = master->terms});
@@ -179,29 +179,29 @@ static bool take_hello(master_t *master, peer_t *peer, const wire_hello_t *hello
 }
 
 /* An outstanding request always belongs to the run that its job has now. */
-static void take_reply(master_t *master, remote_t *remote, const message_t *reply)
+static void take_reply(master_t *master, worker_session_t *session, const message_t *reply)
 {
-    if (!remote_accept_reply(remote, reply->tag))
+    if (!worker_session_accept_reply(session, reply->tag))
         return;
     master->counters.replies++;
-    run_take_reply(ledger_entry(&master->ledger, remote->job)->job->run, remote, reply);
+    run_take_reply(job_queue_get(&master->queue, session->job)->job->run, session, reply);
 }
 
-static bool take_from_worker(master_t *master, remote_t *remote, const message_t *message)
+static bool take_from_worker(master_t *master, worker_session_t *session, const message_t *message)
 {
     switch (message->type) {
     case WIRE_REPLY:
     case WIRE_FAILURE:
-        take_reply(master, remote, message);
+        take_reply(master, session, message);
         return true;
     case WIRE_PULSE:
-        remote_take_pulse(remote, &message->pulse);
+        worker_session_take_pulse(session, &message->pulse);
         return true;
     case WIRE_SHARD:
-        remote_take_shard(remote, &message->shard);
+        worker_session_take_shard(session, &message->shard);
         return true;
     case WIRE_LOAD_FAILED:
-        remote_leave(remote, DEPARTURE_FAILED, message->error.message);
+        worker_session_leave(session, DEPARTURE_FAILED, message->error.message);
         return true;
     default:
         return false;
@@ -216,8 +216,8 @@ static bool take_message(master_t *master, peer_t *peer, const message_t *messag
         send_away(master, peer, "this connection has not said hello");
         return true;
     }
-    bool fitting = peer->role == ROLE_WORKER ? take_from_worker(master, peer->remote, message)
-                                             : desk_take(&master->desk, peer, message);
+    bool fitting = peer->role == ROLE_WORKER ? take_from_worker(master, peer->session, message)
+                                             : clients_take(&master->clients, peer, message);
     return fitting || err_fail(err, "a frame of type %d, which is not for its role to send", message->type);
 }
 
@@ -246,7 +246,7 @@ void master_receive(master_t *master, peer_t *peer, const void *frame, size_t si
 static bool has_lapsed(const master_t *master, const peer_t *peer, double silence)
 {
     if (peer->role == ROLE_CLIENT)
-        return silence > IDLE_CLIENT_TIMEOUT && !desk_is_serving(&master->desk, peer);
+        return silence > IDLE_CLIENT_TIMEOUT && !clients_is_serving(&master->clients, peer);
     return silence > (peer->role == ROLE_WORKER ? master->terms.timeout : HELLO_TIMEOUT);
 }
 
@@ -256,8 +256,8 @@ static void keep_in_touch(master_t *master, peer_t *peer, double now)
         send_away(master, peer, "it fell silent");
     if (!master_has_admitted(peer) || now - peer->pinged_at < master->terms.interval)
         return;
-    if (peer->remote)
-        remote_ping(peer->remote);
+    if (peer->session)
+        worker_session_ping(peer->session);
     else
         peer_ping(peer, (wire_ping_t){0});
 }
@@ -268,51 +268,51 @@ void master_tick(master_t *master)
     for (size_t i = 0; i < master->peers.count && !master->stopping; i++)
         keep_in_touch(master, master->peers.items[i], now);
     advance(master, true);
-    roster_prune(&master->roster, now);
+    worker_list_prune(&master->workers, now);
 }
 
 void master_stop(master_t *master)
 {
     master->stopping = true;
-    ledger_suspend(&master->ledger);
+    job_queue_suspend(&master->queue);
     master_advance(master);
 }
 
 bool master_is_busy(const master_t *master)
 {
-    return master->desk.fetches > 0 || ledger_is_busy(&master->ledger);
+    return master->clients.fetches > 0 || job_queue_is_busy(&master->queue);
 }
 
 json_t *master_status(master_t *master, size_t most_ended_jobs)
 {
-    return desk_status(&master->desk, most_ended_jobs);
+    return clients_status(&master->clients, most_ended_jobs);
 }
 
 json_t *master_job_summary(master_t *master, const char *job, err_t *err)
 {
-    entry_t *entry = ledger_find(&master->ledger, job, err);
-    return entry ? ledger_summary(&master->ledger, entry) : NULL;
+    stored_job_t *stored = job_queue_find(&master->queue, job, err);
+    return stored ? job_queue_summary(&master->queue, stored) : NULL;
 }
 
 json_t *master_job_trace(master_t *master, const char *job, err_t *err)
 {
-    const entry_t *entry = ledger_find(&master->ledger, job, err);
-    return entry ? trace_to_json(&entry->trace) : NULL;
+    const stored_job_t *stored = job_queue_find(&master->queue, job, err);
+    return stored ? trace_to_json(&stored->trace) : NULL;
 }
 
 master_counters_t master_counters(const master_t *master)
 {
-    const ledger_t *ledger = &master->ledger;
+    const job_queue_t *queue = &master->queue;
     master_counters_t counters = master->counters;
-    counters.jobs_submitted = ledger->last_id - master->recovered_id;
+    counters.jobs_submitted = queue->last_id - master->recovered_id;
     counters.workers = count_peers(master, ROLE_WORKER);
     counters.clients = count_peers(master, ROLE_CLIENT);
-    counters.kept_jobs = ledger->entries.count;
-    counters.damaged_jobs = ledger->warnings.count;
-    for (size_t i = 0; i < ledger->active.count; i++) {
-        const entry_t *entry = ledger->active.items[i];
-        counters.open_jobs += entry->job != NULL;
-        counters.storage_errors += entry->storage_error != NULL;
+    counters.kept_jobs = queue->jobs.count;
+    counters.damaged_jobs = queue->warnings.count;
+    for (size_t i = 0; i < queue->active.count; i++) {
+        const stored_job_t *stored = queue->active.items[i];
+        counters.open_jobs += stored->job != NULL;
+        counters.storage_errors += stored->storage_error != NULL;
     }
     return counters;
 }

@@ -1,11 +1,11 @@
 /* The master's logic, with no socket, clock or file of its own (host.h). All calls are for one thread.
  *
- *     master   takes frames from peers, checks their roles and keeps their heartbeats
- *     roster   the workers, each a remote, which delivers requests exactly once
- *     desk     answers clients
- *     ledger   the queue of jobs, each an entry, which keeps its record in the store
- *     job      follows its members, the shards, and makes a run for each set of workers
- *     run      survey, schema, encoding and then the fit (solver/master/fit.h) */
+ *     net/master              takes frames from peers, checks their roles and keeps their heartbeats
+ *     net/clients             answers clients' questions
+ *     jobs/job_queue          all the jobs, each a stored_job, which keeps its record in state/
+ *     jobs/job                follows its shards, and makes a run for each set of workers
+ *     jobs/run                survey, schema, encoding and then the fit (solver/master/fit.h)
+ *     cluster/worker_list     the workers, each a worker_session, which delivers requests exactly once */
 #ifndef MASTER_NET_MASTER_H
 #define MASTER_NET_MASTER_H
 

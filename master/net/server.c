@@ -6,8 +6,8 @@
 #include "common/alloc.h"
 #include "common/log.h"
 #include "common/machine.h"
-#include "master/net/connections.h"
 #include "master/net/auth.h"
+#include "master/net/connections.h"
 #include "master/net/listen.h"
 #include "proto/keys.h"
 #include "proto/socket.h"
@@ -50,12 +50,12 @@ typedef struct {
 struct server {
     zsock_t *router;
     char *endpoint;
-    gate_t *gate; /* NULL without encryption */
-    doorway_t *doorway;
-    zhashx_t *connections; /* by routing id */
+    auth_t *auth; /* NULL without encryption */
+    connections_t *connections;
+    zhashx_t *by_routing_id; /* the connections that have a peer */
     bool any_ended;
     master_t *master;
-    uv_poll_t router_poll, doorway_poll, gate_poll;
+    uv_poll_t router_poll, connections_poll, auth_poll;
     uv_prepare_t recheck;
     uv_idle_t unread;
 };
@@ -95,13 +95,13 @@ static bool open_sockets(server_t *server, const master_options_t *options, err_
     if (!server->router)
         return err_fail(err, "cannot make a socket: %s", zmq_strerror(errno));
     if (options->key) {
-        server->gate = gate_new(options, err);
-        if (!server->gate)
+        server->auth = auth_new(options, err);
+        if (!server->auth)
             return false;
-        gate_guard(server->gate, server->router);
+        auth_guard(server->auth, server->router);
     }
-    server->doorway = doorway_new(server->router, err);
-    server->endpoint = server->doorway ? listen_bind(server->router, options, err) : NULL;
+    server->connections = connections_new(server->router, err);
+    server->endpoint = server->connections ? listen_bind(server->router, options, err) : NULL;
     return server->endpoint != NULL;
 }
 
@@ -110,12 +110,12 @@ server_t *server_new(const master_options_t *options, err_t *err)
     zsys_handler_set(NULL);
     zsys_set_logstream(stderr);
     server_t *server = must_alloc(1, sizeof *server);
-    server->connections = zhashx_new();
-    zhashx_set_key_hasher(server->connections, hash_id);
-    zhashx_set_key_comparator(server->connections, compare_ids);
-    zhashx_set_key_duplicator(server->connections, NULL);
-    zhashx_set_key_destructor(server->connections, NULL);
-    zhashx_set_destructor(server->connections, destroy_connection);
+    server->by_routing_id = zhashx_new();
+    zhashx_set_key_hasher(server->by_routing_id, hash_id);
+    zhashx_set_key_comparator(server->by_routing_id, compare_ids);
+    zhashx_set_key_duplicator(server->by_routing_id, NULL);
+    zhashx_set_key_destructor(server->by_routing_id, NULL);
+    zhashx_set_destructor(server->by_routing_id, destroy_connection);
     if (open_sockets(server, options, err))
         return server;
     server_destroy(server);
@@ -126,10 +126,10 @@ void server_destroy(server_t *server)
 {
     if (!server)
         return;
-    doorway_destroy(server->doorway);
+    connections_destroy(server->connections);
     zsock_destroy(&server->router);
-    gate_destroy(server->gate);
-    zhashx_destroy(&server->connections);
+    auth_destroy(server->auth);
+    zhashx_destroy(&server->by_routing_id);
     if (server->endpoint)
         listen_clean_up(server->endpoint);
     free(server->endpoint);
@@ -202,7 +202,7 @@ static void forget(server_t *server, connection_t *connection)
 {
     connection->ended = true;
     master_disconnect(server->master, connection->peer);
-    zhashx_delete(server->connections, &connection->id);
+    zhashx_delete(server->by_routing_id, &connection->id);
 }
 
 static void forget_ended(server_t *server)
@@ -210,8 +210,8 @@ static void forget_ended(server_t *server)
     while (server->any_ended) {
         server->any_ended = false;
         zlistx_t *ended = zlistx_new();
-        for (connection_t *each = zhashx_first(server->connections); each;
-             each = zhashx_next(server->connections))
+        for (connection_t *each = zhashx_first(server->by_routing_id); each;
+             each = zhashx_next(server->by_routing_id))
             if (each->ended)
                 zlistx_add_end(ended, each);
         for (connection_t *each = zlistx_first(ended); each; each = zlistx_next(ended))
@@ -222,9 +222,9 @@ static void forget_ended(server_t *server)
 
 static void follow_doorway(server_t *server)
 {
-    for (int fd; (fd = doorway_next_closed(server->doorway)) >= 0;)
-        for (connection_t *each = zhashx_first(server->connections); each;
-             each = zhashx_next(server->connections))
+    for (int fd; (fd = connections_next_closed(server->connections)) >= 0;)
+        for (connection_t *each = zhashx_first(server->by_routing_id); each;
+             each = zhashx_next(server->by_routing_id))
             if (each->fd == fd)
                 mark_ended(server, each);
 }
@@ -238,13 +238,13 @@ static connection_t *add_connection(server_t *server, const routing_id_t *id, zm
     connection->id = *id;
     connection->fd = zmq_msg_get(frame, ZMQ_SRCFD);
     wire_set_text(connection->key.text, sizeof connection->key.text, key);
-    connection->roles = server->gate ? gate_roles(server->gate, key) : ROLE_WORKER | ROLE_CLIENT;
+    connection->roles = server->auth ? auth_roles(server->auth, key) : ROLE_WORKER | ROLE_CLIENT;
     connection->backlog = must_alloc(1, sizeof *connection->backlog);
     atomic_init(connection->backlog, 1);
     const char *address = zmq_msg_gets(frame, "Peer-Address");
     connection->peer = master_connect(server->master, connection, address ? address : "?", connection->roles);
-    zhashx_insert(server->connections, &connection->id, connection);
-    if (!doorway_is_open(server->doorway, connection->fd))
+    zhashx_insert(server->by_routing_id, &connection->id, connection);
+    if (!connections_is_open(server->connections, connection->fd))
         mark_ended(server, connection);
     return connection;
 }
@@ -253,9 +253,9 @@ static connection_t *add_connection(server_t *server, const routing_id_t *id, zm
  */
 static connection_t *find_sender(server_t *server, const routing_id_t *id, zmq_msg_t *frame)
 {
-    const char *user = server->gate ? zmq_msg_gets(frame, "User-Id") : NULL;
+    const char *user = server->auth ? zmq_msg_gets(frame, "User-Id") : NULL;
     const char *key = user ? user : "";
-    connection_t *known = zhashx_lookup(server->connections, id);
+    connection_t *known = zhashx_lookup(server->by_routing_id, id);
     if (known && known->fd == zmq_msg_get(frame, ZMQ_SRCFD) && strcmp(known->key.text, key) == 0)
         return known;
     if (known)
@@ -280,7 +280,7 @@ static bool receive_message(server_t *server)
         master_expel(server->master, sender->peer, "a message of several frames");
     else
         master_receive(server->master, sender->peer, zmq_msg_data(&frame), zmq_msg_size(&frame));
-    doorway_note_message(server->doorway, sender->fd, master_has_admitted(sender->peer));
+    connections_note_message(server->connections, sender->fd, master_has_admitted(sender->peer));
     while (zmq_msg_more(&frame))
         socket_receive_message(router, &frame);
     zmq_msg_close(&frame);
@@ -300,9 +300,9 @@ static void on_readable(uv_poll_t *poll, int status, int events)
     (void)status;
     (void)events;
     server_t *server = poll->data;
-    if (poll == &server->gate_poll)
-        gate_serve(server->gate);
-    if (poll == &server->doorway_poll)
+    if (poll == &server->auth_poll)
+        auth_serve(server->auth);
+    if (poll == &server->connections_poll)
         follow_doorway(server);
     receive_messages(server);
 }
@@ -336,17 +336,17 @@ void server_start(server_t *server, uv_loop_t *loop, master_t *master)
     uv_prepare_init(loop, &server->recheck);
     uv_prepare_start(&server->recheck, on_recheck);
     watch(server, loop, &server->router_poll, server->router);
-    watch(server, loop, &server->doorway_poll, doorway_socket(server->doorway));
+    watch(server, loop, &server->connections_poll, connections_socket(server->connections));
     follow_doorway(server);
-    if (!server->gate)
+    if (!server->auth)
         return;
-    watch(server, loop, &server->gate_poll, gate_socket(server->gate));
-    gate_serve(server->gate);
+    watch(server, loop, &server->auth_poll, auth_socket(server->auth));
+    auth_serve(server->auth);
 }
 
 static void apply_allow_lists(server_t *server, connection_t *connection)
 {
-    unsigned roles = gate_roles(server->gate, connection->key.text);
+    unsigned roles = auth_roles(server->auth, connection->key.text);
     connection->strikes = connection->roles & ~roles ? connection->strikes + 1 : 0;
     if (connection->strikes > 0 && connection->strikes < STRIKES)
         return;
@@ -362,7 +362,7 @@ static void shut(server_t *server, connection_t *connection)
     server_send(server, connection, ping.data, ping.size);
     writer_release(&ping);
     if (!connection->ended)
-        doorway_shut(server->doorway, connection->fd);
+        connections_shut(server->connections, connection->fd);
     mark_ended(server, connection);
 }
 
@@ -370,12 +370,12 @@ void server_tick(server_t *server)
 {
     follow_doorway(server);
     receive_messages(server);
-    doorway_sweep(server->doorway);
-    bool refreshed = server->gate && gate_refresh(server->gate);
+    connections_sweep(server->connections);
+    bool refreshed = server->auth && auth_refresh(server->auth);
     double now = machine_seconds();
-    for (connection_t *each = zhashx_first(server->connections); each;
-         each = zhashx_next(server->connections)) {
-        if (doorway_is_receiving(server->doorway, each->fd))
+    for (connection_t *each = zhashx_first(server->by_routing_id); each;
+         each = zhashx_next(server->by_routing_id)) {
+        if (connections_is_receiving(server->connections, each->fd))
             master_heard(server->master, each->peer);
         if (refreshed)
             apply_allow_lists(server, each);

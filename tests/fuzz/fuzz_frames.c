@@ -20,7 +20,7 @@ typedef enum {
     PASS_TIME,   /* a second for each byte, and a little */
     RECONNECT,
     ACTIONS,
-} action_t;
+} script_action_t;
 
 enum { WORKER, CLIENT, STRANGER, PEERS, TO_WORKER = PEERS, MOST_STEPS = 64, MOST_DELIVERIES = 400 };
 
@@ -30,25 +30,25 @@ typedef struct {
 } post_t;
 
 typedef struct {
-    chore_t *work, *done;
+    background_step_t *work, *done;
     void *argument;
-} pending_t;
+} background_work_t;
 
 typedef struct {
     double now;
     master_t *master;
     peer_t *peers[PEERS];
     worker_t *worker;
-    list_t posts, chores;
+    list_t posts, background;
     size_t deliveries;
-} stage_t;
+} fuzzed_cluster_t;
 
 static shard_t *shard;
 static team_t *team;
 
 static double read_clock(void *context)
 {
-    return ((stage_t *)context)->now;
+    return ((fuzzed_cluster_t *)context)->now;
 }
 
 static uint64_t read_date(void *context)
@@ -61,23 +61,23 @@ static uint64_t little_memory(void)
     return 4 << 20;
 }
 
-static void post(stage_t *stage, int route, const void *frame, size_t size)
+static void post(fuzzed_cluster_t *cluster, int route, const void *frame, size_t size)
 {
     post_t *item = must_alloc(1, sizeof *item);
     item->route = route;
     put_raw(&item->frame, frame, size);
-    list_append(&stage->posts, item);
+    list_append(&cluster->posts, item);
 }
 
 static void master_sends(void *context, void *connection, const void *frame, size_t size)
 {
-    stage_t *stage = context;
+    fuzzed_cluster_t *cluster = context;
     message_t message;
     err_t err;
     if (!wire_decode(frame, size, &message, &err))
         abort();
-    if (connection == &stage->peers[WORKER])
-        post(stage, TO_WORKER, frame, size);
+    if (connection == &cluster->peers[WORKER])
+        post(cluster, TO_WORKER, frame, size);
 }
 
 static void worker_sends(void *context, const void *frame, size_t size)
@@ -96,60 +96,61 @@ static void ignore_reconnect(void *context)
     (void)context;
 }
 
-static void add_chore(void *context, chore_t *work, chore_t *done, void *argument)
+static void add_background_work(void *context, background_step_t *work, background_step_t *done,
+                                void *argument)
 {
-    list_append(&((stage_t *)context)->chores,
-                must_copy(&(pending_t){work, done, argument}, 1, sizeof(pending_t)));
+    list_append(&((fuzzed_cluster_t *)context)->background,
+                must_copy(&(background_work_t){work, done, argument}, 1, sizeof(background_work_t)));
 }
 
-static bool do_chore(stage_t *stage)
+static bool do_background_work(fuzzed_cluster_t *cluster)
 {
-    if (stage->chores.count == 0)
+    if (cluster->background.count == 0)
         return false;
-    pending_t *chore = stage->chores.items[0];
-    list_remove_at(&stage->chores, 0);
-    chore->work(chore->argument);
-    chore->done(chore->argument);
-    free(chore);
-    master_advance(stage->master);
+    background_work_t *pending = cluster->background.items[0];
+    list_remove_at(&cluster->background, 0);
+    pending->work(pending->argument);
+    pending->done(pending->argument);
+    free(pending);
+    master_advance(cluster->master);
     return true;
 }
 
-static void hand_over(stage_t *stage, int route, const void *frame, size_t size)
+static void hand_over(fuzzed_cluster_t *cluster, int route, const void *frame, size_t size)
 {
     if (route != TO_WORKER) {
-        master_receive(stage->master, stage->peers[route], frame, size);
+        master_receive(cluster->master, cluster->peers[route], frame, size);
         return;
     }
-    worker_receive(stage->worker, frame, size);
-    while (worker_take_work(stage->worker)) {
-        worker_compute(stage->worker);
-        worker_finish_work(stage->worker);
+    worker_receive(cluster->worker, frame, size);
+    while (worker_take_work(cluster->worker)) {
+        worker_compute(cluster->worker);
+        worker_finish_work(cluster->worker);
     }
 }
 
-static void take_post(stage_t *stage, bool deliver)
+static void take_post(fuzzed_cluster_t *cluster, bool deliver)
 {
-    post_t *item = stage->posts.items[0];
-    list_remove_at(&stage->posts, 0);
+    post_t *item = cluster->posts.items[0];
+    list_remove_at(&cluster->posts, 0);
     if (deliver)
-        hand_over(stage, item->route, item->frame.data, item->frame.size);
+        hand_over(cluster, item->route, item->frame.data, item->frame.size);
     writer_release(&item->frame);
     free(item);
 }
 
-static void deliver(stage_t *stage, size_t count)
+static void deliver(fuzzed_cluster_t *cluster, size_t count)
 {
-    for (size_t i = 0; i < count && stage->deliveries++ < MOST_DELIVERIES; i++) {
-        if (stage->posts.count > 0)
-            take_post(stage, true);
-        do_chore(stage);
+    for (size_t i = 0; i < count && cluster->deliveries++ < MOST_DELIVERIES; i++) {
+        if (cluster->posts.count > 0)
+            take_post(cluster, true);
+        do_background_work(cluster);
     }
 }
 
-static void meddle(stage_t *stage, action_t action, reader_t bytes)
+static void meddle(fuzzed_cluster_t *cluster, script_action_t action, reader_t bytes)
 {
-    writer_t *frame = stage->posts.count > 0 ? &((post_t *)stage->posts.items[0])->frame : NULL;
+    writer_t *frame = cluster->posts.count > 0 ? &((post_t *)cluster->posts.items[0])->frame : NULL;
     size_t at = get_u8(&bytes);
     if (!frame || frame->size == 0)
         return;
@@ -161,74 +162,75 @@ static void meddle(stage_t *stage, action_t action, reader_t bytes)
     }
 }
 
-static void reconnect(stage_t *stage, int who)
+static void reconnect(fuzzed_cluster_t *cluster, int who)
 {
-    if (stage->peers[who])
-        master_disconnect(stage->master, stage->peers[who]);
-    stage->peers[who] =
-        master_connect(stage->master, &stage->peers[who], "fuzzer", ROLE_WORKER | ROLE_CLIENT);
+    if (cluster->peers[who])
+        master_disconnect(cluster->master, cluster->peers[who]);
+    cluster->peers[who] =
+        master_connect(cluster->master, &cluster->peers[who], "fuzzer", ROLE_WORKER | ROLE_CLIENT);
     if (who == WORKER)
-        worker_connected(stage->worker);
+        worker_connected(cluster->worker);
 }
 
-static void act(stage_t *stage, action_t action, reader_t bytes)
+static void act(fuzzed_cluster_t *cluster, script_action_t action, reader_t bytes)
 {
     if (action == DELIVER) {
-        deliver(stage, bytes.left + 1);
+        deliver(cluster, bytes.left + 1);
     } else if (action == SPOIL || action == RESIZE) {
-        meddle(stage, action, bytes);
+        meddle(cluster, action, bytes);
     } else if (action == PASS_TIME) {
-        stage->now += 0.2 + (double)bytes.left;
-        master_tick(stage->master);
-        worker_tick(stage->worker);
+        cluster->now += 0.2 + (double)bytes.left;
+        master_tick(cluster->master);
+        worker_tick(cluster->worker);
     } else if (action == RECONNECT) {
-        reconnect(stage, (int)(bytes.left % PEERS));
+        reconnect(cluster, (int)(bytes.left % PEERS));
     } else {
-        hand_over(stage, (int)action - AS_WORKER, bytes.data, bytes.left);
+        hand_over(cluster, (int)action - AS_WORKER, bytes.data, bytes.left);
     }
 }
 
-static void say(stage_t *stage, const message_t *message)
+static void say(fuzzed_cluster_t *cluster, const message_t *message)
 {
     writer_t frame = {0};
     wire_encode(message, &frame);
-    hand_over(stage, CLIENT, frame.data, frame.size);
+    hand_over(cluster, CLIENT, frame.data, frame.size);
     writer_release(&frame);
 }
 
-static void open_stage(stage_t *stage, store_t *store, uint8_t choice)
+static void open_cluster(fuzzed_cluster_t *cluster, store_t *store, uint8_t choice)
 {
     static const char *const jobs[] = {
         "shards: 1\nlabel: y\n", "shards: 1\nlabel: y\ncurvature: diagonal\nl2: [1, 0.1]\nholdout: 0.4\n",
         "shards: 1\nlabel: c\nclass_weight: balanced\n", "shards: 1\nlabel: y\nl1: 0.01\n",
         "label: x\nmethod: dane\non_lost_shard: continue\nshard_timeout: 1\n"};
     const char *yaml = jobs[choice % COUNT_OF(jobs)];
-    master_host_t host = {stage,     read_clock,    read_date, master_sends, ignore_close,
-                          add_chore, little_memory, store,     10,           1};
+    master_host_t host = {
+        cluster, read_clock, read_date, master_sends, ignore_close, add_background_work, little_memory,
+        store,   10,         1};
     err_t err;
-    stage->master = master_new(&host, &err);
-    stage->worker =
-        worker_new(&(worker_host_t){stage, read_clock, worker_sends, ignore_reconnect, little_memory},
+    cluster->master = master_new(&host, &err);
+    cluster->worker =
+        worker_new(&(worker_host_t){cluster, read_clock, worker_sends, ignore_reconnect, little_memory},
                    &(wire_worker_t){.dataset = "default", .provenance = {1, 1, 0, 2}});
-    worker_loaded(stage->worker, shard, team, 0);
+    worker_loaded(cluster->worker, shard, team, 0);
     for (int who = 0; who < PEERS; who++)
-        reconnect(stage, who);
-    say(stage, &(message_t){.type = WIRE_HELLO, .hello = {.version = WIRE_VERSION, .role = ROLE_CLIENT}});
-    say(stage, &(message_t){.type = WIRE_SUBMIT, .submit.yaml = reader_of(yaml, strlen(yaml))});
+        reconnect(cluster, who);
+    say(cluster, &(message_t){.type = WIRE_HELLO, .hello = {.version = WIRE_VERSION, .role = ROLE_CLIENT}});
+    say(cluster, &(message_t){.type = WIRE_SUBMIT, .submit.yaml = reader_of(yaml, strlen(yaml))});
 }
 
-static void close_stage(stage_t *stage)
+static void close_cluster(fuzzed_cluster_t *cluster)
 {
-    json_decref(master_status(stage->master, SIZE_MAX));
-    master_stop(stage->master);
-    while (do_chore(stage))
+    json_decref(master_status(cluster->master, SIZE_MAX));
+    master_stop(cluster->master);
+    while (do_background_work(cluster))
         continue;
-    while (stage->posts.count > 0)
-        take_post(stage, false);
-    master_destroy(stage->master);
-    worker_destroy(stage->worker);
-    list_release(&stage->posts);
-    list_release(&stage->chores);
+    while (cluster->posts.count > 0)
+        take_post(cluster, false);
+    master_destroy(cluster->master);
+    worker_destroy(cluster->worker);
+    list_release(&cluster->posts);
+    list_release(&cluster->background);
 }
 
 static void load_shard(void)
@@ -257,15 +259,15 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     reader_t script = reader_of(data, size);
     store_t *store = store_in_memory();
     store->durable = true;
-    stage_t stage = {0};
-    open_stage(&stage, store, get_u8(&script));
+    fuzzed_cluster_t cluster = {0};
+    open_cluster(&cluster, store, get_u8(&script));
     for (size_t step = 0; step < MOST_STEPS && script.left > 0; step++) {
-        action_t action = (action_t)(get_u8(&script) % ACTIONS);
+        script_action_t action = (script_action_t)(get_u8(&script) % ACTIONS);
         size_t length = get_u8(&script);
         length = min_size(length, script.left);
-        act(&stage, action, reader_of(get_raw(&script, length), script.failed ? 0 : length));
+        act(&cluster, action, reader_of(get_raw(&script, length), script.failed ? 0 : length));
     }
-    close_stage(&stage);
+    close_cluster(&cluster);
     store->destroy(store);
     return 0;
 }

@@ -7,9 +7,9 @@
 #include "proto/wire.h"
 
 typedef struct {
-    chore_t *work, *done;
+    background_step_t *work, *done;
     void *argument;
-} pending_t;
+} store_work_t;
 
 static double read_clock(void *context)
 {
@@ -27,34 +27,35 @@ static void ignore_frame(void *context, void *connection, const void *frame, siz
     (void)context, (void)connection, (void)frame, (void)size;
 }
 
-static void add_chore(void *context, chore_t *work, chore_t *done, void *argument)
+static void add_background_work(void *context, background_step_t *work, background_step_t *done,
+                                void *argument)
 {
-    list_append(context, must_copy(&(pending_t){work, done, argument}, 1, sizeof(pending_t)));
+    list_append(context, must_copy(&(store_work_t){work, done, argument}, 1, sizeof(store_work_t)));
 }
 
-static void say(master_t *master, peer_t *client, list_t *chores, const message_t *message)
+static void say(master_t *master, peer_t *client, list_t *background, const message_t *message)
 {
     writer_t frame = {0};
     wire_encode(message, &frame);
     master_receive(master, client, frame.data, frame.size);
     writer_release(&frame);
-    while (chores->count > 0) {
-        pending_t *chore = chores->items[--chores->count];
-        chore->work(chore->argument);
-        chore->done(chore->argument);
-        free(chore);
+    while (background->count > 0) {
+        store_work_t *pending = background->items[--background->count];
+        pending->work(pending->argument);
+        pending->done(pending->argument);
+        free(pending);
         master_advance(master);
     }
 }
 
-static void use(master_t *master, list_t *chores)
+static void use(master_t *master, list_t *background)
 {
     static const wire_type_t questions[] = {WIRE_STATUS, WIRE_TRACE, WIRE_CANCEL, WIRE_MODEL, WIRE_STATUS};
     peer_t *client = master_connect(master, NULL, "fuzzer", ROLE_CLIENT);
-    say(master, client, chores,
+    say(master, client, background,
         &(message_t){.type = WIRE_HELLO, .hello = {.version = WIRE_VERSION, .role = ROLE_CLIENT}});
     for (size_t i = 0; i < COUNT_OF(questions); i++)
-        say(master, client, chores, &(message_t){.type = questions[i], .job = "1"});
+        say(master, client, background, &(message_t){.type = questions[i], .job = "1"});
 }
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
@@ -68,13 +69,14 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     store_t *store = store_in_memory();
     store->save(store, 1, &record, &err);
 
-    list_t chores = {0};
-    master_host_t host = {&chores, read_clock, read_date, ignore_frame, NULL, add_chore, NULL, store, 10, 1};
+    list_t background = {0};
+    master_host_t host = {&background,         read_clock, read_date, ignore_frame, NULL,
+                          add_background_work, NULL,       store,     10,           1};
     master_t *master = master_new(&host, &err);
     if (master)
-        use(master, &chores);
+        use(master, &background);
     master_destroy(master);
-    list_release(&chores);
+    list_release(&background);
     store->destroy(store);
     writer_release(&record);
     return 0;

@@ -3,8 +3,8 @@
 #include <math.h>
 #include <stdio.h>
 
-#include "common/random.h"
 #include "common/list.h"
+#include "common/random.h"
 #include "master/net/master.h"
 #include "worker/worker.h"
 
@@ -43,7 +43,7 @@ struct event {
     uint64_t life;
     cable_t *cable;
     writer_t frame;
-    chore_t *work, *done;
+    background_step_t *work, *done;
     void *argument;
 };
 
@@ -58,7 +58,7 @@ struct cluster {
     bool crashing;
     size_t saves;
     size_t known_after; /* the saves after which the disk knows the shard of the worker that may change */
-    node_t workers[WORLD_WORKERS], client;
+    node_t workers[SIM_MOST_WORKERS], client;
     wire_type_t question; /* the client's next, which is also its number */
     double client_heard_at;
     bool over;
@@ -180,7 +180,7 @@ static void master_sends(void *context, void *connection, const void *frame, siz
     transmit(context, connection, ((cable_t *)connection)->node, frame, size);
 }
 
-static void do_chore(sim_cluster_t *cluster, event_t *event)
+static void do_background_work(sim_cluster_t *cluster, event_t *event)
 {
     if (!event->work) {
         event->done(event->argument);
@@ -188,16 +188,17 @@ static void do_chore(sim_cluster_t *cluster, event_t *event)
         return;
     }
     event->work(event->argument);
-    event_t *end = after(cluster, between(cluster, 0.0001, 0.05), do_chore, NULL);
+    event_t *end = after(cluster, between(cluster, 0.0001, 0.05), do_background_work, NULL);
     end->done = event->done;
     end->argument = event->argument;
 }
 
-static void start_chore(void *context, chore_t *work, chore_t *done, void *argument)
+static void start_background_work(void *context, background_step_t *work, background_step_t *done,
+                                  void *argument)
 {
     sim_cluster_t *cluster = context;
     event_t *event =
-        after(cluster, between(cluster, 0.0001, befalls(cluster, 0.05) ? 4 : 0.02), do_chore, NULL);
+        after(cluster, between(cluster, 0.0001, befalls(cluster, 0.05) ? 4 : 0.02), do_background_work, NULL);
     event->work = work;
     event->done = done;
     event->argument = argument;
@@ -227,9 +228,11 @@ static bool load_record(store_t *store, uint32_t id, writer_t *record, err_t *er
 static void start_master(sim_cluster_t *cluster, event_t *event)
 {
     (void)event;
-    master_host_t host = {
-        cluster,     master_now, master_date,     master_sends,   close_cable,
-        start_chore, plenty,     &cluster->store, WORKER_TIMEOUT, between(cluster, 0.01, 2)};
+    master_host_t host = {cluster,        master_now,
+                          master_date,    master_sends,
+                          close_cable,    start_background_work,
+                          plenty,         &cluster->store,
+                          WORKER_TIMEOUT, between(cluster, 0.01, 2)};
     err_t err;
     cluster->master = master_new(&host, &err);
 }

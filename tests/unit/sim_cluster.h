@@ -7,7 +7,7 @@
 
 #include "data/shard.h"
 
-enum { WORLD_WORKERS = 8 };
+enum { SIM_MOST_WORKERS = 8 };
 
 typedef struct {
     shard_t *shard;
@@ -18,7 +18,7 @@ typedef struct {
 typedef struct {
     uint64_t seed;
     const char *yaml;
-    sim_cluster_worker_t workers[WORLD_WORKERS];
+    sim_cluster_worker_t workers[SIM_MOST_WORKERS];
     size_t worker_count;
     team_t *team;
     double loss, duplication, holdup, disk_failure; /* the chance for each frame or write */

@@ -160,9 +160,9 @@ START_TEST(help_keeps_its_layout)
     FILE *out = open_memstream(&text, &size);
     help_print(&program, out);
     fclose(out);
-    ck_assert_ptr_eq(strstr(text,
-                            "Usage: sample [OPTION]...\n\nA sample.\n\nOptions:\n"
-                            "  --threads N             Threads. Default: 1. Variable: DAVEQN_THREADS.\n"),
+    ck_assert_ptr_eq(strstr(text, "Usage: sample [OPTION]...\n\nA sample.\n\nOptions:\n"
+                                  "  --threads N             Threads. Default: 1. Environment variable:\n"
+                                  "                          DAVEQN_THREADS.\n"),
                      text);
     ck_assert_ptr_nonnull(strstr(text, "\n  --intercept, --no-intercept\n                          Fit"));
     for (char *rest = text, *line; (line = strsep(&rest, "\n"));)
