@@ -4,18 +4,15 @@
 #   make test-package    the .deb under lintian, the systemd units and the man pages
 #   make test-deploy     Compose, clean installs and the tutorial, in containers; skipped without a Docker engine
 
-DEPLOY_PYTEST = DAVEQN_BIN=$(abspath $(BUILD)/bin) PYTHONPATH=tests/cluster \
-                $(PYTHON) -B -m pytest -q -p no:cacheprovider $(PYTEST_FLAGS)
-
 .PHONY: test-browser test-package test-deploy test-containers
 test-browser:
 	@mk/packages install build test browser
 	@$(MAKE) --no-print-directory -j$(JOBS) all
-	$(DEPLOY_PYTEST) tests/deploy/browser
+	$(PYTEST) tests/deploy/browser $(PYTEST_FLAGS)
 
 test-package: deb
 	@mk/packages install test package
-	$(DEPLOY_PYTEST) tests/deploy/package
+	$(PYTEST) tests/deploy/package $(PYTEST_FLAGS)
 
 test-deploy:
 	@if timeout 60 docker info >/dev/null 2>&1; then $(MAKE) --no-print-directory test-containers; \
@@ -24,4 +21,4 @@ test-deploy:
 test-containers:
 	@mk/packages install build test containers
 	@$(MAKE) --no-print-directory -j$(JOBS) all
-	$(DEPLOY_PYTEST) tests/deploy/containers
+	$(PYTEST) tests/deploy/containers $(PYTEST_FLAGS)

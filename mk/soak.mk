@@ -3,4 +3,4 @@
 .PHONY: soak
 soak: all
 	@mk/packages install build test
-	DAVEQN_BIN=$(abspath $(BUILD)/bin) $(PYTHON) -B -m pytest -qs -p no:cacheprovider tests/cluster/soak.py
+	$(PYTEST) -s tests/cluster/soak.py

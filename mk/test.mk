@@ -5,6 +5,10 @@ UNIT_SOURCES := $(wildcard tests/unit/test_*.c)
 UNIT_TESTS := $(patsubst tests/unit/%.c,$(BUILD)/tests/%,$(UNIT_SOURCES))
 UNIT_SUPPORT := $(BUILD)/libsupport.a
 SANITIZERS := -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer
+PYTEST = DAVEQN_BIN=$(abspath $(BUILD)/bin) PYTHONPATH=tests/cluster $(PYTHON) -B -m pytest -q -p no:cacheprovider
+
+# Tests of real processes spend much of their time waiting, so each core takes two at once.
+PYTEST_JOBS ?= $(shell echo $$((2 * $(JOBS))))
 
 $(UNIT_SUPPORT): $(call objects,$(filter-out $(UNIT_SOURCES),$(wildcard tests/unit/*.c)))
 	@rm -f $@
@@ -20,13 +24,16 @@ compile-all: all $(UNIT_TESTS) $(call objects,$(wildcard tests/bench/*.c tests/f
 test:
 	@mk/packages install build test
 	@$(MAKE) --no-print-directory -j$(JOBS) compile-all
-	@$(MAKE) --no-print-directory test-unit test-cluster
+	@$(MAKE) --no-print-directory -j$(JOBS) --keep-going --output-sync test-cluster test-unit
 
-test-unit: $(UNIT_TESTS)
-	@failed=0; for test in $^; do $$test || failed=1; done; exit $$failed
+test-unit: $(patsubst $(BUILD)/tests/%,run-%,$(UNIT_TESTS))
+
+# `make run-test_fit` builds and runs one program.
+run-test_%: $(BUILD)/tests/test_%
+	@$<
 
 test-cluster: all
-	DAVEQN_BIN=$(abspath $(BUILD)/bin) $(PYTHON) -B -m pytest -q -p no:cacheprovider tests/cluster $(PYTEST_FLAGS)
+	$(PYTEST) -n $(PYTEST_JOBS) tests/cluster $(PYTEST_FLAGS)
 
 test-sanitize:
 	@$(MAKE) --no-print-directory BUILD=$(BUILD)/sanitize CFLAGS='-O1 -g' SANITIZE='$(SANITIZERS)' test
@@ -34,6 +41,6 @@ test-sanitize:
 # Compiles every source for arm64, with this machine's headers for the libraries. It links nothing.
 test-arm64:
 	@mk/packages install build $(if $(filter avx2,$(ISAS)),arm64)
-	@$(MAKE) --no-print-directory -j$(JOBS) BUILD=$(BUILD)/arm64 CC=aarch64-linux-gnu-gcc WERROR=-Werror \
+	@$(MAKE) --no-print-directory -j$(JOBS) BUILD=$(BUILD)/arm64 CC=aarch64-linux-gnu-gcc WERROR=-Werror CFLAGS=-O2 \
 	    CPPFLAGS='-idirafter /usr/include/$(shell $(CC) -dumpmachine)' $(BUILD)/arm64/libdaveqn.a \
 	    $(patsubst %.c,$(BUILD)/arm64/obj/%.o,$(filter %/main.c,$(SOURCES)))

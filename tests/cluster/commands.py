@@ -1,12 +1,11 @@
 """What the tests of the daveqn command share: running it, and making data and models for it."""
 
 import json
-import subprocess
 from pathlib import Path
 
 import numpy as np
 
-from daemons import BIN, PATIENCE, environment
+from daemons import BIN, run_to_end
 
 ROOT = Path(__file__).resolve().parents[2]
 LOSSES = ["logistic", "softmax", "squared", "poisson", "squared-hinge"]
@@ -19,11 +18,7 @@ def command(*arguments):
 
 def daveqn(*arguments, status=0, **options):
     """Runs the command to its end and checks its exit status."""
-    options.setdefault("stdout", subprocess.PIPE)
-    options["env"] = environment(options.get("env"))
-    result = subprocess.run(command(*arguments), stderr=subprocess.PIPE, text=True, timeout=PATIENCE, **options)
-    assert result.returncode == status, result.stderr
-    return result
+    return run_to_end(command(*arguments), status, **options)
 
 
 def refusal(*arguments, status=2, **options):

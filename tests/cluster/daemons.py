@@ -9,6 +9,7 @@ from pathlib import Path
 
 BIN = Path(os.environ.get("DAVEQN_BIN", Path(__file__).resolve().parents[2] / "build" / "bin"))
 PATIENCE = 120  # seconds; only a failing test waits this long
+SANITIZER_REPORT = re.compile(r"(ERROR|WARNING|FATAL): \w+Sanitizer|runtime error:")
 
 
 def wait_for(condition, what="a condition"):
@@ -24,6 +25,15 @@ def environment(extra=None):
     """Ours, less whatever would configure a daemon."""
     foreign = ("DAVEQN_", "NOTIFY_SOCKET", "WATCHDOG_", "JOURNAL_STREAM")
     return {key: value for key, value in os.environ.items() if not key.startswith(foreign)} | (extra or {})
+
+
+def run_to_end(command, status, env=None, **options):
+    """Checks the exit status unless that is None. A sanitizer also exits with 1, so its report is looked for."""
+    options.setdefault("stdout", subprocess.PIPE)
+    done = subprocess.run(command, stderr=subprocess.PIPE, text=True, timeout=PATIENCE, env=environment(env), **options)
+    assert status in (None, done.returncode), f"exit status {done.returncode}:\n{done.stderr}"
+    assert not SANITIZER_REPORT.search(done.stderr), done.stderr
+    return done
 
 
 class Process:
@@ -79,10 +89,11 @@ class Cluster:
         self.master = None
         self.endpoint = None
         self.client_flags = []
+        self.programs = {name: BIN / name for name in ("daveqn", "daveqn-master", "daveqn-worker")}
 
     def start(self, program, *arguments, **options):
         log_path = self.folder / f"{len(self.processes)}-{program}.log"
-        self.processes.append(Process(program, arguments, log_path, cwd=self.folder, **options))
+        self.processes.append(Process(self.programs[program], arguments, log_path, cwd=self.folder, **options))
         return self.processes[-1]
 
     def start_master(self, *flags, **options):
@@ -98,10 +109,8 @@ class Cluster:
 
     def run(self, *arguments, status=0):
         """Runs `daveqn`, and checks its exit status unless that is None."""
-        done = subprocess.run([BIN / "daveqn", *map(str, arguments)], capture_output=True, text=True,
-                              stdin=subprocess.DEVNULL, timeout=PATIENCE, cwd=self.folder, env=environment())
-        assert status in (None, done.returncode), f"exit status {done.returncode}:\n{done.stderr}"
-        return done
+        return run_to_end([self.programs["daveqn"], *map(str, arguments)], status, stdin=subprocess.DEVNULL,
+                          cwd=self.folder)
 
     def ask(self, *arguments, status=0):
         """Runs a `daveqn` command against the master."""
