@@ -70,6 +70,8 @@ def test_every_loss_reaches_the_optimum(tmp_path, loss, workers):
 def test_every_way_of_solving_reaches_the_same_optimum(tmp_path, flags):
     x, y = generate("logistic")
     model, summary = train(tmp_path, write_libsvm(tmp_path / "a.svm", x, y), "--l2", 0.1, "--workers", 2, *flags)
+    if flags[0] in ("--method", "--curvature"):
+        assert summary[flags[0].removeprefix("--")] == flags[1]
     assert_optimal(model, summary, x, y)
 
 

@@ -122,8 +122,13 @@ def test_rows_can_come_from_a_pipe_and_the_model_go_to_one(data, tmp_path):
 @pytest.mark.parametrize("flags, status", [(["--max-passes", 3], "max_passes"),
                                            (["--max-seconds", 3, *SLOW], "max_seconds")])
 def test_a_limit_saves_the_best_model_and_exits_3(data, tmp_path, flags, status):
-    model, summary = train(tmp_path, data, *flags, status=3)
+    trace = tmp_path / "trace.csv"
+    model, summary = train(tmp_path, data, *flags, "--trace", trace, status=3)
     assert summary["status"] == status and len(model["weights"][0]) == 6
+    loss = json.loads(daveqn("eval", tmp_path / "model.json", data, "--json").stdout)["log_loss"]
+    penalty = model["l2"] / 2 * sum(weight ** 2 for weight in model["weights"][0])
+    checked = [float(row["objective"]) for row in csv.DictReader(trace.read_text().splitlines())]
+    assert loss + penalty == pytest.approx(summary["objective"], rel=1e-9) == min(checked)
 
 
 def test_a_bad_row_is_reported_once_and_the_old_model_stays(data, tmp_path):

@@ -34,7 +34,8 @@ def test_without_http_the_library_is_not_even_loaded(cluster):
 
 def test_an_empty_master_answers_every_route(cluster):
     web = Web.start(cluster)
-    assert web.request("/healthz").text == "ok\n"
+    assert web.request("/").status == 200 and web.request("/healthz").text == "ok\n"
+    assert web.json("/api/jobs/1", 404)["error"] and web.json("/api/jobs/1/trace", 404)["error"]
     assert web.json("/api/jobs") == {"jobs": []}
     assert web.json("/api/workers") == {"workers": []}
     assert web.json("/api/status").keys() == cluster.status().keys()

@@ -1,4 +1,5 @@
 """`make install` and `make uninstall`, with the programs that are under test."""
+import json
 import os
 import re
 import subprocess
@@ -61,8 +62,9 @@ def test_an_edited_configuration_outlasts_install_and_uninstall(tmp_path):
 
 
 def test_the_installed_command_trains(prefix, tmp_path):
-    output_of(prefix / "bin/daveqn", "train", Problem(tmp_path).paths[0], "--model", tmp_path / "model.json")
-    assert (tmp_path / "model.json").exists()
+    problem, model = Problem(tmp_path), tmp_path / "model.json"
+    summary = output_of(prefix / "bin/daveqn", "train", problem.paths[0], "--model", model, "--json")
+    problem.check(json.loads(summary), json.loads(model.read_text()), shards=[0])
 
 
 def test_every_command_has_a_man_page_with_every_flag(prefix):
@@ -71,7 +73,7 @@ def test_every_command_has_a_man_page_with_every_flag(prefix):
     for program, *command in [["daveqn"], *([name] for name in DAEMONS), *(["daveqn", name] for name in commands)]:
         page = (prefix / f"share/man/man1/{'-'.join([program, *command])}.1").read_text().replace("\\-", "-")
         flags = re.findall(r"^  (--[\w-]+)", output_of(BIN / program, *command, "--help"), re.MULTILINE)
-        assert re.findall(r"^\.B (--[\w-]+)", page, re.MULTILINE) == flags
+        assert flags and re.findall(r"^\.B (--[\w-]+)", page, re.MULTILINE) == flags
 
 
 @pytest.mark.parametrize("line, expected", [

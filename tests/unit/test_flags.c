@@ -14,21 +14,21 @@ typedef struct {
     names_t data;
     read_options_t read;
     job_options_t job;
-} sample_t;
+} sample_options_t;
 
 static const option_t rows[] = {
-    {"threads", &option_integer, offsetof(sample_t, threads), "N", "1", .help = "Threads.", .min = 1,
+    {"threads", &option_integer, offsetof(sample_options_t, threads), "N", "1", .help = "Threads.", .min = 1,
      .max = 9},
-    {"retries", &option_integer, offsetof(sample_t, retries), "N", "1", .help = "Retries."},
-    {"port", &option_integer, offsetof(sample_t, port), "N", "1", .help = "Port."},
-    {"data", &option_paths, offsetof(sample_t, data), "FILE...", .help = "Files."},
+    {"retries", &option_integer, offsetof(sample_options_t, retries), "N", "1", .help = "Retries."},
+    {"port", &option_integer, offsetof(sample_options_t, port), "N", "1", .help = "Port."},
+    {"data", &option_paths, offsetof(sample_options_t, data), "FILE...", .help = "Files."},
     {0},
 };
 
 static const option_group_t groups[] = {
     {"Options", rows, 0, FROM_FILE | FROM_ENVIRONMENT},
-    {"Reading files", read_option_rows, offsetof(sample_t, read), 0},
-    JOB_OPTION_GROUPS(offsetof(sample_t, job)),
+    {"Reading files", read_option_rows, offsetof(sample_options_t, read), 0},
+    JOB_OPTION_GROUPS(offsetof(sample_options_t, job)),
     {0},
 };
 
@@ -40,7 +40,7 @@ static const program_t program = {"sample",
                                   .config_help = "A file.",
                                   .config_sources = FROM_ENVIRONMENT};
 
-static sample_t sample;
+static sample_options_t sample;
 static names_t operands;
 static err_t err;
 

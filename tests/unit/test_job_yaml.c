@@ -88,6 +88,22 @@ START_TEST(every_key_is_read_and_survives_being_written)
 }
 END_TEST
 
+START_TEST(the_sample_of_every_key_leaves_none_out)
+{
+    const option_group_t groups[] = {JOB_OPTION_GROUPS(0), {0}};
+    char *lines = must_format("\n%s", every_key);
+    for (char *hyphen = lines; (hyphen = strchr(hyphen, '-'));)
+        *hyphen = '_';
+    for (const option_group_t *group = groups; group->options; group++)
+        for (const option_t *row = group->options; row->name; row++) {
+            char *key = must_format("\n%s:", row->name);
+            ck_assert_msg(strstr(lines, key), "every_key lacks %s", row->name);
+            free(key);
+        }
+    free(lines);
+}
+END_TEST
+
 START_TEST(every_loss_is_accepted_and_named_in_the_help)
 {
     for (size_t i = 0; loss_at(i); i++) {
@@ -212,6 +228,7 @@ Suite *test_suite(void)
     Suite *suite = suite_with_case("job_yaml", &tests);
     tcase_add_loop_test(tests, an_empty_file_gives_the_defaults, 0, COUNT_OF(empty_files));
     tcase_add_test(tests, every_key_is_read_and_survives_being_written);
+    tcase_add_test(tests, the_sample_of_every_key_leaves_none_out);
     tcase_add_test(tests, every_loss_is_accepted_and_named_in_the_help);
     tcase_add_loop_test(tests, files_saved_on_windows_are_read_whole, 0, COUNT_OF(encodings));
     tcase_add_loop_test(tests, a_fault_is_refused_with_its_line_and_cause, 0, COUNT_OF(faults));
