@@ -28,6 +28,8 @@ objects = $(patsubst %.c,$(BUILD)/obj/%.o,$(filter-out %.isa.c,$1)) \
 
 # Each folder includes only from those before it.
 FOLDERS := common data model solver proto config master worker cli
+# All that a package or an image is built from. `make lint` checks that .dockerignore agrees.
+SHIPPED := $(FOLDERS) LICENSE Makefile VERSION deploy docs mk
 SOURCES := $(sort $(shell find $(FOLDERS) -name '*.c'))
 ARCHIVE := $(BUILD)/libdaveqn.a
 PROGRAMS := $(addprefix $(BUILD)/bin/,daveqn daveqn-master daveqn-worker)

@@ -22,4 +22,4 @@ uninstall:
 
 deb:
 	@mk/packages install build deb
-	@deploy/make-deb $(BUILD) $(JOBS)
+	@deploy/make-deb $(BUILD) $(JOBS) $(SHIPPED)

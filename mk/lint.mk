@@ -4,20 +4,28 @@ C_FILES = $(shell find $(FOLDERS) tests -name '*.[ch]')
 scripts_for = $(shell git ls-files -co --exclude-standard | xargs grep -lsE '^\#!.*\b$1$$')
 SHELL_FILES = $(call scripts_for,(ba)?sh)
 PYTHON_FILES = $(sort $(shell git ls-files -co --exclude-standard '*.py') $(call scripts_for,python3))
-TYPED_PYTHON = $(filter-out tests/cluster/% tests/deploy/%,$(PYTHON_FILES))
+TYPED_PYTHON = $(filter-out tests/cluster/% tests/deploy/% tests/lint/% tests/upgrade/%,$(PYTHON_FILES))
+OUR_HEADERS = ^(\./)?($(shell echo $(FOLDERS) tests | tr ' ' '|'))/
 
-.PHONY: format lint tidy
+.PHONY: format lint tidy check-layout
 format:
 	@clang-format -i $(C_FILES)
 
 # `make tidy C_FILES='a.c b.c'` checks just those.
 tidy: $(GENERATED)
 	@printf '%s\n' $(filter %.c,$(C_FILES)) | \
-	    xargs -P$(JOBS) -I{} clang-tidy --quiet {} -- $(SOURCE_FLAGS) -DISA=portable -fno-caret-diagnostics
+	    xargs -P$(JOBS) -I{} clang-tidy --quiet --header-filter='$(OUR_HEADERS)' {} -- \
+	    $(SOURCE_FLAGS) -DISA=portable -fno-caret-diagnostics
+
+check-layout:
+	@$(PYTHON) mk/check-layout $(FOLDERS)
 
 lint:
 	@mk/packages install build test lint
 	@clang-format --dry-run --Werror $(C_FILES)
+	@test "$(sort $(SHIPPED))" = "$(sort $(shell sed -n 's/^!//p' .dockerignore))" || \
+	    { echo ".dockerignore must let in exactly these: $(sort $(SHIPPED))" >&2; exit 1; }
+	$(PYTEST) tests/lint
 	@$(MAKE) --no-print-directory tidy
 	shellcheck $(SHELL_FILES)
 	$(PYTHON) -m flake8 $(PYTHON_FILES)
