@@ -2,7 +2,7 @@
 #
 #   docker compose up --build        (or docker-compose, from 1.29)
 #
-# docs/operations.md has the variables: DATA_FILE, JOB_FILE, HTTP_PORT, BASE and IMAGE.
+# docs/operations.md has the environment variables: DATA_FILE, JOB_FILE, HTTP_PORT, BASE and IMAGE.
 
 x-node: &node
   image: ${IMAGE:-daveqn}

@@ -33,7 +33,7 @@ function on_end(    count, others, i, separator) {
     if (page == "daveqn-master" || page == "daveqn-worker") {
         print ".SH FILES\n.TP\n.I " escape(confdir (page ~ /master/ ? "/master.yaml" : "/worker-NAME.yaml"))
         print "The options of " escape(page (page ~ /master/ ? "" : "@NAME")) ".service."
-        print "A key is the name of a flag, with _ for \\-. A flag beats a variable, and a variable beats the file."
+        print "A key is the name of a flag, with _ for \\-. A flag beats an environment variable, which beats the file."
     }
     printf ".SH SEE ALSO\n"
     count = split(related, others)

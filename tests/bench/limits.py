@@ -16,6 +16,8 @@ from harness import BUILD, CORES, DATA, Summary, finished, print_table, train
 LARGE = ["fashion-binary-train.svm", "tall.svm", "wide.svm"]
 Row = list[object]
 
+PEER_LIMIT = 2000  # the master's LIMIT_PEERS
+
 
 def parsing() -> Iterator[Row]:
     for name in [*LARGE, "tall.csv"]:
@@ -68,6 +70,11 @@ def asynchrony() -> Iterator[Row]:
                            f"{stepped / free:.2f}×"]
 
 
+def workers_kept_busy(updates_a_second: float, pass_seconds: float) -> str:
+    workers = updates_a_second * pass_seconds
+    return f"{workers:.0f}" if workers < PEER_LIMIT else "the limit"
+
+
 def ceiling() -> Iterator[Row]:
     for size in (100, 1000, 50000):
         with cluster(DATA / f"width-{size}.svm", [0] * 8) as machines:
@@ -76,7 +83,7 @@ def ceiling() -> Iterator[Row]:
             while machines.master_seconds() - start < 2:
                 updates += machines.run(curvature="diagonal", l2=1e-7, max_passes=100)["updates"]
             rate = updates / (machines.master_seconds() - start)
-        yield [size, f"{rate:.0f}", f"{rate * 0.1:.0f}", f"{rate:.0f}"]
+        yield [size, f"{rate:.0f}", workers_kept_busy(rate, 0.1), workers_kept_busy(rate, 1)]
 
 
 TABLES = {
