@@ -48,6 +48,7 @@ static const char *phrase_of_first(uint64_t set)
 bool capabilities_require(uint64_t needs, uint64_t offered, const char *peer, err_t *err)
 {
     uint64_t lacking = needs & ~offered;
-    return lacking == 0 || err_fail(err, "the job needs %s, and %s is too old for that: upgrade it to daveqn %s",
-                                    phrase_of_first(lacking), peer, DAVEQN_VERSION);
+    return lacking == 0 ||
+           err_fail(err, "the job needs %s, and %s is too old for that: upgrade it to daveqn %s",
+                    phrase_of_first(lacking), peer, DAVEQN_VERSION);
 }

@@ -8,11 +8,11 @@
 typedef struct {
     team_t *team;
     pthread_t thread;
-} member_t;
+} team_member_t;
 
 struct team {
     size_t size;
-    member_t *members;
+    team_member_t *members;
     pthread_mutex_t lock;
     pthread_cond_t started, finished;
     uint64_t round;
@@ -23,7 +23,7 @@ struct team {
 
 static void *serve(void *argument)
 {
-    member_t *member = argument;
+    team_member_t *member = argument;
     team_t *team = member->team;
     pthread_mutex_lock(&team->lock);
     for (uint64_t round = 0;; round++) {
@@ -60,7 +60,7 @@ team_t *team_new(size_t size)
     pthread_cond_init(&team->started, NULL);
     pthread_cond_init(&team->finished, NULL);
     for (team->size = 1; team->size < size; team->size++) {
-        member_t *member = &team->members[team->size];
+        team_member_t *member = &team->members[team->size];
         member->team = team;
         if (pthread_create(&member->thread, NULL, serve, member) != 0)
             break;

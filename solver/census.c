@@ -25,3 +25,21 @@ void census_read(census_t *census, reader_t *in)
                   census->least_weight < 0 || census->target_squares < 0 || census->row_squares < 0 ||
                   (census->rows == 0 && census->training_mass + census->held_out_mass > 0);
 }
+
+void census_add(census_t *total, const census_t *part)
+{
+    total->rows += part->rows;
+    total->training_mass += part->training_mass;
+    total->held_out_mass += part->held_out_mass;
+    total->target_sum += part->target_sum;
+    total->target_squares += part->target_squares;
+    if (part->least_weight > 0 && (total->least_weight == 0 || part->least_weight < total->least_weight))
+        total->least_weight = part->least_weight;
+}
+
+double census_mass(const census_t *census, row_choice_t rows)
+{
+    if (rows == ROWS_ALL)
+        return census->training_mass + census->held_out_mass;
+    return rows == ROWS_TRAINING ? census->training_mass : census->held_out_mass;
+}

@@ -3,6 +3,7 @@
 #ifndef SOLVER_CENSUS_H
 #define SOLVER_CENSUS_H
 
+#include "solver/commands.h"
 #include "solver/problem.h"
 
 typedef struct {
@@ -17,5 +18,9 @@ typedef struct {
 
 void census_write(const census_t *census, writer_t *out);
 void census_read(census_t *census, reader_t *in);
+
+void census_add(census_t *total,
+                const census_t *part); /* its rows, weights and targets; a total starts zeroed */
+double census_mass(const census_t *census, row_choice_t rows);
 
 #endif

@@ -15,7 +15,7 @@ typedef enum {
     COMMAND_RPG_STEPS,
     COMMAND_DANE_SOLVE,
     COMMAND_COUNT,
-} command_t;
+} solver_command_t;
 
 typedef enum { ROWS_ALL, ROWS_TRAINING, ROWS_HELD_OUT } row_choice_t;
 

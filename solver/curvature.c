@@ -11,7 +11,10 @@ static curvature_t *with_tree(const problem_t *problem, curvature_form_t form, c
     curvature->count = form == FORM_IDENTITY ? 0 : contrast_count(problem->outputs);
     curvature->blocks = must_alloc(curvature->count, sizeof *curvature->blocks);
     for (size_t m = 0; m < curvature->count; m++)
-        moments_init(&curvature->blocks[m], problem->features, form == FORM_FULL);
+        if (!moments_init(&curvature->blocks[m], problem->features, form == FORM_FULL)) {
+            curvature_destroy(curvature);
+            return NULL;
+        }
     return curvature;
 }
 
@@ -25,7 +28,7 @@ curvature_t *curvature_select(const curvature_t *whole, const size_t *features, 
     problem_t problem = whole->problem;
     problem.features = count;
     curvature_t *part = with_tree(&problem, whole->form, class_tree_copy(whole->tree));
-    for (size_t m = 0; m < part->count; m++)
+    for (size_t m = 0; part && m < part->count; m++)
         moments_select(&whole->blocks[m], features, &part->blocks[m]);
     return part;
 }

@@ -1,17 +1,27 @@
 #include "solver/moments.h"
 
-#include <cblas.h>
+#include <stdlib.h>
 
-#include "common/alloc.h"
+/* A spread is a difference of two sums. Below this fraction of them, it has under four digits left. */
+static const double LEAST_RESOLVED_SPREAD = 1e-12;
 
-void moments_init(moments_t *moments, size_t features, bool matrix)
+bool moments_init(moments_t *moments, size_t features, bool matrix)
 {
-    *moments = (moments_t){
-        .features = features,
-        .means = vector_new(features),
-        .diagonal = vector_new(features),
-        .matrix = matrix ? vector_new(triangle_size(features)) : NULL,
-    };
+    bool ok = true;
+    *moments = (moments_t){.features = features};
+    moments->means = vector_try_new(features, &ok);
+    moments->diagonal = vector_try_new(features, &ok);
+    moments->matrix = matrix ? vector_try_new(triangle_size(features), &ok) : NULL;
+    return ok;
+}
+
+void moments_clear(moments_t *moments)
+{
+    moments->mass = 0;
+    vector_zero(moments->features, moments->means);
+    vector_zero(moments->features, moments->diagonal);
+    if (moments->matrix)
+        vector_zero(triangle_size(moments->features), moments->matrix);
 }
 
 void moments_release(moments_t *moments)
@@ -56,24 +66,32 @@ void moments_select(const moments_t *whole, const size_t *features, moments_t *p
     }
 }
 
+/* S += S_part + between * d d', where d is the difference of the means. */
+static void merge_matrix(moments_t *sum, const moments_t *part, double between)
+{
+    size_t features = sum->features;
+    const double *ours = sum->means, *theirs = part->means;
+    for (size_t j = 0, column = 0; j < features; column += features - ++j) {
+        double factor = between * (theirs[j] - ours[j]);
+#pragma omp simd
+        for (size_t i = j; i < features; i++)
+            sum->matrix[column + i] += part->matrix[column + i] + factor * (theirs[i] - ours[i]);
+    }
+}
+
 void moments_merge(moments_t *sum, const moments_t *part)
 {
     if (!(part->mass > 0))
         return;
-    size_t features = sum->features;
     double fraction = part->mass / (sum->mass + part->mass), between = sum->mass * fraction;
-    double *apart = vector_new(features);
-    vector_subtract(features, part->means, sum->means, apart);
-    for (size_t j = 0; j < features; j++) {
-        sum->diagonal[j] += part->diagonal[j] + between * apart[j] * apart[j];
-        sum->means[j] += fraction * apart[j];
-    }
-    if (sum->matrix) {
-        vector_add(triangle_size(features), 1, part->matrix, sum->matrix);
-        cblas_dspr(CblasColMajor, CblasLower, (int)features, between, apart, 1, sum->matrix);
+    if (sum->matrix)
+        merge_matrix(sum, part, between);
+    for (size_t j = 0; j < sum->features; j++) {
+        double apart = part->means[j] - sum->means[j];
+        sum->diagonal[j] += part->diagonal[j] + between * apart * apart;
+        sum->means[j] += fraction * apart;
     }
     sum->mass += part->mass;
-    free(apart);
 }
 
 double moments_raw(const moments_t *moments, size_t feature)
@@ -83,5 +101,5 @@ double moments_raw(const moments_t *moments, size_t feature)
 
 bool moments_resolved(const moments_t *moments, size_t feature)
 {
-    return moments->diagonal[feature] > 1e-12 * moments_raw(moments, feature);
+    return moments->diagonal[feature] > LEAST_RESOLVED_SPREAD * moments_raw(moments, feature);
 }

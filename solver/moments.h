@@ -19,12 +19,17 @@ typedef struct {
     double *matrix;   /* S, if kept: its lower triangle, column after column */
 } moments_t;
 
+/* Floors for a mass and for a diagonal entry, which keep their inverses and products finite. */
+static const double LEAST_MASS = 1e-100, LEAST_DIAGONAL = 1e-200;
+
 static inline size_t triangle_size(size_t features)
 {
     return features * (features + 1) / 2;
 }
 
-void moments_init(moments_t *moments, size_t features, bool matrix); /* of no rows */
+/* Of no rows. False when memory runs out; release them either way. */
+bool moments_init(moments_t *moments, size_t features, bool matrix);
+void moments_clear(moments_t *moments); /* back to no rows */
 void moments_release(moments_t *moments);
 void moments_write(const moments_t *moments, writer_t *out);
 void moments_read(moments_t *moments, reader_t *in); /* into initialised moments */

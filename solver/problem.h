@@ -7,12 +7,13 @@
 
 #include "common/bytes.h"
 #include "model/loss/loss.h"
+#include "model/penalty.h"
 
 typedef struct {
     const loss_t *loss;
     size_t features, outputs;
     bool intercept;
-    double l2, l1;
+    penalty_t penalty;
 } problem_t;
 
 static inline size_t problem_width(const problem_t *problem)
@@ -25,7 +26,11 @@ static inline size_t problem_size(const problem_t *problem)
     return problem->outputs * problem_width(problem);
 }
 
-double *vector_new(size_t size); /* zeros; the caller frees */
+/* Zeros, which the caller frees. The first is for small sizes (see common/alloc.h). When memory runs out, the
+ * second returns NULL and clears `ok`, so that a caller can ask for several and check once. */
+double *vector_new(size_t size);
+double *vector_try_new(size_t size, bool *ok);
+
 void vector_zero(size_t size, double *x);
 void vector_copy(size_t size, const double *from, double *to);
 void vector_scale(size_t size, double factor, double *x);

@@ -22,7 +22,7 @@ void proximal_threshold(const proximal_t *proximal, const double *raw, double *p
 {
     const moments_t *metric = &proximal->metric;
     size_t features = metric->features;
-    double pull = proximal->step * proximal->problem.l1;
+    double pull = proximal->step * proximal->problem.penalty.l1;
     for (size_t k = 0; k < proximal->problem.outputs; k++) {
         size_t at = k * (features + 1);
         for (size_t j = 0; j < features; j++) {

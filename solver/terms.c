@@ -5,8 +5,12 @@
 #include "common/alloc.h"
 #include "solver/problem.h"
 
-/* Long vectors are swept in pieces, so that the operands stay in cache while the list streams past. */
-enum { PIECE = 1024, MOST_OPERANDS = 2 };
+/* Long vectors are swept in stretches, so that the operands stay in cache while the list streams past. */
+enum { STRETCH = 1024, MOST_OPERANDS = 2 };
+
+/* A pair that changes the curvature by more than this factor would leave under six digits of the smaller. */
+static const double WIDEST_CHANGE = 1e10;
+static const double LEAST_CURVATURE = 1e-250; /* its inverse, times a square, is still finite */
 
 typedef struct {
     double factor;
@@ -56,10 +60,27 @@ static void fold_term(terms_t *terms, double factor, const double *vector)
 
 static void fold_list(terms_t *terms)
 {
-    terms->matrix = vector_new(terms->size * terms->size);
+    terms->matrix = try_alloc(terms->size * terms->size, sizeof(double), NULL);
+    if (!terms->matrix)
+        return; /* the list gives the same products */
     for (size_t i = 0; i < terms->listed; i++)
         fold_term(terms, terms->list[i].factor, terms->list[i].vector);
     terms->listed = 0;
+}
+
+bool terms_reserve(terms_t *terms, size_t count)
+{
+    while (!terms->matrix && terms->allocated < terms->listed + count) {
+        term_t *list = try_resize(terms->list, terms->allocated + 1, sizeof *list, NULL);
+        if (!list)
+            return false;
+        terms->list = list;
+        list[terms->allocated].vector = try_resize(NULL, terms->size, sizeof(double), NULL);
+        if (!list[terms->allocated].vector)
+            return false;
+        terms->allocated++;
+    }
+    return true;
 }
 
 void terms_add(terms_t *terms, double factor, const double *vector)
@@ -69,10 +90,6 @@ void terms_add(terms_t *terms, double factor, const double *vector)
     if (terms->matrix) {
         fold_term(terms, factor, vector);
         return;
-    }
-    if (terms->listed == terms->allocated) {
-        terms->list = must_resize(terms->list, ++terms->allocated, sizeof *terms->list);
-        terms->list[terms->listed].vector = must_resize(NULL, terms->size, sizeof(double));
     }
     term_t *term = &terms->list[terms->listed++];
     term->factor = factor;
@@ -96,15 +113,15 @@ static void apply_list(terms_t *terms, size_t count, const double *vectors, doub
     term_t *end = terms->list + terms->listed;
     for (term_t *term = terms->list; term < end; term++)
         vector_zero(MOST_OPERANDS, term->products);
-    for (size_t at = 0; at < size; at += PIECE)
+    for (size_t at = 0; at < size; at += STRETCH)
         for (term_t *term = terms->list; term < end; term++)
             for (size_t k = 0; k < count; k++)
                 term->products[k] +=
-                    vector_dot(min_size(PIECE, size - at), term->vector + at, vectors + k * size + at);
-    for (size_t at = 0; at < size; at += PIECE)
+                    vector_dot(min_size(STRETCH, size - at), term->vector + at, vectors + k * size + at);
+    for (size_t at = 0; at < size; at += STRETCH)
         for (term_t *term = terms->list; term < end; term++)
             for (size_t k = 0; k < count; k++)
-                vector_add(min_size(PIECE, size - at), term->factor * term->products[k], term->vector + at,
+                vector_add(min_size(STRETCH, size - at), term->factor * term->products[k], term->vector + at,
                            sums + k * size + at);
 }
 
@@ -116,4 +133,9 @@ void terms_apply(terms_t *terms, size_t count, const double *vectors, double *su
     for (size_t k = 0; terms->matrix && k < count; k++)
         cblas_dsymv(CblasColMajor, CblasLower, (int)size, 1, terms->matrix, (int)size, vectors + k * size, 1,
                     1, sums + k * size, 1);
+}
+
+bool bfgs_pair_is_safe(double alpha, double beta)
+{
+    return beta > LEAST_CURVATURE && alpha > beta / WIDEST_CHANGE && beta > alpha / WIDEST_CHANGE;
 }

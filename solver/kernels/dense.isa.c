@@ -8,7 +8,7 @@
 
 enum { ROWS = 4, MOST_OUTPUTS = REGISTERS == 32 ? 5 : 2 };
 
-typedef enum { SCORE, ADD, ADD_SQUARES } action_t;
+typedef enum { SCORE, ADD, ADD_SQUARES } tile_work_t;
 
 typedef struct {
     const char *rows[ROWS]; /* past the batch's end, its last row repeats */
@@ -40,31 +40,31 @@ SPECIALISED void load_rows(const tile_t *tile, size_t column, bool single, bool 
 }
 
 /* `held` is the running scores, or the factors. */
-SPECIALISED void step(const tile_t *tile, size_t column, action_t action, size_t outputs, bool single,
+SPECIALISED void step(const tile_t *tile, size_t column, tile_work_t work, size_t outputs, bool single,
                       bool last, lanes_t held[][ROWS])
 {
     lanes_t values[ROWS];
     load_rows(tile, column, single, last, values);
     UNROLLED
     for (size_t r = 0; r < ROWS; r++)
-        values[r] = action == ADD_SQUARES ? values[r] * values[r] : values[r];
+        values[r] = work == ADD_SQUARES ? values[r] * values[r] : values[r];
     UNROLLED
     for (size_t k = 0; k < outputs; k++) {
         double *at = tile->weights + k * tile->stride + column;
         lanes_t weights = lanes_load(at);
         UNROLLED
         for (size_t r = 0; r < ROWS; r++) {
-            if (action == SCORE)
+            if (work == SCORE)
                 held[k][r] += values[r] * weights;
             else
                 weights += values[r] * held[k][r];
         }
-        if (action != SCORE)
+        if (work != SCORE)
             lanes_store(at, weights);
     }
 }
 
-SPECIALISED void run_tile(tile_t tile, action_t action, size_t outputs, bool single)
+SPECIALISED void run_tile(tile_t tile, tile_work_t work, size_t outputs, bool single)
 {
     lanes_t held[MOST_OUTPUTS][ROWS];
     UNROLLED
@@ -72,16 +72,16 @@ SPECIALISED void run_tile(tile_t tile, action_t action, size_t outputs, bool sin
         UNROLLED
         for (size_t r = 0; r < ROWS; r++)
             held[k][r] =
-                (action == SCORE || r >= tile.count ? 0 : tile.factors[k * LOSS_BATCH + r]) - (lanes_t){0};
+                (work == SCORE || r >= tile.count ? 0 : tile.factors[k * LOSS_BATCH + r]) - (lanes_t){0};
     }
     size_t column = 0;
     for (; column + LANES <= tile.columns; column += LANES)
-        step(&tile, column, action, outputs, single, false, held);
+        step(&tile, column, work, outputs, single, false, held);
     if (column < tile.columns)
-        step(&tile, column, action, outputs, single, true, held);
+        step(&tile, column, work, outputs, single, true, held);
     UNROLLED
     for (size_t k = 0; k < outputs; k++)
-        if (action == SCORE)
+        if (work == SCORE)
             lanes_total4(tile.scores + k * LOSS_BATCH, held[k][0], held[k][1], held[k][2], held[k][3]);
 }
 
@@ -94,27 +94,27 @@ SPECIALISED void point_at_rows(tile_t *tile, const char *first, size_t row_size,
 }
 
 /* All the batch's rows, for `outputs` outputs from the tile's. */
-SPECIALISED void run_rows(batch_t batch, tile_t tile, action_t action, size_t outputs, bool single)
+SPECIALISED void run_rows(batch_t batch, tile_t tile, tile_work_t work, size_t outputs, bool single)
 {
     size_t row_size = batch.block->stride * value_size(single), left = batch.count;
     const char *first = (const char *)batch.block->values + batch.first * row_size;
-    tile.ahead = (uintptr_t)first + batch.count * row_size * (action == SCORE ? 2 : 3) / 2;
+    tile.ahead = (uintptr_t)first + batch.count * row_size * (work == SCORE ? 2 : 3) / 2;
     for (; left >= ROWS; left -= ROWS, first += ROWS * row_size) {
         point_at_rows(&tile, first, row_size, ROWS);
-        run_tile(tile, action, outputs, single);
+        run_tile(tile, work, outputs, single);
         tile.ahead += row_size * (ROWS / 2);
-        if (action == SCORE)
+        if (work == SCORE)
             tile.scores += ROWS;
         else
             tile.factors += ROWS;
     }
     if (left > 0) {
         point_at_rows(&tile, first, row_size, left);
-        run_tile(tile, action, outputs, single);
+        run_tile(tile, work, outputs, single);
     }
 }
 
-SPECIALISED void run_typed(batch_t batch, const panel_t *panel, action_t action, bool single, double *scores,
+SPECIALISED void run_typed(batch_t batch, const panel_t *panel, tile_work_t work, bool single, double *scores,
                            const double *factors)
 {
     tile_t tile = {.columns = batch.block->columns, .stride = panel->stride};
@@ -122,24 +122,24 @@ SPECIALISED void run_typed(batch_t batch, const panel_t *panel, action_t action,
     for (size_t k = 0, taken; k < panel->outputs; k += taken) {
         size_t left = panel->outputs - k;
         tile.weights = panel->by_output + k * panel->stride + batch.block->shift;
-        tile.scores = action == SCORE ? scores + k * LOSS_BATCH : NULL;
-        tile.factors = action == SCORE ? NULL : factors + k * LOSS_BATCH;
+        tile.scores = work == SCORE ? scores + k * LOSS_BATCH : NULL;
+        tile.factors = work == SCORE ? NULL : factors + k * LOSS_BATCH;
         if (left >= MOST_OUTPUTS)
-            run_rows(batch, tile, action, taken = MOST_OUTPUTS, single);
+            run_rows(batch, tile, work, taken = MOST_OUTPUTS, single);
         else if (left >= 2)
-            run_rows(batch, tile, action, taken = 2, single);
+            run_rows(batch, tile, work, taken = 2, single);
         else
-            run_rows(batch, tile, action, taken = 1, single);
+            run_rows(batch, tile, work, taken = 1, single);
     }
 }
 
-SPECIALISED void run(batch_t batch, const panel_t *panel, action_t action, double *scores,
+SPECIALISED void run(batch_t batch, const panel_t *panel, tile_work_t work, double *scores,
                      const double *factors)
 {
     if (batch.block->single)
-        run_typed(batch, panel, action, true, scores, factors);
+        run_typed(batch, panel, work, true, scores, factors);
     else
-        run_typed(batch, panel, action, false, scores, factors);
+        run_typed(batch, panel, work, false, scores, factors);
 }
 
 static void score(batch_t batch, const panel_t *point, double *scores)

@@ -10,11 +10,13 @@ static size_t whole_lines(size_t count)
     return (count + LINE - 1) / LINE * LINE;
 }
 
-void panel_init(panel_t *panel, const dataset_t *dataset, size_t outputs)
+bool panel_init(panel_t *panel, const dataset_t *dataset, size_t outputs)
 {
     bool dense = outputs == 1, sparse = false;
-    for (size_t b = 0; b < dataset->block_count; b++)
-        *(dataset->blocks[b].starts ? &sparse : &dense) = true;
+    for (size_t b = 0; b < dataset->block_count; b++) {
+        sparse |= dataset->blocks[b].starts != NULL;
+        dense |= dataset->blocks[b].starts == NULL;
+    }
     *panel = (panel_t){.outputs = outputs, .features = dataset->features};
     panel->stride = whole_lines(dataset->features) + LINE;
 
@@ -22,12 +24,15 @@ void panel_init(panel_t *panel, const dataset_t *dataset, size_t outputs)
     size_t head = whole_lines(outputs), dense_size = dense ? outputs * panel->stride : 0;
     size_t sparse_size = sparse && outputs > 1 ? outputs * dataset->features + LINE : 0;
     panel->size = head + dense_size + sparse_size;
-    panel->memory = vector_new(panel->size + LINE);
+    panel->memory = try_alloc(panel->size + LINE, sizeof(double), NULL);
+    if (!panel->memory)
+        return false;
     panel->intercepts = panel->memory + (LINE - (uintptr_t)panel->memory / sizeof(double) % LINE);
     panel->by_output = dense ? panel->intercepts + head : NULL;
     panel->by_feature = sparse_size ? panel->intercepts + head + dense_size : NULL;
     if (outputs == 1)
         panel->by_feature = panel->by_output;
+    return true;
 }
 
 void panel_release(panel_t *panel)

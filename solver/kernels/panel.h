@@ -16,7 +16,7 @@ typedef struct {
     size_t size;
 } panel_t;
 
-void panel_init(panel_t *panel, const dataset_t *dataset, size_t outputs); /* zeros */
+bool panel_init(panel_t *panel, const dataset_t *dataset, size_t outputs); /* zeros; false without memory */
 void panel_release(panel_t *panel);
 void panel_zero(panel_t *panel);
 void panel_set(panel_t *panel, const double *point);

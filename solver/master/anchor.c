@@ -8,6 +8,7 @@ void anchor_open(anchor_t *anchor, solve_t *solve, probe_t *probe, curvature_for
     anchor_release(anchor);
     anchor->sum = curvature_new(&solve->problem, form, confusion);
     anchor->part = curvature_new(&solve->problem, form, NULL);
+    solve_allocated(solve, anchor->sum && anchor->part);
     probe_open(probe);
     solve->report->anchors++;
 }
@@ -48,6 +49,6 @@ bool anchor_take(anchor_t *anchor, solve_t *solve, probe_t *probe, size_t shard,
     anchor_read(anchor, solve, in);
     if (!reader_done(in))
         return false;
-    solve_count_passes(solve, shard, 1);
+    solve_count_passes(solve, shard);
     return anchor_add(anchor, solve, probe);
 }

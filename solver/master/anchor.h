@@ -9,7 +9,8 @@ typedef struct {
     curvature_t *part; /* room for one */
 } anchor_t;
 
-/* Opens the probe, whose point the caller sets. `confusion` is as for class_tree_new. */
+/* Opens the probe, whose point the caller sets. `confusion` is as for class_tree_new. It may fail
+ * the solve. */
 void anchor_open(anchor_t *anchor, solve_t *solve, probe_t *probe, curvature_form_t form,
                  const double *confusion);
 void anchor_release(anchor_t *anchor);

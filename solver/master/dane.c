@@ -11,7 +11,12 @@
 #include "solver/master/method.h"
 #include "solver/master/plan.h"
 
-enum { MOST_IDLE_ROUNDS = 200 };
+enum { MOST_IDLE_ROUNDS = 200 };                 /* mu may need that long to settle */
+enum { MASTER_POINTS = 16, WORKER_POINTS = 12 }; /* that each half holds at once */
+
+/* mu rises fast and falls slowly, since a bad round costs two. From zero it starts at a fraction of the
+ * intercept's curvature, and it stays finite. */
+static const double PUBLISHED_MU = 3, MU_RISE = 4, MU_FALL = 0.9, FIRST_MU = 1e-4, LARGEST_MU = 1e100;
 
 typedef struct {
     solve_t *solve;
@@ -25,7 +30,7 @@ typedef struct {
 static void gather_at_best(dane_t *dane)
 {
     probe_open(&dane->probe);
-    vector_copy(dane->solve->size, dane->solve->best, dane->probe.point);
+    vector_copy(dane->solve->size, dane->solve->best.point, dane->probe.point);
     dane->solving = false;
     dane->returning = true;
 }
@@ -35,7 +40,7 @@ static void back_off(dane_t *dane)
     solve_t *solve = dane->solve;
     if (!solve->settings->safeguard)
         solve_stop(solve, FIT_STALLED, "the iterates diverged; turn the safeguard on");
-    dane->mu = fmin(fmax(4 * dane->mu, 1e-4 * solve->scales.mass), 1e100);
+    dane->mu = fmin(fmax(MU_RISE * dane->mu, FIRST_MU * solve->rule.scales.mass), LARGEST_MU);
     gather_at_best(dane);
 }
 
@@ -49,13 +54,13 @@ static void finish_gathering(dane_t *dane)
     }
     anchor_release(&dane->anchor);
     bool better = solve_judge(solve, &dane->probe) || dane->returning;
-    if (solve->idle_checks > MOST_IDLE_ROUNDS)
+    if (solve->rule.idle_checks > MOST_IDLE_ROUNDS)
         solve_stall(solve);
     if (!isfinite(dane->probe.value) || (!better && solve->settings->safeguard)) {
         back_off(dane);
         return;
     }
-    dane->mu = fmax(0.9 * dane->mu, 3 * solve->problem.l2);
+    dane->mu = fmax(MU_FALL * dane->mu, PUBLISHED_MU * solve->problem.penalty.l2);
     dane->solving = true;
     dane->returning = false;
     probe_open(&dane->moves);
@@ -69,7 +74,7 @@ static void finish_solving(dane_t *dane)
         return;
     }
     probe_open(&dane->probe);
-    if (dane->solve->wants_anchor)
+    if (dane->solve->rule.wants_anchor)
         anchor_open(&dane->anchor, dane->solve, &dane->probe, FORM_DIAGONAL, NULL);
     dane->solving = false;
 }
@@ -99,9 +104,9 @@ static void take_move(dane_t *dane, size_t shard, reader_t *in)
         get_vector(in, solve->size, solve->answer.gradient);
     if (!reader_done(in))
         return;
-    solve_count_passes(solve, shard, 1);
+    solve_count_passes(solve, shard);
     solve_count_update(solve, shard);
-    vector_scale(solve->size, solve->shards[shard].share, solve->answer.gradient);
+    vector_scale(solve->size, solve->shards.at[shard].share, solve->answer.gradient);
     if (probe_add(&dane->moves, &solve->answer))
         finish_solving(dane);
 }
@@ -117,12 +122,13 @@ static void reply(void *state, size_t shard, reader_t *in)
 
 static void *start(solve_t *solve)
 {
-    if (!plan_fits_points(solve, 16 + 3 * (double)solve->shard_count, 12))
+    if (!plan_fits_points(solve, MASTER_POINTS, WORKER_POINTS))
         return NULL;
     dane_t *dane = must_alloc(1, sizeof *dane);
     dane->solve = solve;
-    probe_init(&dane->probe, solve->size, solve->shard_count);
-    probe_init(&dane->moves, solve->size, solve->shard_count);
+    if (!solve_allocated(solve, probe_init(&dane->probe, solve->size, solve->shards.count) &&
+                                    probe_init(&dane->moves, solve->size, solve->shards.count)))
+        return dane;
     anchor_open(&dane->anchor, solve, &dane->probe, FORM_DIAGONAL, NULL);
     gather_at_best(dane);
     return dane;

@@ -11,33 +11,40 @@
 #include "solver/master/confusion.h"
 #include "solver/master/inflation.h"
 #include "solver/master/method.h"
-#include "solver/master/pace.h"
 #include "solver/master/recursion.h"
 #include "solver/master/schedule.h"
+#include "solver/master/shards.h"
 
-enum { MOST_BAD_PROBES = 6, MOST_SEARCH_STEPS = 30, MOST_IDLE_ANCHORS = 4, MOST_EXTRA_UPDATES = 12 };
+enum {
+    MOST_BAD_PROBES = 6,    /* the trust region has then shrunk 64-fold, so the direction is at fault */
+    MOST_SEARCH_STEPS = 30, /* the step is then at most a billionth of Newton's */
+    MOST_IDLE_ANCHORS = 4,  /* one can be unlucky in its sample of rows */
+    MOST_EXTRA_UPDATES =
+        12, /* for each probe; more only refine a model of the other shards that is out of date */
+};
+
+/* How far one step of the line search may shrink, since its parabola is a poor guide far from the minimum. */
+static const double LEAST_SHRINK = 0.5, MOST_SHRINK = 0.05;
 
 static const double STILL = 0.01; /* x has stopped if it moved this fraction of the last probe's stride */
 static const double NEAR_ENOUGH = 0.01; /* an anchor this much worse than the best point still serves */
 
-typedef enum { ANCHORING, UPDATING, SEARCHING } phase_t;
+typedef enum { ANCHORING, UPDATING, SEARCHING } qn_phase_t;
 
 typedef struct {
     double *point, *gradient; /* the point last handed out, and the gradient last received */
-    uint64_t turn;            /* in which it was asked */
     bool restarted;           /* it has the current B0 */
     bool keep;                /* the verdict on its last pair */
     double travelled;         /* by x when it was asked */
     size_t extra;             /* updates since it was given the probe */
-} peer_t;
+} qn_shard_t;
 
 typedef struct {
     solve_t *solve;
     plan_t plan;
     schedule_t schedule;
-    phase_t phase;
-    uint64_t turn; /* counts phases; a reply from an earlier one is of no use */
-    peer_t *peers;
+    qn_phase_t phase;
+    qn_shard_t *shards;
     double *parts; /* of a diagonal B0, for each shard */
     recursion_t recursion;
     confusion_t confusion;
@@ -57,10 +64,10 @@ typedef struct {
     size_t search_steps;
 } dave_qn_t;
 
-static void enter(dave_qn_t *qn, phase_t phase)
+static void enter(dave_qn_t *qn, qn_phase_t phase)
 {
     qn->phase = phase;
-    qn->turn++;
+    solve_begin_phase(qn->solve);
 }
 
 /* x, drawn back into the trust region. Returns its distance from the best point. */
@@ -70,12 +77,12 @@ static double next_point(dave_qn_t *qn, double *point)
     vector_copy(solve->size, qn->recursion.x, point);
     if (!solve->settings->safeguard)
         return 0;
-    double length = recursion_length(&qn->recursion, solve->best, point);
+    double length = recursion_length(&qn->recursion, solve->best.point, point);
     if (!(length > qn->radius))
         return length;
-    vector_add(solve->size, -1, solve->best, point);
+    vector_add(solve->size, -1, solve->best.point, point);
     vector_scale(solve->size, qn->radius / length, point);
-    vector_add(solve->size, 1, solve->best, point);
+    vector_add(solve->size, 1, solve->best.point, point);
     return qn->radius;
 }
 
@@ -89,9 +96,9 @@ static void begin_anchor(dave_qn_t *qn, bool at_best)
     anchor_open(&qn->anchor, solve, &qn->probe, qn->plan.form == FORM_FULL ? FORM_FULL : FORM_DIAGONAL,
                 qn->confusion.latest);
     qn->at_best = at_best;
-    qn->anchor_begun_at = solve->now;
+    qn->anchor_begun_at = solve->shards.now;
     if (at_best)
-        vector_copy(solve->size, solve->best, qn->probe.point);
+        vector_copy(solve->size, solve->best.point, qn->probe.point);
     else
         qn->probe_length = next_point(qn, qn->probe.point);
 }
@@ -109,7 +116,7 @@ static void open_search_probe(dave_qn_t *qn)
 {
     const solve_t *solve = qn->solve;
     probe_open(&qn->probe);
-    vector_copy(solve->size, solve->best, qn->probe.point);
+    vector_copy(solve->size, solve->best.point, qn->probe.point);
     vector_add(solve->size, -qn->search_step, qn->recursion.x, qn->probe.point);
 }
 
@@ -121,7 +128,7 @@ static void begin_search(dave_qn_t *qn)
         return;
     }
     enter(qn, SEARCHING);
-    vector_copy(solve->size, solve->best_gradient, qn->recursion.x);
+    vector_copy(solve->size, solve->best.gradient, qn->recursion.x);
     factor_solve(qn->recursion.start, 1, qn->recursion.x);
     qn->search_step = 1;
     qn->search_steps = 0;
@@ -134,13 +141,13 @@ static void finish_search_probe(dave_qn_t *qn)
 {
     solve_t *solve = qn->solve;
     double rise = solve_rise(solve, &qn->probe);
-    double fall = qn->search_step * vector_dot(solve->size, solve->best_gradient, qn->recursion.x);
+    double fall = qn->search_step * vector_dot(solve->size, solve->best.gradient, qn->recursion.x);
     if (solve_judge(solve, &qn->probe) || ++qn->search_steps == MOST_SEARCH_STEPS) {
         qn->radius = 2 * sqrt(fabs(qn->search_step * fall));
         begin_anchor(qn, true);
         return;
     }
-    qn->search_step *= fmin(0.5, fmax(fall / (2 * (rise + fall)), 0.05));
+    qn->search_step *= fmin(LEAST_SHRINK, fmax(fall / (2 * (rise + fall)), MOST_SHRINK));
     open_search_probe(qn);
 }
 
@@ -166,11 +173,13 @@ static void restart(dave_qn_t *qn)
     else
         qn->anchor.sum = NULL;
     anchor_release(&qn->anchor);
-    pace_divide(solve, qn->parts);
-    recursion_restart(&qn->recursion, factor_new(start, inflation_renew(&qn->inflation)), qn->plan.fold,
-                      qn->probe.point, qn->probe.gradient);
-    for (size_t i = 0; i < solve->shard_count; i++)
-        qn->peers[i].restarted = qn->peers[i].keep = false;
+    shards_divide(&solve->shards, qn->parts);
+    factor_t *factor = factor_new(start, inflation_renew(&qn->inflation));
+    if (!solve_allocated(solve, factor != NULL))
+        return;
+    recursion_restart(&qn->recursion, factor, qn->plan.fold, qn->probe.point, qn->probe.gradient);
+    for (size_t i = 0; i < solve->shards.count; i++)
+        qn->shards[i].restarted = qn->shards[i].keep = false;
     qn->bad_probes = 0;
     schedule_anchored(&qn->schedule, solve, qn->anchor_begun_at);
     enter(qn, UPDATING);
@@ -188,7 +197,7 @@ static void finish_anchor(dave_qn_t *qn)
         return;
     }
     double rise = solve_rise(solve, &qn->probe);
-    qn->idle_anchors = solve->idle_checks > qn->schedule.probes ? qn->idle_anchors + 1 : 0;
+    qn->idle_anchors = solve->rule.idle_checks > qn->schedule.probes ? qn->idle_anchors + 1 : 0;
     if (qn->at_best)
         solve_judge(solve, &qn->probe);
     else
@@ -197,7 +206,7 @@ static void finish_anchor(dave_qn_t *qn)
         solve_stall(solve);
     if (solve->status != FIT_RUNNING)
         return;
-    if (qn->at_best || rise <= NEAR_ENOUGH * solve->best_value)
+    if (qn->at_best || rise <= NEAR_ENOUGH * solve->best.value)
         restart(qn);
     else
         begin_anchor(qn, true);
@@ -210,7 +219,7 @@ static bool anchor_is_due(dave_qn_t *qn)
     bool full = !plan->fold && terms_listed(qn->recursion.terms) >= plan->history;
     if (full)
         plan->history = min_size(plan->most_history, plan->history + plan->history / 4);
-    return schedule_probed(&qn->schedule, qn->solve, plan) || full || qn->solve->wants_anchor ||
+    return schedule_probed(&qn->schedule, qn->solve, plan) || full || qn->solve->rule.wants_anchor ||
            qn->solve->report->passes >= plan->full_after;
 }
 
@@ -231,36 +240,36 @@ static void finish_probe(dave_qn_t *qn)
 static bool should_wait(const dave_qn_t *qn, size_t shard)
 {
     const fit_settings_t *settings = qn->solve->settings;
-    const peer_t *peer = &qn->peers[shard];
+    const qn_shard_t *local = &qn->shards[shard];
     if (settings->synchronous || !settings->safeguard)
         return settings->synchronous;
-    return peer->extra >= MOST_EXTRA_UPDATES ||
-           qn->recursion.travelled - peer->travelled <= STILL * qn->stride ||
-           !pace_allows_extra(qn->solve, shard);
+    return local->extra >= MOST_EXTRA_UPDATES ||
+           qn->recursion.travelled - local->travelled <= STILL * qn->stride ||
+           !shards_allow_extra(&qn->solve->shards, shard);
 }
 
 static bool request_update(dave_qn_t *qn, size_t shard, writer_t *out)
 {
-    peer_t *peer = &qn->peers[shard];
-    bool probing = qn->solve->shards[shard].probing = probe_ask(&qn->probe, shard);
+    qn_shard_t *local = &qn->shards[shard];
+    bool probing = qn->solve->shards.at[shard].probing = probe_ask(&qn->probe, shard);
     if (!probing && should_wait(qn, shard))
         return false;
     if (probing)
-        vector_copy(qn->solve->size, qn->probe.point, peer->point);
+        vector_copy(qn->solve->size, qn->probe.point, local->point);
     else
-        next_point(qn, peer->point);
-    peer->extra = probing ? 0 : peer->extra + 1;
-    peer->travelled = qn->recursion.travelled;
-    if (!peer->restarted) {
+        next_point(qn, local->point);
+    local->extra = probing ? 0 : local->extra + 1;
+    local->travelled = qn->recursion.travelled;
+    if (!local->restarted) {
         put_u8(out, COMMAND_QN_RESTART);
         put_u8(out, qn->plan.fold);
-        put_f64(out, qn->plan.form == FORM_DIAGONAL ? qn->parts[shard] : qn->solve->shards[shard].share);
+        put_f64(out, qn->plan.form == FORM_DIAGONAL ? qn->parts[shard] : qn->solve->shards.at[shard].share);
         factor_write(qn->recursion.start, out);
-        peer->restarted = true;
+        local->restarted = true;
     }
     put_u8(out, COMMAND_QN_UPDATE);
-    put_u8(out, peer->keep);
-    put_f64s(out, peer->point, qn->solve->size);
+    put_u8(out, local->keep);
+    put_f64s(out, local->point, qn->solve->size);
     return true;
 }
 
@@ -268,7 +277,7 @@ static bool request_phase(dave_qn_t *qn, size_t shard, writer_t *out)
 {
     if (qn->phase == UPDATING)
         return request_update(qn, shard, out);
-    qn->solve->shards[shard].probing = true;
+    qn->solve->shards.at[shard].probing = true;
     if (qn->phase == SEARCHING)
         return probe_request(&qn->probe, shard, out);
     return probe_request_curvature(&qn->probe, shard, qn->anchor.sum,
@@ -280,8 +289,7 @@ static bool request(void *state, size_t shard, writer_t *out)
     dave_qn_t *qn = state;
     if (!request_phase(qn, shard, out))
         return false;
-    qn->peers[shard].turn = qn->turn;
-    if (qn->solve->shards[shard].probing)
+    if (qn->solve->shards.at[shard].probing)
         confusion_request(&qn->confusion, out);
     return true;
 }
@@ -289,7 +297,7 @@ static bool request(void *state, size_t shard, writer_t *out)
 /* Reads what may end a reply, and returns whether the whole was well formed. */
 static bool finish_reading(dave_qn_t *qn, size_t shard, reader_t *in)
 {
-    if (qn->solve->shards[shard].probing)
+    if (qn->solve->shards.at[shard].probing)
         confusion_take(&qn->confusion, qn->probe.shards - qn->probe.missing, qn->probe.shards, in);
     return reader_done(in);
 }
@@ -297,7 +305,7 @@ static bool finish_reading(dave_qn_t *qn, size_t shard, reader_t *in)
 static void take_update(dave_qn_t *qn, size_t shard, reader_t *in)
 {
     solve_t *solve = qn->solve;
-    peer_t *peer = &qn->peers[shard];
+    qn_shard_t *local = &qn->shards[shard];
     recursion_t *recursion = &qn->recursion;
     double alpha = 0, beta = 0;
     evaluation_read(&solve->answer, solve->size, in);
@@ -308,19 +316,19 @@ static void take_update(dave_qn_t *qn, size_t shard, reader_t *in)
     }
     if (!finish_reading(qn, shard, in))
         return;
-    solve_count_passes(solve, shard, 1);
+    solve_count_passes(solve, shard);
     solve_count_update(solve, shard);
     if (!isfinite(solve->answer.value)) {
         begin_search(qn);
         return;
     }
-    vector_subtract(solve->size, solve->answer.gradient, peer->gradient, recursion->pair);
-    vector_copy(solve->size, solve->answer.gradient, peer->gradient);
+    vector_subtract(solve->size, solve->answer.gradient, local->gradient, recursion->pair);
+    vector_copy(solve->size, solve->answer.gradient, local->gradient);
     bool room = qn->plan.fold || terms_listed(recursion->terms) < qn->plan.most_history;
-    peer->keep = recursion_update(recursion, peer->point, alpha, beta, room);
+    local->keep = recursion_update(recursion, local->point, alpha, beta, room);
     if (!vector_is_finite(solve->size, recursion->x))
         begin_search(qn);
-    else if (solve->shards[shard].probing && probe_add(&qn->probe, &solve->answer))
+    else if (solve->shards.at[shard].probing && probe_add(&qn->probe, &solve->answer))
         finish_probe(qn);
 }
 
@@ -330,8 +338,8 @@ static void take_evaluation(dave_qn_t *qn, size_t shard, reader_t *in)
     anchor_read(&qn->anchor, solve, in);
     if (!finish_reading(qn, shard, in))
         return;
-    solve_count_passes(solve, shard, 1);
-    vector_copy(solve->size, solve->answer.gradient, qn->peers[shard].gradient);
+    solve_count_passes(solve, shard);
+    vector_copy(solve->size, solve->answer.gradient, qn->shards[shard].gradient);
     if (qn->phase == SEARCHING && probe_add(&qn->probe, &solve->answer))
         finish_search_probe(qn);
     else if (qn->phase == ANCHORING && anchor_add(&qn->anchor, solve, &qn->probe))
@@ -341,14 +349,10 @@ static void take_evaluation(dave_qn_t *qn, size_t shard, reader_t *in)
 static void reply(void *state, size_t shard, reader_t *in)
 {
     dave_qn_t *qn = state;
-    if (qn->peers[shard].turn != qn->turn) {
-        get_raw(in, in->left);
-        solve_count_passes(qn->solve, shard, 1);
-    } else if (qn->phase == UPDATING) {
+    if (qn->phase == UPDATING)
         take_update(qn, shard, in);
-    } else {
+    else
         take_evaluation(qn, shard, in);
-    }
 }
 
 static void *start(solve_t *solve)
@@ -358,25 +362,28 @@ static void *start(solve_t *solve)
         return NULL;
     dave_qn_t *qn = must_alloc(1, sizeof *qn);
     *qn = (dave_qn_t){.solve = solve, .plan = plan, .radius = INFINITY};
-    qn->peers = must_alloc(solve->shard_count, sizeof *qn->peers);
-    for (size_t i = 0; i < solve->shard_count; i++)
-        qn->peers[i] = (peer_t){.point = vector_new(solve->size), .gradient = vector_new(solve->size)};
-    qn->parts = vector_new(solve->shard_count);
+    qn->shards = must_alloc(solve->shards.count, sizeof *qn->shards);
+    qn->parts = vector_new(solve->shards.count);
     confusion_init(&qn->confusion, solve->problem.outputs, plan.form != FORM_IDENTITY);
-    recursion_init(&qn->recursion, solve->size);
-    probe_init(&qn->probe, solve->size, solve->shard_count);
-    begin_anchor(qn, true);
+    bool ok = recursion_init(&qn->recursion, solve->size) &&
+              probe_init(&qn->probe, solve->size, solve->shards.count);
+    for (size_t i = 0; i < solve->shards.count; i++) {
+        qn->shards[i].point = vector_try_new(solve->size, &ok);
+        qn->shards[i].gradient = vector_try_new(solve->size, &ok);
+    }
+    if (solve_allocated(solve, ok))
+        begin_anchor(qn, true);
     return qn;
 }
 
 static void destroy(void *state)
 {
     dave_qn_t *qn = state;
-    for (size_t i = 0; i < qn->solve->shard_count; i++) {
-        free(qn->peers[i].point);
-        free(qn->peers[i].gradient);
+    for (size_t i = 0; i < qn->solve->shards.count; i++) {
+        free(qn->shards[i].point);
+        free(qn->shards[i].gradient);
     }
-    free(qn->peers);
+    free(qn->shards);
     free(qn->parts);
     confusion_release(&qn->confusion);
     recursion_release(&qn->recursion);

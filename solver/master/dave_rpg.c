@@ -14,25 +14,34 @@
 #include "solver/master/metric.h"
 #include "solver/master/plan.h"
 
-enum { MOST_EXTRA_UPDATES = 16, WINDOW_PROBES = 16, MOST_IDLE_PROBES = 500, MOST_BACKTRACKS = 200 };
+enum {
+    MOST_EXTRA_UPDATES = 16, /* for each probe, so that a lost shard does not leave the others spinning */
+    WINDOW_PROBES = 16,      /* over which the rate of progress is judged */
+    MOST_IDLE_PROBES = 500,  /* first-order steps can crawl for long and still arrive */
+    MOST_BACKTRACKS = 200,   /* enough to shrink a step across the whole range of a double's exponent */
+};
+
+/* A failed step is cut to what its curvature allows, but by enough to make progress, and not by all that one
+ * overshoot suggests. */
+static const double LEAST_CUT = 1.5, MOST_CUT = 16;
+
+enum { MASTER_POINTS = 18, WORKER_POINTS = 16 }; /* that each half holds at once */
 
 static const double UNSTABLE = 1.9;      /* step times curvature; gradient steps diverge from 2 */
 static const double BRISK_WINDOW = 0.03; /* the gap falls to this fraction in a window, or l1 hands over */
 static const double STALE_METRIC = 0.1;  /* the objective has fallen by this fraction since it was measured */
 
-typedef enum { ANCHORING, BACKTRACKING, UPDATING } phase_t;
+typedef enum { ANCHORING, BACKTRACKING, UPDATING } rpg_phase_t;
 
 typedef struct {
-    uint64_t turn;
     bool restarted;
     size_t extra;
-} peer_t;
+} rpg_shard_t;
 
 typedef struct {
     solve_t *solve;
-    phase_t phase;
-    uint64_t turn; /* counts phases; a reply from an earlier one is of no use */
-    peer_t *peers;
+    rpg_phase_t phase;
+    rpg_shard_t *shards;
     proximal_t proximal;
     anchor_t anchor;
     probe_t probe;
@@ -41,17 +50,17 @@ typedef struct {
     double anchor_value, window_gap;
 } dave_rpg_t;
 
-static void enter(dave_rpg_t *rpg, phase_t phase)
+static void enter(dave_rpg_t *rpg, rpg_phase_t phase)
 {
     rpg->phase = phase;
-    rpg->turn++;
+    solve_begin_phase(rpg->solve);
 }
 
 static void begin_anchor(dave_rpg_t *rpg)
 {
     enter(rpg, ANCHORING);
     anchor_open(&rpg->anchor, rpg->solve, &rpg->probe, FORM_DIAGONAL, NULL);
-    vector_copy(rpg->solve->size, rpg->solve->best, rpg->probe.point);
+    vector_copy(rpg->solve->size, rpg->solve->best.point, rpg->probe.point);
 }
 
 static void open_probe(dave_rpg_t *rpg)
@@ -66,7 +75,7 @@ static void try_step(dave_rpg_t *rpg, double step)
     solve_t *solve = rpg->solve;
     enter(rpg, BACKTRACKING);
     rpg->proximal.step = step;
-    proximal_descend(&rpg->proximal, solve->best, solve->best_gradient, rpg->mean);
+    proximal_descend(&rpg->proximal, solve->best.point, solve->best.gradient, rpg->mean);
     open_probe(rpg);
     if (++rpg->backtracks > MOST_BACKTRACKS || !vector_is_finite(solve->size, rpg->probe.point))
         solve_stall(solve);
@@ -75,9 +84,9 @@ static void try_step(dave_rpg_t *rpg, double step)
 /* L is at least this, so backtracking from it cannot settle on too short a step. */
 static double largest_diagonal(const solve_t *solve)
 {
-    double largest = solve->problem.intercept ? solve->scales.mass : 1e-100;
+    double largest = solve->problem.intercept ? solve->rule.scales.mass : LEAST_MASS;
     for (size_t j = 0; j < solve->problem.features; j++)
-        largest = fmax(largest, moments_raw(&solve->scales, j) + solve->problem.l2);
+        largest = fmax(largest, moments_raw(&solve->rule.scales, j) + solve->problem.penalty.l2);
     return largest;
 }
 
@@ -92,8 +101,8 @@ static void finish_anchor(dave_rpg_t *rpg)
     solve_judge(solve, &rpg->probe);
     bool identity = solve->settings->curvature == CURVATURE_IDENTITY;
     metric_set(&rpg->proximal, solve, identity);
-    rpg->anchor_value = solve->best_value;
-    rpg->window_gap = solve->low_gap;
+    rpg->anchor_value = solve->best.value;
+    rpg->window_gap = solve->rule.low_gap;
     if (solve->status == FIT_RUNNING)
         try_step(rpg, identity ? 1 / largest_diagonal(solve) : 1);
 }
@@ -105,18 +114,18 @@ static void finish_backtracking(dave_rpg_t *rpg)
     const probe_t *probe = &rpg->probe;
     double step = rpg->proximal.step;
     double curvature = isfinite(probe->value) ? proximal_secant(&rpg->proximal, probe->point, probe->gradient,
-                                                                solve->best, solve->best_gradient)
+                                                                solve->best.point, solve->best.gradient)
                                               : INFINITY;
     solve_judge(solve, probe);
     if (solve->status != FIT_RUNNING)
         return;
     if (!(curvature * step <= 1)) {
-        try_step(rpg, fmax(step / 16, fmin(step / 1.5, 1 / curvature)));
+        try_step(rpg, fmax(step / MOST_CUT, fmin(step / LEAST_CUT, 1 / curvature)));
         return;
     }
     enter(rpg, UPDATING);
-    for (size_t i = 0; i < solve->shard_count; i++)
-        rpg->peers[i].restarted = false;
+    for (size_t i = 0; i < solve->shards.count; i++)
+        rpg->shards[i].restarted = false;
     rpg->backtracks = 0;
     proximal_descend(&rpg->proximal, probe->point, probe->gradient, rpg->mean);
     open_probe(rpg);
@@ -127,39 +136,39 @@ static void finish_probe(dave_rpg_t *rpg)
     solve_t *solve = rpg->solve;
     solve_judge(solve, &rpg->probe);
     open_probe(rpg);
-    if (solve->wants_anchor && solve->status == FIT_RUNNING) {
+    if (solve->rule.wants_anchor && solve->status == FIT_RUNNING) {
         begin_anchor(rpg);
         return;
     }
     if (++rpg->probes % WINDOW_PROBES != 0 || solve->status != FIT_RUNNING)
         return;
-    bool brisk = solve->low_gap <= BRISK_WINDOW * rpg->window_gap;
-    rpg->window_gap = solve->low_gap;
-    if (!brisk && solve->problem.l1 > 0 && solve->settings->safeguard)
+    bool brisk = solve->rule.low_gap <= BRISK_WINDOW * rpg->window_gap;
+    rpg->window_gap = solve->rule.low_gap;
+    if (!brisk && solve->problem.penalty.l1 > 0 && solve->settings->safeguard)
         solve->successor = &proximal_newton_method;
-    else if (solve->settings->safeguard && solve->best_value < (1 - STALE_METRIC) * rpg->anchor_value)
+    else if (solve->settings->safeguard && solve->best.value < (1 - STALE_METRIC) * rpg->anchor_value)
         begin_anchor(rpg);
 }
 
 static bool request(void *state, size_t shard, writer_t *out)
 {
     dave_rpg_t *rpg = state;
-    peer_t *peer = &rpg->peers[shard];
-    peer->turn = rpg->turn;
+    rpg_shard_t *local = &rpg->shards[shard];
     if (rpg->phase == ANCHORING)
         return probe_request_curvature(&rpg->probe, shard, rpg->anchor.sum, 0, out);
     if (rpg->phase == BACKTRACKING)
         return probe_request(&rpg->probe, shard, out);
-    bool probing = rpg->solve->shards[shard].probing = probe_ask(&rpg->probe, shard);
-    if (!probing && (rpg->solve->settings->synchronous || peer->extra == MOST_EXTRA_UPDATES))
+    bool probing = rpg->solve->shards.at[shard].probing = probe_ask(&rpg->probe, shard);
+    if (!probing && (rpg->solve->settings->synchronous || local->extra == MOST_EXTRA_UPDATES))
         return false;
-    peer->extra = probing ? 0 : peer->extra + 1;
-    if (!peer->restarted) {
+    local->extra = probing ? 0 : local->extra + 1;
+    if (!local->restarted) {
         put_u8(out, COMMAND_RPG_RESTART);
         put_f64(out, rpg->proximal.step);
         moments_write(&rpg->proximal.metric, out);
-        peer->restarted = true;
+        local->restarted = true;
     }
+    rpg->solve->shards.at[shard].sweeps = (double)rpg->repeats;
     put_u8(out, COMMAND_RPG_STEPS);
     put_u8(out, (uint8_t)rpg->repeats);
     put_f64s(out, probing ? rpg->probe_mean : rpg->mean, rpg->solve->size);
@@ -177,41 +186,46 @@ static void take_update(dave_rpg_t *rpg, size_t shard, reader_t *in)
     }
     if (!reader_done(in))
         return;
-    solve_count_passes(solve, shard, (double)rpg->repeats);
+    solve_count_passes(solve, shard);
     solve_count_update(solve, shard);
     vector_add(solve->size, 1, rpg->delta, rpg->mean);
     if (steepest * step > UNSTABLE || !vector_is_finite(solve->size, rpg->mean))
-        try_step(rpg, fmax(step / 16, fmin(step / UNSTABLE, 1 / steepest)));
-    else if (solve->shards[shard].probing && probe_add(&rpg->probe, &solve->answer))
+        try_step(rpg, fmax(step / MOST_CUT, fmin(step / UNSTABLE, 1 / steepest)));
+    else if (solve->shards.at[shard].probing && probe_add(&rpg->probe, &solve->answer))
         finish_probe(rpg);
-    if (solve->idle_checks > MOST_IDLE_PROBES)
+    if (solve->rule.idle_checks > MOST_IDLE_PROBES)
         solve_stall(solve);
 }
 
 static void reply(void *state, size_t shard, reader_t *in)
 {
     dave_rpg_t *rpg = state;
-    if (rpg->peers[shard].turn != rpg->turn) {
-        get_raw(in, in->left);
-        solve_count_passes(rpg->solve, shard, (double)rpg->repeats);
-    } else if (rpg->phase == UPDATING) {
+    if (rpg->phase == UPDATING) {
         take_update(rpg, shard, in);
-    } else if (anchor_take(&rpg->anchor, rpg->solve, &rpg->probe, shard, in)) {
-        (rpg->phase == ANCHORING ? finish_anchor : finish_backtracking)(rpg);
+        return;
     }
+    if (!anchor_take(&rpg->anchor, rpg->solve, &rpg->probe, shard, in))
+        return;
+    if (rpg->phase == ANCHORING)
+        finish_anchor(rpg);
+    else
+        finish_backtracking(rpg);
 }
 
 static void *start(solve_t *solve)
 {
-    if (!plan_fits_points(solve, 18 + 3 * (double)solve->shard_count, 16))
+    if (!plan_fits_points(solve, MASTER_POINTS, WORKER_POINTS))
         return NULL;
     dave_rpg_t *rpg = must_alloc(1, sizeof *rpg);
     *rpg = (dave_rpg_t){.solve = solve, .repeats = plan_repeats(solve)};
-    rpg->peers = must_alloc(solve->shard_count, sizeof *rpg->peers);
-    rpg->mean = vector_new(3 * solve->size);
+    rpg->shards = must_alloc(solve->shards.count, sizeof *rpg->shards);
+    bool ok = probe_init(&rpg->probe, solve->size, solve->shards.count) &&
+              moments_init(&rpg->proximal.metric, solve->problem.features, false);
+    rpg->mean = vector_try_new(3 * solve->size, &ok);
+    if (!solve_allocated(solve, ok))
+        return rpg;
     rpg->probe_mean = rpg->mean + solve->size;
     rpg->delta = rpg->probe_mean + solve->size;
-    probe_init(&rpg->probe, solve->size, solve->shard_count);
     solve_name_form(solve, solve->settings->curvature == CURVATURE_IDENTITY ? FORM_IDENTITY : FORM_DIAGONAL);
     begin_anchor(rpg);
     return rpg;
@@ -223,7 +237,7 @@ static void destroy(void *state)
     moments_release(&rpg->proximal.metric);
     anchor_release(&rpg->anchor);
     probe_release(&rpg->probe);
-    free(rpg->peers);
+    free(rpg->shards);
     free(rpg->mean);
     free(rpg);
 }

@@ -16,7 +16,12 @@ void dpotrf_(const char *triangle, const int *size, double *matrix, const int *s
              size_t length);
 
 /* Keeps collinear columns from making S singular. It is a fraction of the diagonal, so free of units. */
-static const double LEAST_RIDGE = 1e-11;
+static const double LEAST_RIDGE = 1e-11, RIDGE_GROWTH = 100;
+enum { RIDGE_ATTEMPTS = 9 }; /* by the last, the diagonal outweighs any row of the matrix */
+
+/* Fractions of a column's raw curvature. The first is where its spread is rounding error. Beside the second,
+ * that error moves a weight by no more than a ten-millionth of the column's scale. */
+static const double NO_SPREAD = 1e-20, FIRM = 1e-8;
 
 struct factor {
     curvature_t *curvature;
@@ -27,19 +32,19 @@ struct factor {
 static double stiff(const moments_t *block, size_t feature)
 {
     double raw = moments_raw(block, feature);
-    return raw > 1e-200 ? raw : 1e-200;
+    return raw > LEAST_DIAGONAL ? raw : LEAST_DIAGONAL;
 }
 
 void complete_diagonal(moments_t *block, const problem_t *problem, double inflation)
 {
-    block->mass = fmax(block->mass, 1e-100);
+    block->mass = fmax(block->mass, LEAST_MASS);
     for (size_t j = 0; j < block->features; j++) {
         double spread = block->diagonal[j];
         if (!problem->intercept)
-            spread = fmax(spread, 1e-8 * stiff(block, j));
-        else if (!moments_resolved(block, j) || spread < 1e-200)
-            spread = problem->l2 > 1e-8 * stiff(block, j) ? 0 : stiff(block, j);
-        block->diagonal[j] = inflation * spread + problem->l2;
+            spread = fmax(spread, FIRM * stiff(block, j));
+        else if (!moments_resolved(block, j) || spread < LEAST_DIAGONAL)
+            spread = problem->penalty.l2 > FIRM * stiff(block, j) ? 0 : stiff(block, j);
+        block->diagonal[j] = inflation * spread + problem->penalty.l2;
     }
 }
 
@@ -49,14 +54,15 @@ static void complete_matrix(moments_t *block, const problem_t *problem)
 {
     size_t features = block->features;
     double *entry = block->matrix;
-    block->mass = fmax(block->mass, 1e-100);
+    block->mass = fmax(block->mass, LEAST_MASS);
     for (size_t j = 0; j < features; entry += features - j++) {
         double measured = *entry;
         if (moments_resolved(block, j) && *entry < block->diagonal[j] / 2)
             *entry = block->diagonal[j];
-        if (problem->intercept && *entry <= 1e-20 * stiff(block, j) && problem->l2 <= 1e-8 * stiff(block, j))
+        if (problem->intercept && *entry <= NO_SPREAD * stiff(block, j) &&
+            problem->penalty.l2 <= FIRM * stiff(block, j))
             *entry = stiff(block, j);
-        *entry = fmax(*entry + problem->l2, 1e-200);
+        *entry = fmax(*entry + problem->penalty.l2, LEAST_DIAGONAL);
         block->diagonal[j] = fmax(*entry - measured, 0);
     }
     if (!problem->intercept && features > 0) {
@@ -82,17 +88,17 @@ static bool try_cholesky(moments_t *block, double ridge, double *square)
 
 static double *cholesky(moments_t *block)
 {
-    double *square = vector_new(block->features * block->features);
-    for (int attempt = 0; attempt < 9; attempt++)
-        if (try_cholesky(block, LEAST_RIDGE * pow(100, attempt), square))
+    double *square = try_alloc(block->features * block->features, sizeof *square, NULL);
+    for (int attempt = 0; square && attempt < RIDGE_ATTEMPTS; attempt++)
+        if (try_cholesky(block, LEAST_RIDGE * pow(RIDGE_GROWTH, attempt), square))
             break;
     return square;
 }
 
 static double *inverted_diagonal(const moments_t *block)
 {
-    double *inverse = vector_new(block->features);
-    for (size_t j = 0; j < block->features; j++)
+    double *inverse = try_alloc(block->features, sizeof *inverse, NULL);
+    for (size_t j = 0; inverse && j < block->features; j++)
         inverse[j] = 1 / block->diagonal[j];
     return inverse;
 }
@@ -109,6 +115,10 @@ factor_t *factor_new(curvature_t *measured, double inflation)
         else
             complete_diagonal(block, &measured->problem, inflation);
         factor->factors[m] = block->matrix ? cholesky(block) : inverted_diagonal(block);
+        if (!factor->factors[m]) {
+            factor_destroy(factor);
+            return NULL;
+        }
     }
     return factor;
 }

@@ -7,7 +7,7 @@
 typedef struct factor factor_t;
 
 /* Takes ownership of merged measurements, and completes them with the penalty. A diagonal is multiplied by
- * `inflation`. */
+ * `inflation`. NULL when memory runs out. */
 factor_t *factor_new(curvature_t *measured, double inflation);
 void factor_destroy(factor_t *factor);
 const curvature_t *factor_curvature(const factor_t *factor);

@@ -55,7 +55,8 @@ typedef struct {
 fit_t *fit_new(const fit_setup_t *setup, err_t *err);
 void fit_destroy(fit_t *fit);
 
-/* Appends the next request for a shard that has none outstanding, or returns false if it should wait.
+/* Appends the next request for a shard that has none outstanding, or returns false if it should wait,
+ * or if the fit has ended.
  * Ask for every such shard after fit_new and after each reply, starting with the shard that replied. */
 bool fit_request(fit_t *fit, size_t shard, writer_t *request);
 

@@ -15,13 +15,6 @@ static const double FLATTEST = 1e-14;
 static const double FLATTEST_IN_NOISE = 1e-4; /* for a gradient that is no more than its own rounding error */
 static const double INTERCEPT_CAUTION = 100;  /* its curvature was measured at the last anchor, not here */
 
-static double subgradient(double l1, double weight, double slope)
-{
-    if (weight != 0)
-        return slope + copysign(l1, weight);
-    return fabs(slope) <= l1 ? 0 : slope - copysign(l1, slope);
-}
-
 /* The squared rounding error of a score, times the curvature. */
 static double score_noise(const moments_t *scales, const double *row)
 {
@@ -38,15 +31,15 @@ static void add_output(const problem_t *problem, const moments_t *scales, const 
     double resolved = INTERCEPT_CAUTION * slope * slope / scales->mass, squares = 0;
     gap->proved += resolved / 2;
     for (size_t j = 0; j < problem->features; j++) {
-        double g = subgradient(problem->l1, row[j], gradient[j] - scales->means[j] * slope);
+        double g = penalty_least_slope(problem->penalty, row[j], gradient[j] - scales->means[j] * slope);
         double raw = scales->diagonal[j] + scales->mass * scales->means[j] * scales->means[j];
         double spread = problem->intercept ? scales->diagonal[j] : raw;
         double least =
-            problem->l2 + FLATTEST * raw + (g * g <= noise * spread ? FLATTEST_IN_NOISE * spread : 0);
+            problem->penalty.l2 + FLATTEST * raw + (g * g <= noise * spread ? FLATTEST_IN_NOISE * spread : 0);
         resolved += g == 0 ? 0 : g * g / least;
         squares += g * g;
     }
-    gap->proved += squares == 0 ? 0 : squares / problem->l2 / 2;
+    gap->proved += squares == 0 ? 0 : squares / problem->penalty.l2 / 2;
     gap->resolved += resolved / 2;
 }
 
@@ -61,12 +54,12 @@ gap_t gap_bound(const problem_t *problem, const moments_t *scales, const double 
 
 double gradient_norm(const problem_t *problem, const double *point, const double *gradient)
 {
-    if (problem->l1 == 0)
+    if (problem->penalty.l1 == 0)
         return sqrt(vector_dot(problem_size(problem), gradient, gradient));
     double sum = 0;
     for (size_t i = 0; i < problem_size(problem); i++) {
-        double g = subgradient(i % problem_width(problem) < problem->features ? problem->l1 : 0, point[i],
-                               gradient[i]);
+        bool is_weight = i % problem_width(problem) < problem->features;
+        double g = is_weight ? penalty_least_slope(problem->penalty, point[i], gradient[i]) : gradient[i];
         sum += g * g;
     }
     return sqrt(sum);

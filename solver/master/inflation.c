@@ -4,7 +4,7 @@
 
 #include <math.h>
 
-static const double MOST_INFLATION = 8;
+static const double MOST_INFLATION = 8; /* more would crawl in all the directions that are not stiff */
 
 void inflation_observe(inflation_t *inflation, const factor_t *start, const solve_t *solve,
                        const probe_t *probe, double *work)
@@ -13,8 +13,8 @@ void inflation_observe(inflation_t *inflation, const factor_t *start, const solv
     double *y = work, *other = work + size;
     if (!isfinite(probe->value))
         return;
-    vector_subtract(size, probe->gradient, solve->best_gradient, y);
-    vector_subtract(size, probe->point, solve->best, other);
+    vector_subtract(size, probe->gradient, solve->best.gradient, y);
+    vector_subtract(size, probe->point, solve->best.point, other);
     double along = vector_dot(size, y, other);
     vector_copy(size, y, other);
     factor_solve(start, 1, other);

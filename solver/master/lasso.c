@@ -7,7 +7,11 @@
 
 #include "common/alloc.h"
 
-static const double MOST_STEPS = 5000;
+/* Fewer steps than the least waste the round that follows. A full matrix is worth following further. */
+static const double LEAST_STEPS = 30, LEAST_FULL_STEPS = 500, MOST_STEPS = 5000;
+static const double STEP_SWEEPS = 30; /* over a point in each step, beside the product */
+static const double STEP_CUT = 1.5, LEAST_STEP = 1e-30;
+enum { FISTA_POINTS = 7 };
 static const double ENOUGH = 1e-5; /* of the first step's squared length */
 
 typedef struct {
@@ -23,7 +27,8 @@ void quadratic_times(const quadratic_t *model, const double *point, double *prod
     if (problem->outputs > 1 && model->start->form != FORM_IDENTITY) {
         /* B0 leaves out the shift of all classes, which the rotation has put in the first row of `work`. */
         for (size_t at = 0; at < size; at += width)
-            vector_add(problem->features, problem->l2 / sqrt((double)problem->outputs), work, product + at);
+            vector_add(problem->features, problem->penalty.l2 / sqrt((double)problem->outputs), work,
+                       product + at);
     }
     vector_subtract(size, point, model->centre, work);
     terms_apply(model->terms, 1, work, product);
@@ -36,10 +41,11 @@ static void extrapolate(size_t size, double momentum, const double *now, const d
         ahead[i] = now[i] + momentum * (now[i] - before[i]);
 }
 
-static void run_fista(const quadratic_t *model, proximal_t *proximal, size_t most_steps, double *solution)
+static void run_fista(const quadratic_t *model, proximal_t *proximal, size_t most_steps, double *solution,
+                      double *memory)
 {
     size_t size = problem_size(&proximal->problem);
-    double *memory = vector_new(7 * size), *work = memory + 6 * size, first = 0, run = 0;
+    double *work = memory + 6 * size, first = 0, run = 0;
     iterate_t now = {memory, memory + size}, next = {memory + 2 * size, memory + 3 * size};
     iterate_t ahead = {memory + 4 * size, memory + 5 * size};
     vector_copy(size, model->centre, now.point);
@@ -53,7 +59,7 @@ static void run_fista(const quadratic_t *model, proximal_t *proximal, size_t mos
         vector_add(size, 1, model->gradient, next.gradient);
         double curvature = proximal_secant(proximal, next.point, next.gradient, ahead.point, ahead.gradient);
         if (!(curvature * proximal->step <= 1)) {
-            proximal->step = fmax(proximal->step / 1.5, 1e-30);
+            proximal->step = fmax(proximal->step / STEP_CUT, LEAST_STEP);
             continue;
         }
         double length = proximal_distance(proximal, next.point, ahead.point);
@@ -68,7 +74,6 @@ static void run_fista(const quadratic_t *model, proximal_t *proximal, size_t mos
             break;
     }
     vector_copy(size, now.point, solution);
-    free(memory);
 }
 
 /* Some of the features, with every intercept. */
@@ -80,13 +85,13 @@ typedef struct {
 static selection_t select_features(const quadratic_t *model, const proximal_t *proximal)
 {
     const problem_t *problem = &proximal->problem;
-    selection_t selection = {*problem, must_alloc(problem->features, sizeof(size_t)), 0};
-    for (size_t j = 0; j < problem->features; j++) {
+    selection_t selection = {*problem, try_alloc(problem->features, sizeof(size_t), NULL), 0};
+    for (size_t j = 0; selection.features && j < problem->features; j++) {
         bool wanted = false;
         for (size_t at = 0; at < problem_size(problem); at += problem_width(problem)) {
             double slope =
                 model->gradient[at + j] - proximal->metric.means[j] * model->gradient[at + problem->features];
-            wanted |= model->centre[at + j] != 0 || fabs(slope) > problem->l1;
+            wanted |= model->centre[at + j] != 0 || fabs(slope) > problem->penalty.l1;
         }
         if (wanted)
             selection.features[selection.count++] = j;
@@ -109,35 +114,61 @@ static double *gather(const selection_t *selection, const double *whole, double 
     return part;
 }
 
-void lasso_solve(const quadratic_t *model, proximal_t *proximal, double budget, double *solution)
+static bool gather_terms(const selection_t *selection, const terms_t *whole, terms_t *part, double *work)
+{
+    if (!terms_reserve(part, terms_listed(whole)))
+        return false;
+    for (size_t i = 0; i < terms_listed(whole); i++) {
+        double factor;
+        gather(selection, terms_at(whole, i, &factor), work);
+        terms_add(part, factor, work);
+    }
+    return true;
+}
+
+static size_t affordable_steps(const quadratic_t *model, double budget)
+{
+    const curvature_t *start = model->start;
+    double sweeps = 2 * (double)terms_listed(model->terms) + STEP_SWEEPS;
+    double cost = curvature_bytes(&start->problem, start->form) / sizeof(double) +
+                  sweeps * (double)problem_size(&start->problem);
+    return (size_t)fmin(fmax(budget / cost, start->form == FORM_FULL ? LEAST_FULL_STEPS : LEAST_STEPS),
+                        MOST_STEPS);
+}
+
+static bool solve_selected(const quadratic_t *model, const selection_t *selection, const curvature_t *start,
+                           proximal_t *proximal, double budget, double *solution)
+{
+    size_t size = problem_size(&start->problem);
+    proximal_t steps = {.problem = start->problem, .step = proximal->step};
+    terms_t *terms = terms_new(size);
+    bool ok = moments_init(&steps.metric, selection->count, false);
+    double *memory = vector_try_new((3 + FISTA_POINTS) * size, &ok);
+    ok = ok && gather_terms(selection, model->terms, terms, memory);
+    if (ok) {
+        double *part = memory + 2 * size;
+        quadratic_t small = {start, terms, gather(selection, model->centre, memory),
+                             gather(selection, model->gradient, memory + size)};
+        moments_select(&proximal->metric, selection->features, &steps.metric);
+        run_fista(&small, &steps, affordable_steps(&small, budget), part, part + size);
+        proximal->step = steps.step;
+        vector_zero(problem_size(&proximal->problem), solution);
+        for (size_t i = 0; i < size; i++)
+            solution[place(selection, i)] = part[i];
+    }
+    moments_release(&steps.metric);
+    terms_destroy(terms);
+    free(memory);
+    return ok;
+}
+
+bool lasso_solve(const quadratic_t *model, proximal_t *proximal, double budget, double *solution)
 {
     selection_t selection = select_features(model, proximal);
-    curvature_t *start = curvature_select(model->start, selection.features, selection.count);
-    size_t size = problem_size(&start->problem), listed = terms_listed(model->terms);
-    double *memory = vector_new(3 * size), *part = memory + 2 * size;
-    quadratic_t small = {start, terms_new(size), gather(&selection, model->centre, memory),
-                         gather(&selection, model->gradient, memory + size)};
-    for (size_t i = 0; i < listed; i++) {
-        double factor;
-        gather(&selection, terms_at(model->terms, i, &factor), part);
-        terms_add(small.terms, factor, part);
-    }
-    proximal_t steps = {.problem = start->problem, .step = proximal->step};
-    moments_init(&steps.metric, selection.count, false);
-    moments_select(&proximal->metric, selection.features, &steps.metric);
-
-    double cost =
-        curvature_bytes(&start->problem, start->form) / sizeof(double) + (double)(size * (2 * listed + 30));
-    run_fista(&small, &steps,
-              (size_t)fmin(fmax(budget / cost, start->form == FORM_FULL ? 500 : 30), MOST_STEPS), part);
-    proximal->step = steps.step;
-    vector_zero(problem_size(&proximal->problem), solution);
-    for (size_t i = 0; i < size; i++)
-        solution[place(&selection, i)] = part[i];
-
-    moments_release(&steps.metric);
-    terms_destroy(small.terms);
+    curvature_t *start =
+        selection.features ? curvature_select(model->start, selection.features, selection.count) : NULL;
+    bool ok = start && solve_selected(model, &selection, start, proximal, budget, solution);
     curvature_destroy(start);
-    free(memory);
     free(selection.features);
+    return ok;
 }

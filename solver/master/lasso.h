@@ -16,7 +16,8 @@ typedef struct {
 /* product = B (point - centre). `work` has room for a point. */
 void quadratic_times(const quadratic_t *model, const double *point, double *product, double *work);
 
-/* Approximate, and aims to sweep no more than `budget` doubles. Adjusts the proximal's step. */
-void lasso_solve(const quadratic_t *model, proximal_t *proximal, double budget, double *solution);
+/* Approximate, and aims to sweep no more than `budget` doubles. Adjusts the proximal's step. False
+ * when memory runs out. */
+bool lasso_solve(const quadratic_t *model, proximal_t *proximal, double budget, double *solution);
 
 #endif

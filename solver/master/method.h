@@ -1,5 +1,5 @@
 /* The master's half of a method. Each is one file here, one file in worker/solver and one row in fit.c.
- * A method runs until its solve's status changes. */
+ * A method runs until its solve's status changes. After that it is only destroyed. */
 #ifndef SOLVER_MASTER_METHOD_H
 #define SOLVER_MASTER_METHOD_H
 
@@ -7,7 +7,7 @@
 
 typedef struct method {
     const char *name;
-    void *(*start)(solve_t *solve); /* NULL after solve_stop */
+    void *(*start)(solve_t *solve); /* NULL only after solve_stop */
     void (*destroy)(void *state);
     bool (*request)(void *state, size_t shard, writer_t *out); /* as fit_request */
     /* Reads the whole reply and changes nothing unless reader_done holds. */
@@ -16,7 +16,7 @@ typedef struct method {
 
 extern const method_t dave_qn_method, dave_rpg_method, dane_method, proximal_newton_method;
 
-/* Not a minimiser: one evaluation at the start, which leaves the objective in best_value. */
+/* Not a minimiser: one evaluation at the start, which leaves the objective in the best value. */
 extern const method_t scoring_method;
 
 #endif

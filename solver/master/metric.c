@@ -4,11 +4,9 @@
 
 void metric_set(proximal_t *proximal, const solve_t *solve, bool identity)
 {
-    const moments_t *scales = &solve->scales;
+    const moments_t *scales = &solve->rule.scales;
     moments_t *metric = &proximal->metric;
     proximal->problem = solve->problem;
-    moments_release(metric);
-    moments_init(metric, scales->features, false);
     metric->mass = identity ? 1 : scales->mass;
     for (size_t j = 0; j < scales->features; j++) {
         bool centred =

@@ -5,7 +5,7 @@
 #include "solver/master/solve.h"
 #include "solver/proximal.h"
 
-/* Replaces the proximal's problem and metric, and leaves its step. */
+/* Replaces the proximal's problem and its metric, which has been initialised, and leaves its step. */
 void metric_set(proximal_t *proximal, const solve_t *solve, bool identity);
 
 #endif

@@ -19,7 +19,8 @@ typedef struct {
 /* Stops the solve, with the estimate and what to change, if it cannot fit in memory. */
 bool plan_make(plan_t *plan, solve_t *solve, curvature_choice_t choice);
 
-/* The same check for a method that holds only so many points on the master and on a worker. */
+/* The same check for a method that holds only so many points on the master and on a worker, beside
+ * the messages in flight. */
 bool plan_fits_points(solve_t *solve, double on_master, double on_worker);
 
 size_t plan_sample(const plan_t *plan, const solve_t *solve,

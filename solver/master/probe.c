@@ -18,14 +18,14 @@ void evaluation_read(evaluation_t *evaluation, size_t size, reader_t *in)
     get_vector(in, size, evaluation->gradient);
 }
 
-void probe_init(probe_t *probe, size_t size, size_t shards)
+bool probe_init(probe_t *probe, size_t size, size_t shards)
 {
-    *probe = (probe_t){.size = size,
-                       .shards = shards,
-                       .point = vector_new(size),
-                       .gradient = vector_new(size),
-                       .asked = must_alloc(shards, sizeof(bool)),
-                       .missing = shards};
+    bool ok = true;
+    *probe = (probe_t){
+        .size = size, .shards = shards, .asked = must_alloc(shards, sizeof(bool)), .missing = shards};
+    probe->point = vector_try_new(size, &ok);
+    probe->gradient = vector_try_new(size, &ok);
+    return ok;
 }
 
 void probe_release(probe_t *probe)
@@ -63,7 +63,7 @@ bool probe_add(probe_t *probe, const evaluation_t *evaluation)
     return true;
 }
 
-static bool request(probe_t *probe, size_t shard, command_t command, writer_t *out)
+static bool request(probe_t *probe, size_t shard, solver_command_t command, writer_t *out)
 {
     if (!probe_ask(probe, shard))
         return false;

@@ -21,7 +21,7 @@ typedef struct {
 
 void evaluation_read(evaluation_t *evaluation, size_t size, reader_t *in);
 
-void probe_init(probe_t *probe, size_t size, size_t shards);
+bool probe_init(probe_t *probe, size_t size, size_t shards); /* false when memory runs out */
 void probe_release(probe_t *probe);
 void probe_open(probe_t *probe);              /* forgets the answers; the caller sets the point */
 bool probe_ask(probe_t *probe, size_t shard); /* true once for each shard */

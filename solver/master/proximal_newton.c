@@ -11,7 +11,12 @@
 #include "solver/master/metric.h"
 #include "solver/master/schedule.h"
 
-enum { MOST_IDLE_PROBES = 60, MOST_TERMS = 60 };
+enum {
+    MOST_IDLE_PROBES = 60, /* a step drawn back so often is lost in rounding */
+    MOST_TERMS = 60,       /* every step of the lasso sweeps them, so more cost more than an anchor */
+};
+
+static const double DRAW_BACK = 0.3; /* of a step that raised the objective */
 
 typedef struct {
     solve_t *solve;
@@ -24,77 +29,82 @@ typedef struct {
     double *y, *q, *work;
     schedule_t schedule;
     double anchor_begun_at;
-} newton_t;
+} proximal_newton_t;
 
-static quadratic_t model_of(const newton_t *newton)
+static quadratic_t model_of(const proximal_newton_t *newton)
 {
-    return (quadratic_t){factor_curvature(newton->start), newton->terms, newton->solve->best,
-                         newton->solve->best_gradient};
+    return (quadratic_t){factor_curvature(newton->start), newton->terms, newton->solve->best.point,
+                         newton->solve->best.gradient};
 }
 
-static void open_anchor(newton_t *newton)
+static void open_anchor(proximal_newton_t *newton)
 {
-    newton->anchor_begun_at = newton->solve->now;
+    newton->anchor_begun_at = newton->solve->shards.now;
     anchor_open(&newton->anchor, newton->solve, &newton->probe,
                 newton->plan.form == FORM_FULL ? FORM_FULL : FORM_DIAGONAL, NULL);
 }
 
-static void restart(newton_t *newton)
+static bool restart(proximal_newton_t *newton)
 {
     factor_destroy(newton->start);
     newton->start = factor_new(newton->anchor.sum, 1);
     newton->anchor.sum = NULL;
+    if (!solve_allocated(newton->solve, newton->start != NULL))
+        return false;
     terms_clear(newton->terms, false);
     metric_set(&newton->proximal, newton->solve, false);
     schedule_anchored(&newton->schedule, newton->solve, newton->anchor_begun_at);
+    return true;
 }
 
 /* Takes the step from the best point to the probe into the model. */
-static void learn(newton_t *newton)
+static void learn(proximal_newton_t *newton)
 {
     const solve_t *solve = newton->solve;
     quadratic_t model = model_of(newton);
     quadratic_times(&model, newton->probe.point, newton->q, newton->work);
-    vector_subtract(solve->size, newton->probe.gradient, solve->best_gradient, newton->y);
+    vector_subtract(solve->size, newton->probe.gradient, solve->best.gradient, newton->y);
     double alpha = vector_dot(solve->size, newton->y, newton->work);
     double beta = vector_dot(solve->size, newton->q, newton->work);
-    if (beta > 1e-250 && alpha > 1e-8 * beta && beta > 1e-8 * alpha &&
-        terms_listed(newton->terms) < newton->plan.most_history) {
+    if (bfgs_pair_is_safe(alpha, beta) && terms_listed(newton->terms) < newton->plan.most_history &&
+        terms_reserve(newton->terms, 2)) {
         terms_add(newton->terms, 1 / alpha, newton->y);
         terms_add(newton->terms, -1 / beta, newton->q);
     }
 }
 
-static void propose(newton_t *newton)
+static void propose(proximal_newton_t *newton)
 {
     quadratic_t model = model_of(newton);
-    lasso_solve(&model, &newton->proximal, newton->plan.model_budget, newton->probe.point);
-    if (schedule_probed(&newton->schedule, newton->solve, &newton->plan) || newton->solve->wants_anchor ||
-        terms_listed(newton->terms) >= MOST_TERMS)
+    if (!solve_allocated(newton->solve, lasso_solve(&model, &newton->proximal, newton->plan.model_budget,
+                                                    newton->probe.point)))
+        return;
+    if (schedule_probed(&newton->schedule, newton->solve, &newton->plan) ||
+        newton->solve->rule.wants_anchor || terms_listed(newton->terms) >= MOST_TERMS)
         open_anchor(newton);
 }
 
-static void draw_back(newton_t *newton)
+static void draw_back(proximal_newton_t *newton)
 {
     const solve_t *solve = newton->solve;
-    vector_subtract(solve->size, newton->probe.point, solve->best, newton->work);
-    vector_copy(solve->size, solve->best, newton->probe.point);
-    vector_add(solve->size, 0.3, newton->work, newton->probe.point);
+    vector_subtract(solve->size, newton->probe.point, solve->best.point, newton->work);
+    vector_copy(solve->size, solve->best.point, newton->probe.point);
+    vector_add(solve->size, DRAW_BACK, newton->work, newton->probe.point);
 }
 
-static void finish_round(newton_t *newton)
+static void finish_round(proximal_newton_t *newton)
 {
     solve_t *solve = newton->solve;
     bool first = !newton->start, finite = isfinite(newton->probe.value);
-    if (!first && finite && solve_rise(solve, &newton->probe) <= solve->best_value)
+    if (!first && finite && solve_rise(solve, &newton->probe) <= solve->best.value)
         learn(newton);
     bool better = solve_judge(solve, &newton->probe) || first;
-    if (solve->idle_checks > MOST_IDLE_PROBES || (first && !finite))
+    if (solve->rule.idle_checks > MOST_IDLE_PROBES || (first && !finite))
         solve_stall(solve);
     if (solve->status != FIT_RUNNING)
         return;
-    if (better && newton->anchor.sum)
-        restart(newton);
+    if (better && newton->anchor.sum && !restart(newton))
+        return;
     anchor_release(&newton->anchor);
     probe_open(&newton->probe);
     if (better)
@@ -107,7 +117,7 @@ static void finish_round(newton_t *newton)
 
 static bool request(void *state, size_t shard, writer_t *out)
 {
-    newton_t *newton = state;
+    proximal_newton_t *newton = state;
     if (!newton->anchor.sum)
         return probe_request(&newton->probe, shard, out);
     return probe_request_curvature(&newton->probe, shard, newton->anchor.sum,
@@ -116,7 +126,7 @@ static bool request(void *state, size_t shard, writer_t *out)
 
 static void reply(void *state, size_t shard, reader_t *in)
 {
-    newton_t *newton = state;
+    proximal_newton_t *newton = state;
     if (anchor_take(&newton->anchor, newton->solve, &newton->probe, shard, in))
         finish_round(newton);
 }
@@ -126,22 +136,26 @@ static void *start(solve_t *solve)
     plan_t plan;
     if (!plan_make(&plan, solve, solve->settings->curvature))
         return NULL;
-    newton_t *newton = must_alloc(1, sizeof *newton);
-    *newton = (newton_t){.solve = solve, .plan = plan, .terms = terms_new(solve->size), .proximal.step = 1};
-    newton->y = vector_new(3 * solve->size);
+    proximal_newton_t *newton = must_alloc(1, sizeof *newton);
+    *newton = (proximal_newton_t){
+        .solve = solve, .plan = plan, .terms = terms_new(solve->size), .proximal.step = 1};
+    bool ok = probe_init(&newton->probe, solve->size, solve->shards.count) &&
+              moments_init(&newton->proximal.metric, solve->problem.features, false);
+    newton->y = vector_try_new(3 * solve->size, &ok);
+    if (!solve_allocated(solve, ok))
+        return newton;
     newton->q = newton->y + solve->size;
     newton->work = newton->q + solve->size;
-    probe_init(&newton->probe, solve->size, solve->shard_count);
     open_anchor(newton);
-    solve_name_form(solve, newton->anchor.sum->form);
-    vector_copy(solve->size, solve->best, newton->probe.point);
-    solve->idle_checks = 0;
+    solve_name_form(solve, plan.form == FORM_FULL ? FORM_FULL : FORM_DIAGONAL);
+    vector_copy(solve->size, solve->best.point, newton->probe.point);
+    solve->rule.idle_checks = 0;
     return newton;
 }
 
 static void destroy(void *state)
 {
-    newton_t *newton = state;
+    proximal_newton_t *newton = state;
     anchor_release(&newton->anchor);
     probe_release(&newton->probe);
     factor_destroy(newton->start);

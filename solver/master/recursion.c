@@ -1,31 +1,33 @@
-/* A worker moves its centre from z to z+ and its matrix from B to B + y y'/alpha - q q'/beta. Two steps of
- * Sherman-Morrison give the new inverse:
+/* The master's lines of Algorithm 1. A worker has moved its centre from z to z+, and sends
  *
- *     v = H y,   U = H - v v'/(alpha + v'y),   w = U q,   H+ = U + w w'/(beta - q'w).
+ *     y = grad(z+) - grad(z),   q = B s,   alpha = y's,   beta = s'q,   for s = z+ - z.
  *
- * The paper then computes x = H+ (u - g) from running sums. With d = x - z+, the same point is
- *
- *     x - H+ r,   r = (1 + y'd/alpha) y - (1 + q'd/beta) q,
- *
- * which needs no sums that cancel. It lies in the span of H y and H q, so one sweep over H serves. When the
- * pair is left out, the centre still moves, and r = y - q. */
+ * Its matrix becomes B + y y'/alpha - q q'/beta. H is the inverse of the sum of all workers' matrices, and x
+ * minimises the sum of their models. */
 #include "solver/master/recursion.h"
 
 #include <math.h>
 
 #include "common/alloc.h"
 
-/* A pair is left out if it would change the curvature along its step by more than this factor, or if a
- * denominator has lost this much of itself to cancellation. */
-static const double UNSAFE = 1e-10;
+/* beta - q'w must keep this much of beta, or cancellation has left it under six digits. */
+static const double LEAST_REMAINDER = 1e-10;
 
-void recursion_init(recursion_t *recursion, size_t size)
+typedef struct {
+    const double *y, *q;
+    double alpha, beta;
+    double *v, *w;
+    double vy, vq, qw; /* v'y, v'q and q'w */
+} update_t;
+
+bool recursion_init(recursion_t *recursion, size_t size)
 {
-    *recursion = (recursion_t){.size = size,
-                               .terms = terms_new(size),
-                               .x = vector_new(size),
-                               .pair = vector_new(2 * size),
-                               .work = vector_new(3 * size)};
+    bool ok = true;
+    *recursion = (recursion_t){.size = size, .terms = terms_new(size)};
+    recursion->x = vector_try_new(size, &ok);
+    recursion->pair = vector_try_new(2 * size, &ok);
+    recursion->work = vector_try_new(3 * size, &ok);
+    return ok;
 }
 
 void recursion_release(recursion_t *recursion)
@@ -50,35 +52,79 @@ void recursion_restart(recursion_t *recursion, factor_t *start, bool fold, const
     recursion->travelled += sqrt(fabs(vector_dot(recursion->size, gradient, recursion->work)));
 }
 
+/* v = H y, and w = H q for now. One sweep over H gives both. */
+static void apply_inverse(recursion_t *recursion, update_t *u)
+{
+    size_t size = recursion->size;
+    vector_copy(2 * size, u->y, u->v);
+    factor_solve(recursion->start, 2, u->v);
+    terms_apply(recursion->terms, 2, u->y, u->v);
+    u->vy = vector_dot(size, u->v, u->y);
+    u->vq = vector_dot(size, u->v, u->q);
+    u->qw = vector_dot(size, u->w, u->q) - u->vq * u->vq / (u->alpha + u->vy);
+}
+
+static bool is_safe(const update_t *u)
+{
+    return bfgs_pair_is_safe(u->alpha, u->beta) && u->vy > 0 && isfinite(u->alpha + u->vy) &&
+           isfinite(u->qw) && u->beta - u->qw > LEAST_REMAINDER * u->beta;
+}
+
+/* Two steps of Sherman-Morrison. */
+static void update_inverse(recursion_t *recursion, const update_t *u)
+{
+    /* U = H - v v'/(alpha + v'y) */
+    terms_add(recursion->terms, -1 / (u->alpha + u->vy), u->v);
+    /* w = U q */
+    vector_add(recursion->size, -u->vq / (u->alpha + u->vy), u->v, u->w);
+    /* H = U + w w'/(beta - q'w) */
+    terms_add(recursion->terms, 1 / (u->beta - u->qw), u->w);
+}
+
+/* x -= H r, for r = r_y y + r_q q, given that H r = h_v v + h_w w. */
+static void step(recursion_t *recursion, const update_t *u, double r_y, double r_q, double h_v, double h_w)
+{
+    size_t size = recursion->size;
+    double *move = u->v;
+    vector_scale(size, h_v, move);
+    vector_add(size, h_w, u->w, move);
+    vector_add(size, -1, move, recursion->x);
+    recursion->travelled +=
+        sqrt(fabs(r_y * vector_dot(size, u->y, move) + r_q * vector_dot(size, u->q, move)));
+}
+
+/* The paper computes x = H (u - g) from running sums, which cancel. With d = x - z+, the same point is
+ * x - H r, where r = (1 + y'd/alpha) y - (1 + q'd/beta) q is the new gradient of the models' sum at x. */
+static void move_iterate(recursion_t *recursion, const update_t *u, const double *z)
+{
+    size_t size = recursion->size;
+    double *d = recursion->work + 2 * size;
+    vector_subtract(size, recursion->x, z, d);
+    double r_y = 1 + vector_dot(size, u->y, d) / u->alpha;
+    double r_q = -1 - vector_dot(size, u->q, d) / u->beta;
+    /* H y = (alpha v + alpha v'q w/(beta - q'w))/(alpha + v'y), and H q = beta w/(beta - q'w) */
+    double h_v = r_y * u->alpha / (u->alpha + u->vy);
+    double h_w = (r_q * u->beta + h_v * u->vq) / (u->beta - u->qw);
+    step(recursion, u, r_y, r_q, h_v, h_w);
+}
+
 bool recursion_update(recursion_t *recursion, const double *point, double alpha, double beta, bool learn)
 {
     size_t size = recursion->size;
-    const double *y = recursion->pair, *q = y + size;
-    double *v = recursion->work, *w = v + size, *d = w + size;
-    vector_copy(2 * size, y, v);
-    factor_solve(recursion->start, 2, v);
-    terms_apply(recursion->terms, 2, y, v);
-
-    double vy = vector_dot(size, v, y), vq = vector_dot(size, v, q), first = alpha + vy;
-    double qw = vector_dot(size, w, q) - vq * vq / first, second = beta - qw;
-    bool keep = learn && beta > 1e-250 && alpha > UNSAFE * beta && beta > UNSAFE * alpha && vy > 0 &&
-                second > UNSAFE * beta && isfinite(first) && isfinite(second);
-    double along_y = 1, along_q = -1, along_v = 1, along_w = -1;
-    if (keep) {
-        vector_add(size, -vq / first, v, w);
-        terms_add(recursion->terms, -1 / first, v);
-        terms_add(recursion->terms, 1 / second, w);
-        vector_subtract(size, recursion->x, point, d);
-        along_y += vector_dot(size, y, d) / alpha;
-        along_q -= vector_dot(size, q, d) / beta;
-        along_v = along_y * alpha / first;
-        along_w = (along_q * beta + along_v * vq) / second;
+    update_t u = {.y = recursion->pair,
+                  .q = recursion->pair + size,
+                  .alpha = alpha,
+                  .beta = beta,
+                  .v = recursion->work,
+                  .w = recursion->work + size};
+    apply_inverse(recursion, &u);
+    if (!learn || !is_safe(&u) || !terms_reserve(recursion->terms, 2)) {
+        step(recursion, &u, 1, -1, 1, -1); /* B stays and only its centre moves, so r = y - q */
+        return false;
     }
-    vector_scale(size, along_v, v);
-    vector_add(size, along_w, w, v);
-    vector_add(size, -1, v, recursion->x);
-    recursion->travelled += sqrt(fabs(along_y * vector_dot(size, y, v) + along_q * vector_dot(size, q, v)));
-    return keep;
+    update_inverse(recursion, &u);
+    move_iterate(recursion, &u, point);
+    return true;
 }
 
 double recursion_length(recursion_t *recursion, const double *from, const double *to)

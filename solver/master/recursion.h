@@ -16,7 +16,7 @@ typedef struct {
     double travelled; /* the lengths of x's steps so far, each in the summed matrix's norm */
 } recursion_t;
 
-void recursion_init(recursion_t *recursion, size_t size);
+bool recursion_init(recursion_t *recursion, size_t size); /* false when memory runs out */
 void recursion_release(recursion_t *recursion);
 
 /* Centres every model on one point, with this gradient of their sum. Takes ownership of `start`. */

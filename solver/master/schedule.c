@@ -2,11 +2,22 @@
 
 #include <math.h>
 
-#include "solver/master/pace.h"
+#include "solver/master/shards.h"
 
 /* Fractions by which the objective must have fallen since the anchor, for its B0 to be out of date. */
 static const double STALE_FULL = 0.01, STALE_DIAGONAL = 0.2;
-enum { DIAGONAL_WINDOW = 60 };
+
+/* Probes over which progress is judged: enough for BFGS to have learned something. A full B0 adds the root of
+ * its cost, and waits for this part of that root before it counts as stale. */
+static const double DIAGONAL_WINDOW = 60, FULL_WINDOW = 3, STALE_WAIT = 0.5;
+
+/* A new full B0 needs this many passes to finish the solve, and at the least two. It must win back its own
+ * cost several times over, since the rate so far is a rough guide. */
+static const double PASSES_AFTER_ANCHOR = 8, LEAST_PASSES_AFTER_ANCHOR = 2, ANCHOR_PAYBACK = 3;
+
+/* Progress has stopped: the gap's logarithm falls by less than the first a probe, and the objective by less
+ * than the second in a whole window. */
+static const double STOPPED_RATE = 0.002, STOPPED_FALL = 1e-9;
 
 /* The paper's update is four vectors and ours is three, so the fourth can pay for diagonal anchors. */
 static const double ANCHOR_VECTORS = 6;
@@ -14,32 +25,32 @@ static const double ANCHOR_VECTORS = 6;
 static void open_window(schedule_t *schedule, const solve_t *solve)
 {
     schedule->window_probes = 0;
-    schedule->window_gap = solve->low_gap;
-    schedule->window_value = solve->best_value;
+    schedule->window_gap = solve->rule.low_gap;
+    schedule->window_value = solve->best.value;
 }
 
 void schedule_anchored(schedule_t *schedule, const solve_t *solve, double begun_at)
 {
-    schedule->anchor_time = solve->now - begun_at;
+    schedule->anchor_time = solve->shards.now - begun_at;
     schedule->probes = 0;
     schedule->vectors_saved -= ANCHOR_VECTORS;
-    schedule->recent_gaps[0] = schedule->recent_gaps[1] = solve->low_gap;
-    schedule->anchor_value = solve->best_value;
+    schedule->recent_gaps[0] = schedule->recent_gaps[1] = solve->rule.low_gap;
+    schedule->anchor_value = solve->best.value;
     open_window(schedule, solve);
 }
 
 /* In passes. A slow link or machine makes it cheaper than the plan expects. */
 static double anchor_cost(const schedule_t *schedule, const solve_t *solve, const plan_t *plan)
 {
-    return fmin(plan->anchor_cost, schedule->anchor_time / pace_slowest(solve));
+    return fmin(plan->anchor_cost, schedule->anchor_time / shards_slowest_pace(&solve->shards));
 }
 
 /* The objective's fall stands in for the change in curvature. */
 static bool is_stale(const schedule_t *schedule, const solve_t *solve, const plan_t *plan)
 {
-    double fall = schedule->anchor_value / solve->best_value - 1, probes = (double)schedule->probes;
+    double fall = schedule->anchor_value / solve->best.value - 1, probes = (double)schedule->probes;
     if (plan->form == FORM_FULL)
-        return probes >= 1 + 0.5 * sqrt(anchor_cost(schedule, solve, plan)) && fall > STALE_FULL;
+        return probes >= 1 + STALE_WAIT * sqrt(anchor_cost(schedule, solve, plan)) && fall > STALE_FULL;
     return plan->form == FORM_DIAGONAL && probes >= ANCHOR_VECTORS / 2 &&
            schedule->vectors_saved >= ANCHOR_VECTORS && fall > STALE_DIAGONAL;
 }
@@ -47,19 +58,20 @@ static bool is_stale(const schedule_t *schedule, const solve_t *solve, const pla
 /* At the rate of the last two probes, the solve will end before an anchor could pay for itself. */
 static bool is_nearly_done(const schedule_t *schedule, const solve_t *solve, const plan_t *plan)
 {
-    double rate = log(schedule->recent_gaps[0] / solve->low_gap) / 2;
-    return log(solve->low_gap / solve->settings->tol) <= rate * (2 + anchor_cost(schedule, solve, plan));
+    double rate = log(schedule->recent_gaps[0] / solve->rule.low_gap) / 2;
+    return log(solve->rule.low_gap / solve->settings->tol) <=
+           rate * (LEAST_PASSES_AFTER_ANCHOR + anchor_cost(schedule, solve, plan));
 }
 
 /* A new full B0 is worth having if the solve would otherwise go on for much longer than it takes. A new
  * diagonal only clears the rounding drift out of H, so it waits until progress stops. */
 static bool is_slow(const schedule_t *schedule, const solve_t *solve, const plan_t *plan)
 {
-    double rate = log(schedule->window_gap / solve->low_gap) / (double)schedule->window_probes;
+    double rate = log(schedule->window_gap / solve->rule.low_gap) / (double)schedule->window_probes;
     if (plan->form == FORM_FULL)
-        return !(log(solve->low_gap / solve->settings->tol) <=
-                 rate * (8 + 3 * anchor_cost(schedule, solve, plan)));
-    return !(rate > 0.002) && solve->best_value >= schedule->window_value * (1 - 1e-9);
+        return !(log(solve->rule.low_gap / solve->settings->tol) <=
+                 rate * (PASSES_AFTER_ANCHOR + ANCHOR_PAYBACK * anchor_cost(schedule, solve, plan)));
+    return !(rate > STOPPED_RATE) && solve->best.value >= schedule->window_value * (1 - STOPPED_FALL);
 }
 
 bool schedule_probed(schedule_t *schedule, const solve_t *solve, const plan_t *plan)
@@ -70,10 +82,11 @@ bool schedule_probed(schedule_t *schedule, const solve_t *solve, const plan_t *p
         return false;
     bool nearly_done = is_nearly_done(schedule, solve, plan);
     schedule->recent_gaps[0] = schedule->recent_gaps[1];
-    schedule->recent_gaps[1] = solve->low_gap;
+    schedule->recent_gaps[1] = solve->rule.low_gap;
     if (is_stale(schedule, solve, plan) && !nearly_done)
         return true;
-    double window = plan->form == FORM_FULL ? 3 + sqrt(anchor_cost(schedule, solve, plan)) : DIAGONAL_WINDOW;
+    double window =
+        plan->form == FORM_FULL ? FULL_WINDOW + sqrt(anchor_cost(schedule, solve, plan)) : DIAGONAL_WINDOW;
     window *= (double)(1 + schedule->slow_anchors);
     if ((double)++schedule->window_probes < window)
         return false;

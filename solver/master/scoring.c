@@ -10,8 +10,8 @@ static void *start(solve_t *solve)
 {
     scoring_t *scoring = must_alloc(1, sizeof *scoring);
     scoring->solve = solve;
-    probe_init(&scoring->probe, solve->size, solve->shard_count);
-    vector_copy(solve->size, solve->best, scoring->probe.point);
+    if (solve_allocated(solve, probe_init(&scoring->probe, solve->size, solve->shards.count)))
+        vector_copy(solve->size, solve->best.point, scoring->probe.point);
     return scoring;
 }
 
@@ -34,9 +34,9 @@ static void reply(void *state, size_t shard, reader_t *in)
     evaluation_read(&solve->answer, solve->size, in);
     if (!reader_done(in))
         return;
-    solve_count_passes(solve, shard, 1);
+    solve_count_passes(solve, shard);
     if (probe_add(&scoring->probe, &solve->answer)) {
-        solve->best_value = scoring->probe.value;
+        solve->best.value = scoring->probe.value;
         solve->status = FIT_CONVERGED;
     }
 }

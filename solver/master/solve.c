@@ -6,23 +6,58 @@
 #include "common/alloc.h"
 #include "solver/master/gap.h"
 
-void solve_init(solve_t *solve)
+/* A bound can be tight, so it must clear its threshold by more than the objective's rounding. */
+static const double SAFETY = 0.99;
+static const double EXACT_FIT =
+    1e-26; /* of the targets' squares: residuals of a few hundred units of rounding */
+static const double NEW_LOW_GAP = 0.9; /* of the lowest so far; a smaller fall can be noise */
+
+static void set_thresholds(solve_t *solve, const census_t *total, double mass)
+{
+    const loss_t *loss = solve->problem.loss;
+    stop_rule_t *rule = &solve->rule;
+    if (penalty_is_none(solve->problem.penalty))
+        rule->separable_below = SAFETY * loss->mistake_cost * total->least_weight / mass;
+    if (loss_has_classes(loss)) {
+        rule->wild_above = 2 + 2 * log(fmax((double)solve->problem.outputs, 2));
+        return;
+    }
+    rule->exact_below =
+        EXACT_FIT * (loss->target == TARGET_COUNT ? total->target_sum : total->target_squares) / mass;
+    rule->wild_above = 2 + 2 * total->target_squares / mass;
+}
+
+bool solve_init(solve_t *solve, const census_t *total, double mass)
 {
     solve->size = problem_size(&solve->problem);
     solve->status = FIT_RUNNING;
-    solve->best_gradient = vector_new(solve->size);
-    solve->answer.gradient = vector_new(solve->size);
-    solve->best_value = solve->low_value = solve->low_gap = INFINITY;
-    solve->gap = solve->gradient_norm = NAN;
-    moments_init(&solve->scales, solve->problem.features, false);
+    solve->best.value = solve->rule.low_value = solve->rule.low_gap = INFINITY;
+    solve->best.gap = solve->best.gradient_norm = NAN;
+    set_thresholds(solve, total, mass);
+    bool ok = moments_init(&solve->rule.scales, solve->problem.features, false);
+    solve->best.gradient = vector_try_new(solve->size, &ok);
+    solve->answer.gradient = vector_try_new(solve->size, &ok);
+    return solve_allocated(solve, ok);
 }
 
 void solve_release(solve_t *solve)
 {
-    free(solve->best_gradient);
+    free(solve->best.gradient);
     free(solve->answer.gradient);
-    moments_release(&solve->scales);
+    moments_release(&solve->rule.scales);
     *solve = (solve_t){0};
+}
+
+bool solve_allocated(solve_t *solve, bool succeeded)
+{
+    if (!succeeded)
+        solve_stop(solve, FIT_FAILED, MASTER_OUT_OF_MEMORY);
+    return succeeded;
+}
+
+void solve_begin_phase(solve_t *solve)
+{
+    solve->phase++;
 }
 
 void solve_name_form(solve_t *solve, curvature_form_t form)
@@ -33,37 +68,37 @@ void solve_name_form(solve_t *solve, curvature_form_t form)
 
 void solve_set_scales(solve_t *solve, const curvature_t *measured)
 {
-    moments_t *scales = &solve->scales;
-    moments_release(scales);
-    moments_init(scales, solve->problem.features, false);
+    moments_t *scales = &solve->rule.scales;
+    moments_clear(scales);
     for (size_t m = 0; m < measured->count; m++)
         moments_merge(scales, &measured->blocks[m]);
     vector_scale(scales->features, 1 / (double)measured->count, scales->diagonal);
-    solve->scales_are_fresh = true;
-    scales->mass = fmax(scales->mass / (double)measured->count, 1e-100);
+    solve->rule.scales_are_fresh = true;
+    scales->mass = fmax(scales->mass / (double)measured->count, LEAST_MASS);
 }
 
 static double l1_penalty(const problem_t *problem, const double *point)
 {
     double sum = 0;
-    for (size_t k = 0; problem->l1 > 0 && k < problem->outputs; k++)
-        for (size_t j = 0; j < problem->features; j++)
-            sum += fabs(point[k * problem_width(problem) + j]);
-    return problem->l1 * sum;
+    for (size_t k = 0; k < problem->outputs; k++)
+        sum += penalty_l1_value(problem->penalty, problem->features, point + k * problem_width(problem));
+    return sum;
 }
 
 double solve_rise(const solve_t *solve, const probe_t *probe)
 {
     const problem_t *problem = &solve->problem;
-    double rise = probe->value + l1_penalty(problem, probe->point) - solve->best_value;
-    if (!isfinite(rise) || fabs(rise) > INDISTINCT * solve->best_value)
+    double rise = probe->value + l1_penalty(problem, probe->point) - solve->best.value;
+    if (!isfinite(rise) || fabs(rise) > INDISTINCT * solve->best.value)
         return isfinite(probe->value) ? rise : INFINITY;
     rise = 0; /* the trapezoid rule, which is exact for a quadratic */
     for (size_t at = 0; at < solve->size; at += problem_width(problem))
         for (size_t i = at; i <= at + problem->features; i++) {
-            rise += (probe->gradient[i] + solve->best_gradient[i]) / 2 * (probe->point[i] - solve->best[i]);
             rise +=
-                i < at + problem->features ? problem->l1 * (fabs(probe->point[i]) - fabs(solve->best[i])) : 0;
+                (probe->gradient[i] + solve->best.gradient[i]) / 2 * (probe->point[i] - solve->best.point[i]);
+            rise += i < at + problem->features
+                        ? problem->penalty.l1 * (fabs(probe->point[i]) - fabs(solve->best.point[i]))
+                        : 0;
         }
     return rise;
 }
@@ -72,41 +107,41 @@ static gap_t relative_gap(const solve_t *solve, const probe_t *probe, double val
 {
     if (!isfinite(value))
         return (gap_t){INFINITY, INFINITY};
-    if (value <= solve->exact_below)
+    if (value <= solve->rule.exact_below)
         return (gap_t){0};
-    gap_t gap = gap_bound(&solve->problem, &solve->scales, probe->point, probe->gradient);
+    gap_t gap = gap_bound(&solve->problem, &solve->rule.scales, probe->point, probe->gradient);
     return (gap_t){gap.proved / value, gap.resolved / value};
 }
 
 static void note_progress(solve_t *solve, double value, double gap)
 {
-    solve->idle_checks++;
-    if (value < solve->low_value * (1 - INDISTINCT) || gap < solve->low_gap * 0.9) {
-        solve->idle_checks = 0;
-        solve->low_value = fmin(value, solve->low_value);
-        solve->low_gap = fmin(gap, solve->low_gap);
+    solve->rule.idle_checks++;
+    if (value < solve->rule.low_value * (1 - INDISTINCT) || gap < solve->rule.low_gap * NEW_LOW_GAP) {
+        solve->rule.idle_checks = 0;
+        solve->rule.low_value = fmin(value, solve->rule.low_value);
+        solve->rule.low_gap = fmin(gap, solve->rule.low_gap);
     }
 }
 
 bool solve_judge(solve_t *solve, const probe_t *probe)
 {
     double value = probe->value + l1_penalty(&solve->problem, probe->point);
-    double within = 0.99 * solve->settings->tol / (1 + solve->settings->tol); /* the bound can be tight */
+    double within = SAFETY * solve->settings->tol / (1 + solve->settings->tol);
     gap_t bounds = relative_gap(solve, probe, value);
     double gap = bounds.resolved;
-    solve->wants_anchor = gap <= within / 2;
-    bool converged = bounds.proved <= within || (solve->wants_anchor && solve->scales_are_fresh);
-    solve->scales_are_fresh = false;
+    solve->rule.wants_anchor = gap <= within / 2;
+    bool converged = bounds.proved <= within || (solve->rule.wants_anchor && solve->rule.scales_are_fresh);
+    solve->rule.scales_are_fresh = false;
     note_progress(solve, value, gap);
     solve->report->checks++;
     if (!converged && !(solve_rise(solve, probe) <= 0))
         return false;
-    vector_copy(solve->size, probe->point, solve->best);
-    vector_copy(solve->size, probe->gradient, solve->best_gradient);
-    solve->best_value = value;
-    solve->gap = gap;
-    solve->gradient_norm = gradient_norm(&solve->problem, solve->best, solve->best_gradient);
-    if (value < solve->separable_below)
+    vector_copy(solve->size, probe->point, solve->best.point);
+    vector_copy(solve->size, probe->gradient, solve->best.gradient);
+    solve->best.value = value;
+    solve->best.gap = gap;
+    solve->best.gradient_norm = gradient_norm(&solve->problem, solve->best.point, solve->best.gradient);
+    if (value < solve->rule.separable_below)
         solve_stop(
             solve, FIT_FAILED,
             "the classes are separable, so with l2: 0 there is no best model; set l2 above 0, or to auto");
@@ -115,24 +150,15 @@ bool solve_judge(solve_t *solve, const probe_t *probe)
     return true;
 }
 
-/* An epoch ends once every shard has answered a request that was made within it. */
 void solve_count_update(solve_t *solve, size_t shard)
 {
-    solve_shard_t *from = &solve->shards[shard];
     solve->report->updates++;
-    solve->heard_count += from->fresh && !from->heard;
-    from->heard = from->fresh;
-    if (solve->heard_count == solve->shard_count) {
-        solve->report->epochs++;
-        solve->heard_count = 0;
-        for (size_t i = 0; i < solve->shard_count; i++)
-            solve->shards[i].heard = solve->shards[i].fresh = false;
-    }
+    solve->report->epochs += shards_count_update(&solve->shards, shard);
 }
 
-void solve_count_passes(solve_t *solve, size_t shard, double evaluations)
+void solve_count_passes(solve_t *solve, size_t shard)
 {
-    solve->report->passes += evaluations * solve->shards[shard].row_share;
+    solve->report->passes += solve->shards.at[shard].sweeps * solve->shards.at[shard].row_share;
 }
 
 void solve_stop(solve_t *solve, fit_status_t status, const char *reason)
@@ -153,10 +179,10 @@ void solve_stall(solve_t *solve)
 bool solve_accept_start(solve_t *solve, const probe_t *probe)
 {
     bool at_zero = vector_dot(solve->size, probe->point, probe->point) == 0;
-    if (isfinite(probe->value) && (at_zero || probe->value <= solve->wild_above))
+    if (isfinite(probe->value) && (at_zero || probe->value <= solve->rule.wild_above))
         return true;
-    vector_zero(solve->size, solve->best);
-    solve->best_value = INFINITY;
+    vector_zero(solve->size, solve->best.point);
+    solve->best.value = INFINITY;
     if (at_zero)
         solve_stop(solve, FIT_FAILED, "the data overflows double precision; rescale its largest values");
     return false;

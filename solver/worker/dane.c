@@ -12,6 +12,8 @@
 #include "common/alloc.h"
 #include "solver/worker/task_state.h"
 
+static const double LEAST_SHRINKAGE = 1e-3; /* of `a`, below which u and g would cancel too many digits */
+
 typedef struct {
     double row_bound; /* no row's mean-objective curvature exceeds this */
     double *g, *u;
@@ -48,14 +50,19 @@ static double find_row_bound(const objective_t *objective)
     return bound;
 }
 
-static svrg_t *svrg_new(const desk_t *desk)
+static svrg_t *svrg_new(const task_state_t *state)
 {
-    size_t batch = desk->objective->problem.outputs * LOSS_BATCH;
+    size_t batch = state->objective->problem.outputs * LOSS_BATCH;
     svrg_t *svrg = must_alloc(1, sizeof *svrg);
-    svrg->row_bound = find_row_bound(desk->objective);
-    svrg->g = vector_new(2 * desk->size);
-    svrg->u = svrg->g + desk->size;
-    svrg->scores = vector_new(3 * batch);
+    svrg->row_bound = find_row_bound(state->objective);
+    bool ok = true;
+    svrg->g = vector_try_new(2 * state->size, &ok);
+    svrg->scores = vector_try_new(3 * batch, &ok);
+    if (!ok) {
+        destroy(svrg);
+        return NULL;
+    }
+    svrg->u = svrg->g + state->size;
     svrg->slopes = svrg->scores + batch;
     svrg->curvatures = svrg->slopes + batch;
     return svrg;
@@ -72,9 +79,9 @@ static void flush(svrg_t *svrg, const problem_t *problem)
     svrg->b = 0;
 }
 
-static void take_step(svrg_t *svrg, const desk_t *desk, batch_t row)
+static void take_step(svrg_t *svrg, const task_state_t *state, batch_t row)
 {
-    const objective_t *objective = desk->objective;
+    const objective_t *objective = state->objective;
     const problem_t *problem = &objective->problem;
     const row_kernels_t *kernels = row_kernels_for(objective->isa);
     size_t width = problem_width(problem), last = problem->features;
@@ -82,7 +89,7 @@ static void take_step(svrg_t *svrg, const desk_t *desk, batch_t row)
     rows_weigh(&objective->rows, row, row_scale(objective), weights);
     weights[1] = weights[0];
     for (size_t k = 0; k < problem->outputs; k++) {
-        const double *x = desk->point + k * width, *u = svrg->u + k * width, *g = svrg->g + k * width;
+        const double *x = state->point + k * width, *u = svrg->u + k * width, *g = svrg->g + k * width;
         double *scores = svrg->scores + k * LOSS_BATCH;
         scores[1] = kernels->dot(row.block, row.first, x) + x[last];
         scores[0] = scores[1] + svrg->a * kernels->dot(row.block, row.first, u) +
@@ -90,7 +97,7 @@ static void take_step(svrg_t *svrg, const desk_t *desk, batch_t row)
     }
     problem->loss->kernels[objective->isa]->evaluate(
         &(loss_batch_t){2, problem->outputs, targets, weights, svrg->scores, svrg->slopes, svrg->curvatures});
-    double shrink = 1 - svrg->step * (problem->l2 + svrg->mu);
+    double shrink = 1 - svrg->step * (problem->penalty.l2 + svrg->mu);
     svrg->a *= shrink;
     svrg->b = shrink * svrg->b - svrg->step;
     for (size_t k = 0; k < problem->outputs; k++) {
@@ -100,31 +107,33 @@ static void take_step(svrg_t *svrg, const desk_t *desk, batch_t row)
         if (problem->intercept)
             u[last] -= svrg->step * (change + svrg->g[k * width + last] + svrg->mu * u[last]);
     }
-    if (svrg->a < 1e-3)
+    if (svrg->a < LEAST_SHRINKAGE)
         flush(svrg, problem);
 }
 
-void dane_solve_command(desk_t *desk, reader_t *in, writer_t *out)
+void dane_solve_command(task_state_t *state, reader_t *in, writer_t *out)
 {
-    if (desk->destroy_method != destroy)
-        desk_adopt(desk, svrg_new(desk), destroy);
-    svrg_t *svrg = desk->method;
-    const objective_t *objective = desk->objective;
+    if (state->destroy_method != destroy)
+        task_adopt(state, svrg_new(state), destroy);
+    svrg_t *svrg = state->method;
+    if (!task_allocated(state, svrg != NULL, in))
+        return;
+    const objective_t *objective = state->objective;
     size_t rows = objective->rows.dataset->rows;
     svrg->mu = get_finite(in);
-    get_vector(in, desk->size, svrg->g);
+    get_vector(in, state->size, svrg->g);
     in->failed |= svrg->mu < 0;
     if (in->failed)
         return;
-    svrg->step = 1 / (2 * (svrg->row_bound + objective->problem.l2 + svrg->mu));
+    svrg->step = 1 / (2 * (svrg->row_bound + objective->problem.penalty.l2 + svrg->mu));
     svrg->a = 1;
     svrg->b = 0;
-    vector_zero(desk->size, svrg->u);
+    vector_zero(state->size, svrg->u);
     for (size_t i = 0; i < rows; i++)
-        take_step(svrg, desk, rows_batch(&objective->rows, random_below(&desk->random, rows), 1));
+        take_step(svrg, state, rows_batch(&objective->rows, random_below(&state->random, rows), 1));
     flush(svrg, &objective->problem);
-    bool finite = vector_is_finite(desk->size, svrg->u);
+    bool finite = vector_is_finite(state->size, svrg->u);
     put_u8(out, finite ? ANSWER_FINITE : ANSWER_OVERFLOW);
     if (finite)
-        put_f64s(out, svrg->u, desk->size);
+        put_f64s(out, svrg->u, state->size);
 }

@@ -29,9 +29,12 @@ static void destroy(void *method)
 
 static local_model_t *model_new(size_t size)
 {
+    double *vectors = try_alloc(5 * size, sizeof *vectors, NULL);
+    if (!vectors)
+        return NULL;
     local_model_t *model = must_alloc(1, sizeof *model);
     model->terms = terms_new(size);
-    model->z = vector_new(5 * size);
+    model->z = vectors;
     model->z_gradient = model->z + size;
     model->s = model->z_gradient + size;
     model->y = model->s + size;
@@ -39,10 +42,10 @@ static local_model_t *model_new(size_t size)
     return model;
 }
 
-static void recentre(local_model_t *model, const desk_t *desk)
+static void recentre(local_model_t *model, const task_state_t *state)
 {
-    vector_copy(desk->size, desk->point, model->z);
-    vector_copy(desk->size, desk->gradient, model->z_gradient);
+    vector_copy(state->size, state->point, model->z);
+    vector_copy(state->size, state->gradient, model->z_gradient);
 }
 
 /* This shard's own full matrices are a better start than a part of the sum, and need not travel. */
@@ -55,22 +58,24 @@ static void add_to_diagonals(curvature_t *own, double part, reader_t *in)
     }
 }
 
-void qn_restart_command(desk_t *desk, reader_t *in, writer_t *out)
+void qn_restart_command(task_state_t *state, reader_t *in, writer_t *out)
 {
     (void)out;
     bool fold = get_u8(in);
     double part = get_finite(in);
     curvature_form_t form = get_u8(in);
-    in->failed |= part <= 0 || !desk->measured || (form != FORM_IDENTITY && form != desk->measured->form) ||
-                  (fold && (double)desk->size * (double)desk->size * sizeof(double) > desk->memory);
+    in->failed |= part <= 0 || !state->measured || (form != FORM_IDENTITY && form != state->measured->form) ||
+                  (fold && (double)state->size * (double)state->size * sizeof(double) > state->memory);
     if (in->failed)
         return;
-    if (desk->destroy_method != destroy)
-        desk_adopt(desk, model_new(desk->size), destroy);
-    local_model_t *model = desk->method;
+    if (state->destroy_method != destroy)
+        task_adopt(state, model_new(state->size), destroy);
+    local_model_t *model = state->method;
+    if (!task_allocated(state, model != NULL, in))
+        return;
     curvature_destroy(model->start);
-    model->start = desk->measured;
-    desk->measured = NULL;
+    model->start = state->measured;
+    state->measured = NULL;
     model->start->form = form;
     model->part = form == FORM_FULL ? 1 : part;
     if (form == FORM_FULL)
@@ -78,43 +83,43 @@ void qn_restart_command(desk_t *desk, reader_t *in, writer_t *out)
     else if (form == FORM_DIAGONAL)
         curvature_read_blocks(model->start, in);
     terms_clear(model->terms, fold);
-    recentre(model, desk);
+    recentre(model, state);
 }
 
-static bool form_pair(local_model_t *model, const desk_t *desk)
+static bool form_pair(local_model_t *model, const task_state_t *state)
 {
-    size_t size = desk->size;
-    vector_subtract(size, desk->point, model->z, model->s);
+    size_t size = state->size;
+    vector_subtract(size, state->point, model->z, model->s);
     vector_copy(size, model->s, model->y);
     curvature_times(model->start, model->y, model->q);
     vector_scale(size, model->part, model->q);
     terms_apply(model->terms, 1, model->s, model->q);
-    vector_subtract(size, desk->gradient, model->z_gradient, model->y);
+    vector_subtract(size, state->gradient, model->z_gradient, model->y);
     model->alpha = vector_dot(size, model->y, model->s);
     model->beta = vector_dot(size, model->s, model->q);
     return isfinite(model->alpha) && isfinite(model->beta) && vector_is_finite(size, model->q);
 }
 
-void qn_update_command(desk_t *desk, reader_t *in, writer_t *out)
+void qn_update_command(task_state_t *state, reader_t *in, writer_t *out)
 {
     bool keep = get_u8(in);
-    get_vector(in, desk->size, desk->point);
-    local_model_t *model = desk_method(desk, destroy, in);
+    get_vector(in, state->size, state->point);
+    local_model_t *model = task_method(state, destroy, in);
     if (!model)
         return;
-    double listed = (double)terms_listed(model->terms) * (double)desk->size * sizeof(double);
-    in->failed |= keep && (!(model->alpha > 0 && model->beta > 0) || listed > desk->memory);
-    if (in->failed)
+    double listed = (double)terms_listed(model->terms) * (double)state->size * sizeof(double);
+    in->failed |= keep && (!bfgs_pair_is_safe(model->alpha, model->beta) || listed > state->memory);
+    if (in->failed || !task_allocated(state, !keep || terms_reserve(model->terms, 2), in))
         return;
     if (keep) {
         terms_add(model->terms, 1 / model->alpha, model->y);
         terms_add(model->terms, -1 / model->beta, model->q);
     }
-    double value = objective_evaluate(desk->objective, desk->point, desk->gradient);
-    if (!desk_answer(desk, form_pair(model, desk) ? value : NAN, out))
+    double value = objective_evaluate(state->objective, state->point, state->gradient);
+    if (!task_answer(state, form_pair(model, state) ? value : NAN, out))
         return;
-    put_f64s(out, model->q, desk->size);
+    put_f64s(out, model->q, state->size);
     put_f64(out, model->alpha);
     put_f64(out, model->beta);
-    recentre(model, desk);
+    recentre(model, state);
 }

@@ -8,14 +8,25 @@
 
 #include "common/alloc.h"
 
-enum { PANEL_ROWS = 256, RUN = 16 };
+enum {
+    PANEL_ROWS = 256,          /* enough for OpenBLAS to reach its full speed */
+    RUN = 16,                  /* rows that one vector sum can pass over */
+    THRESHOLD_ROUNDS = 3,      /* the sample's size need not be exact */
+    LEAST_FLOAT_FEATURES = 64, /* floats save nothing on fewer */
+};
+
+static const double FEW_ABOVE = 0.05;      /* of the sample; so few rows leave the threshold good enough */
+static const double SPARSE_DENSITY = 0.15; /* below this, scattered products beat OpenBLAS's dense ones */
+static const double SPARSE_SPREAD = 1e-8;  /* of a column's raw square; centring afterwards keeps 8 digits */
+static const double FLOAT_ROUNDING = 1e-6; /* of a long sum in floats */
+static const float ALIKE = 1e-3F;          /* far inside the error of the sampling */
 
 typedef struct {
     size_t position;
     double weight;
 } draw_t;
 
-typedef enum { BY_SINGLE_PANELS, BY_DOUBLE_PANELS, BY_SPARSE_ROWS } route_t;
+typedef enum { BY_SINGLE_PANELS, BY_DOUBLE_PANELS, BY_SPARSE_ROWS } summing_t;
 
 /* One thread's sums. */
 typedef struct {
@@ -29,10 +40,11 @@ typedef struct {
     const moments_t *block;
     draw_t *draws;
     size_t draw_count, draw_capacity;
-    route_t route;
+    summing_t summing;
     double unit; /* the sums are in this unit, which keeps floats in range */
     size_t partial_count;
     partial_t *partials;
+    bool out_of_memory;
 } estimate_t;
 
 /* The sum of the curvatures under a threshold, and the count of the others. */
@@ -52,14 +64,14 @@ static inline float sum_below(const float *curvatures, size_t count, float thres
 static double find_threshold(const float *curvatures, size_t rows, double mass, size_t sample)
 {
     double threshold = sample < rows ? mass / (double)sample : 0;
-    for (int round = 0; round < 3 && sample < rows; round++) {
+    for (int round = 0; round < THRESHOLD_ROUNDS && sample < rows; round++) {
         double below = 0, above = 0;
         for (size_t at = 0; at < rows; at += PANEL_ROWS) {
             float others;
             below += sum_below(curvatures + at, min_size(PANEL_ROWS, rows - at), (float)threshold, &others);
             above += others;
         }
-        if (above < 0.05 * (double)sample)
+        if (above < FEW_ABOVE * (double)sample)
             break;
         threshold = below / fmax((double)sample - above, 1);
     }
@@ -69,8 +81,13 @@ static double find_threshold(const float *curvatures, size_t rows, double mass, 
 static void add_draw(estimate_t *estimate, size_t position, double weight)
 {
     if (estimate->draw_count == estimate->draw_capacity) {
-        estimate->draw_capacity = 2 * estimate->draw_capacity + PANEL_ROWS;
-        estimate->draws = must_resize(estimate->draws, estimate->draw_capacity, sizeof(draw_t));
+        size_t capacity = 2 * estimate->draw_capacity + PANEL_ROWS;
+        draw_t *draws = try_resize(estimate->draws, capacity, sizeof *draws, NULL);
+        estimate->out_of_memory |= !draws;
+        if (!draws)
+            return;
+        estimate->draws = draws;
+        estimate->draw_capacity = capacity;
     }
     estimate->draws[estimate->draw_count++] = (draw_t){position, weight};
 }
@@ -101,7 +118,7 @@ static void draw_rows(estimate_t *estimate, const float *curvatures, double thre
 
 /* Sparse rows are centred after summing, which loses the digits of a column with a large offset. Floats
  * serve only where their rounding is small beside the penalty. */
-static route_t choose_route(const objective_t *objective, const moments_t *block)
+static summing_t choose_summing(const objective_t *objective, const moments_t *block)
 {
     const dataset_t *dataset = objective->rows.dataset;
     double features = (double)block->features, values = 0, largest = 0;
@@ -111,20 +128,21 @@ static route_t choose_route(const objective_t *objective, const moments_t *block
         values += (double)block_values(&dataset->blocks[b]);
     }
     for (size_t j = 0; j < block->features; j++) {
-        sparse &= block->diagonal[j] >= 1e-8 * moments_raw(block, j);
+        sparse &= block->diagonal[j] >= SPARSE_SPREAD * moments_raw(block, j);
         largest = fmax(largest, block->diagonal[j]);
     }
-    if (sparse && values < 0.15 * features * (double)dataset->rows)
+    if (sparse && values < SPARSE_DENSITY * features * (double)dataset->rows)
         return BY_SPARSE_ROWS;
-    bool coarse = objective->share * objective->problem.l2 > 1e-6 * sqrt(features) * largest;
-    return coarse && features >= 64 ? BY_SINGLE_PANELS : BY_DOUBLE_PANELS;
+    bool coarse =
+        objective->share * objective->problem.penalty.l2 > FLOAT_ROUNDING * sqrt(features) * largest;
+    return coarse && features >= LEAST_FLOAT_FEATURES ? BY_SINGLE_PANELS : BY_DOUBLE_PANELS;
 }
 
 static void add_panel(const estimate_t *estimate, partial_t *partial, const draw_t *draws, size_t count)
 {
     const row_kernels_t *kernels = row_kernels_for(estimate->objective->isa);
     size_t features = estimate->block->features;
-    bool single = estimate->route == BY_SINGLE_PANELS;
+    bool single = estimate->summing == BY_SINGLE_PANELS;
     for (size_t i = 0; i < count; i++) {
         batch_t row = rows_batch(&estimate->objective->rows, draws[i].position, 1);
         kernels->centre(row.block, row.first, features, estimate->block->means,
@@ -151,19 +169,21 @@ static void add_sparse_rows(const estimate_t *estimate, partial_t *partial, cons
     }
 }
 
-static void sum_draws(void *context, size_t member)
+static void sum_draws(void *context, size_t thread)
 {
     const estimate_t *estimate = context;
-    if (member >= estimate->partial_count)
+    if (thread >= estimate->partial_count)
         return;
     size_t features = estimate->block->features;
-    size_t size = estimate->route == BY_SINGLE_PANELS ? sizeof(float) : sizeof(double);
-    partial_t *partial = &estimate->partials[member];
-    *partial = (partial_t){.square = must_alloc(features * features, size),
-                           .panel = must_alloc(features * PANEL_ROWS, size)};
-    size_t end = estimate->draw_count * (member + 1) / estimate->partial_count;
-    for (size_t at = estimate->draw_count * member / estimate->partial_count; at < end; at += PANEL_ROWS)
-        (estimate->route == BY_SPARSE_ROWS ? add_sparse_rows : add_panel)(
+    size_t size = estimate->summing == BY_SINGLE_PANELS ? sizeof(float) : sizeof(double);
+    partial_t *partial = &estimate->partials[thread];
+    *partial = (partial_t){.square = try_alloc(features * features, size, NULL),
+                           .panel = try_alloc(features * PANEL_ROWS, size, NULL)};
+    if (!partial->square || !partial->panel)
+        return;
+    size_t end = estimate->draw_count * (thread + 1) / estimate->partial_count;
+    for (size_t at = estimate->draw_count * thread / estimate->partial_count; at < end; at += PANEL_ROWS)
+        (estimate->summing == BY_SPARSE_ROWS ? add_sparse_rows : add_panel)(
             estimate, partial, estimate->draws + at, min_size(PANEL_ROWS, end - at));
 }
 
@@ -174,9 +194,9 @@ static void collect(const estimate_t *estimate, const partial_t *partial, double
     const float *singles = partial->square;
     for (size_t j = 0; j < features; j++)
         for (size_t i = j, at = j * features + j; i < features; i++, at++, matrix++) {
-            if (estimate->route == BY_SINGLE_PANELS)
+            if (estimate->summing == BY_SINGLE_PANELS)
                 *matrix += estimate->unit * singles[at];
-            else if (estimate->route == BY_DOUBLE_PANELS)
+            else if (estimate->summing == BY_DOUBLE_PANELS)
                 *matrix += square[at];
             else
                 *matrix += square[at] + (i > j ? square[i * features + j] : 0) - sum[i] * means[j] -
@@ -188,7 +208,7 @@ static void collect(const estimate_t *estimate, const partial_t *partial, double
 static bool are_alike(const float *a, const float *b, size_t rows)
 {
     for (size_t i = 0; i < rows; i++)
-        if (!(fabsf(a[i] - b[i]) <= 1e-3F * a[i]))
+        if (!(fabsf(a[i] - b[i]) <= ALIKE * a[i]))
             return false;
     return true;
 }
@@ -196,11 +216,14 @@ static bool are_alike(const float *a, const float *b, size_t rows)
 static void estimate_block(objective_t *objective, estimate_t *estimate, moments_t *block)
 {
     estimate->block = block;
-    estimate->route = choose_route(objective, block);
-    estimate->unit = estimate->route == BY_SINGLE_PANELS ? objective->share * objective->problem.l2 : 1;
+    estimate->summing = choose_summing(objective, block);
+    estimate->unit =
+        estimate->summing == BY_SINGLE_PANELS ? objective->share * objective->problem.penalty.l2 : 1;
     objective_run(objective, sum_draws, estimate);
     for (size_t i = 0; i < estimate->partial_count; i++) {
-        collect(estimate, &estimate->partials[i], block->matrix);
+        estimate->out_of_memory |= !estimate->partials[i].square || !estimate->partials[i].panel;
+        if (!estimate->out_of_memory)
+            collect(estimate, &estimate->partials[i], block->matrix);
         free(estimate->partials[i].square);
         free(estimate->partials[i].panel);
     }
@@ -216,8 +239,7 @@ bool hessian_estimate(objective_t *objective, curvature_t *curvature, const floa
     estimate_t estimate = {.objective = objective};
     estimate.partial_count = (size_t)fmax(1, fmin((double)objective->sweeper_count, affordable));
     estimate.partials = must_alloc(estimate.partial_count, sizeof *estimate.partials);
-    bool finite = true;
-    for (size_t m = 0; m < curvature->count; m++) {
+    for (size_t m = 0; m < curvature->count && !estimate.out_of_memory; m++) {
         moments_t *block = &curvature->blocks[m];
         const float *curvatures = row_curvatures + m * rows;
         if (m > 0 && are_alike(curvatures - rows, curvatures, rows)) {
@@ -226,9 +248,8 @@ bool hessian_estimate(objective_t *objective, curvature_t *curvature, const floa
         }
         draw_rows(&estimate, curvatures, find_threshold(curvatures, rows, block->mass, sample), random);
         estimate_block(objective, &estimate, block);
-        finite &= vector_is_finite(triangle_size(features), block->matrix);
     }
     free(estimate.draws);
     free(estimate.partials);
-    return finite;
+    return !estimate.out_of_memory;
 }

@@ -6,7 +6,8 @@
 #include "solver/worker/objective.h"
 
 /* Fills the matrix of each block that objective_measure has just filled, from about `sample` rows each.
- * The threads' sums take at most `memory` bytes, or one thread's worth. False if a matrix overflowed. */
+ * The threads' sums take at most `memory` bytes, or one thread's worth. False when memory runs out.
+ * A matrix that overflowed is left so. */
 bool hessian_estimate(objective_t *objective, curvature_t *curvature, const float *row_curvatures,
                       size_t sample, double memory, random_t *random);
 

@@ -9,8 +9,12 @@ enum {
     VALUES_FOR_A_THREAD = 100000, /* less work than this is not worth waking one */
     ROW_COST = 16,                /* a row's loss costs about as much as this many values */
     BATCH_VALUES = 32768,         /* a batch and the next stay in the second-level cache */
-    PIECES_A_THREAD = 32,         /* taken in turn, so that a core that is held up takes fewer */
-    CONFUSION_BATCHES = 64,
+    RANGES_A_THREAD = 32,         /* taken in turn, so that a core that is held up takes fewer */
+    SPARSE_VALUE_COST = 4,        /* a scattered value costs about as much as this many dense ones */
+    FEATURE_COST = 8,          /* a thread clears and adds up its own sums, at this many values a feature */
+    LEAST_BATCH_ROWS = 8,      /* two tiles of the dense kernels */
+    CONFUSION_BATCHES = 64,    /* the tree needs only the order of the largest confusions, */
+    CONFUSION_BATCH_ROWS = 16, /* so a thousand rows from all over the shard will do */
 };
 
 /* One thread's sums and scratch. */
@@ -24,12 +28,13 @@ typedef struct {
     objective_t *objective;
     const curvature_t *curvature; /* NULL for the gradient alone */
     float *row_curvatures;
-    atomic_size_t next_piece;
+    atomic_size_t next_range;
 } sweep_t;
 
 static double block_cost(const block_t *block)
 {
-    return (double)block_values(block) * (block->starts ? 4 : 1) + (double)block->rows * ROW_COST;
+    return (double)block_values(block) * (block->starts ? SPARSE_VALUE_COST : 1) +
+           (double)block->rows * ROW_COST;
 }
 
 /* The position of the row at which the cost so far reaches `cost`. */
@@ -44,30 +49,34 @@ static size_t position_at_cost(const dataset_t *dataset, double cost)
     return position;
 }
 
-static void divide_rows(objective_t *objective)
+static bool divide_rows(objective_t *objective)
 {
     const dataset_t *dataset = objective->rows.dataset;
     size_t outputs = objective->problem.outputs;
     double cost = 0;
     for (size_t b = 0; b < dataset->block_count; b++)
         cost += block_cost(&dataset->blocks[b]);
-    double worth = cost / ((double)VALUES_FOR_A_THREAD / (double)outputs + 8 * (double)dataset->features);
+    double worth =
+        cost / ((double)VALUES_FOR_A_THREAD / (double)outputs + FEATURE_COST * (double)dataset->features);
     size_t count = max_size(1, min_size(team_size(objective->team), (size_t)worth));
-    objective->piece_count = count > 1 ? count * PIECES_A_THREAD : 1;
-    objective->piece_starts = must_alloc(objective->piece_count + 1, sizeof(size_t));
-    for (size_t i = 1; i < objective->piece_count; i++)
-        objective->piece_starts[i] =
-            position_at_cost(dataset, cost * (double)i / (double)objective->piece_count);
-    objective->piece_starts[objective->piece_count] = dataset->rows;
+    objective->range_count = count > 1 ? count * RANGES_A_THREAD : 1;
+    objective->range_starts = must_alloc(objective->range_count + 1, sizeof(size_t));
+    for (size_t i = 1; i < objective->range_count; i++)
+        objective->range_starts[i] =
+            position_at_cost(dataset, cost * (double)i / (double)objective->range_count);
+    objective->range_starts[objective->range_count] = dataset->rows;
     objective->sweeper_count = count;
     objective->sweepers = must_alloc(count, sizeof *objective->sweepers);
     for (size_t i = 0; i < count; i++) {
         sweeper_t *sweeper = &objective->sweepers[i];
-        panel_init(&sweeper->gradient, dataset, outputs);
-        sweeper->scores = vector_new(3 * outputs * LOSS_BATCH);
+        bool ok = panel_init(&sweeper->gradient, dataset, outputs);
+        sweeper->scores = vector_try_new(3 * outputs * LOSS_BATCH, &ok);
+        if (!ok)
+            return false;
         sweeper->slopes = sweeper->scores + outputs * LOSS_BATCH;
         sweeper->curvatures = sweeper->slopes + outputs * LOSS_BATCH;
     }
+    return true;
 }
 
 objective_t *objective_new(const problem_t *problem, const dataset_t *dataset, team_t *team, isa_t isa)
@@ -75,10 +84,11 @@ objective_t *objective_new(const problem_t *problem, const dataset_t *dataset, t
     objective_t *objective = must_alloc(1, sizeof *objective);
     *objective = (objective_t){.problem = *problem, .share = 1, .isa = isa, .team = team};
     objective->scale = 1 / (double)max_size(dataset->rows, 1);
-    rows_init(&objective->rows, dataset);
-    panel_init(&objective->point, dataset, problem->outputs);
-    divide_rows(objective);
-    return objective;
+    if (rows_init(&objective->rows, dataset) && panel_init(&objective->point, dataset, problem->outputs) &&
+        divide_rows(objective))
+        return objective;
+    objective_destroy(objective);
+    return NULL;
 }
 
 void objective_destroy(objective_t *objective)
@@ -90,7 +100,7 @@ void objective_destroy(objective_t *objective)
         free(objective->sweepers[i].scores);
     }
     free(objective->sweepers);
-    free(objective->piece_starts);
+    free(objective->range_starts);
     panel_release(&objective->point);
     rows_release(&objective->rows);
     free(objective);
@@ -139,14 +149,14 @@ static void add_moments(const sweep_t *sweep, sweeper_t *sweeper, batch_t batch,
     }
 }
 
-static double sweep_piece(const sweep_t *sweep, sweeper_t *sweeper, size_t position, size_t end)
+static double sweep_range(const sweep_t *sweep, sweeper_t *sweeper, size_t position, size_t end)
 {
     const objective_t *objective = sweep->objective;
     double value = 0;
     while (position < end) {
         batch_t rest = rows_batch(&objective->rows, position, end - position), batch = rest;
         size_t most = LOSS_BATCH;
-        while (most > 8 && !rest.block->starts && most * rest.block->columns > BATCH_VALUES)
+        while (most > LEAST_BATCH_ROWS && !rest.block->starts && most * rest.block->columns > BATCH_VALUES)
             most /= 2;
         for (; batch.first < rest.first + rest.count; batch.first += batch.count, position += batch.count) {
             double weights[LOSS_BATCH];
@@ -160,18 +170,18 @@ static double sweep_piece(const sweep_t *sweep, sweeper_t *sweeper, size_t posit
     return value;
 }
 
-static void sweep_rows(void *context, size_t member)
+static void sweep_rows(void *context, size_t thread)
 {
     sweep_t *sweep = context;
     const objective_t *objective = sweep->objective;
-    if (member >= objective->sweeper_count)
+    if (thread >= objective->sweeper_count)
         return;
-    sweeper_t *sweeper = &objective->sweepers[member];
+    sweeper_t *sweeper = &objective->sweepers[thread];
     sweeper->value = 0;
     panel_zero(&sweeper->gradient);
-    for (size_t piece; (piece = atomic_fetch_add(&sweep->next_piece, 1)) < objective->piece_count;)
+    for (size_t range; (range = atomic_fetch_add(&sweep->next_range, 1)) < objective->range_count;)
         sweeper->value +=
-            sweep_piece(sweep, sweeper, objective->piece_starts[piece], objective->piece_starts[piece + 1]);
+            sweep_range(sweep, sweeper, objective->range_starts[range], objective->range_starts[range + 1]);
 }
 
 static double run_sweep(sweep_t *sweep, const double *point, double *gradient)
@@ -179,7 +189,7 @@ static double run_sweep(sweep_t *sweep, const double *point, double *gradient)
     objective_t *objective = sweep->objective;
     const problem_t *problem = &objective->problem;
     size_t size = problem_size(problem), features = problem->features;
-    double value = 0, l2 = objective->share * problem->l2;
+    double value = 0, l2 = objective->share * problem->penalty.l2;
     panel_set(&objective->point, point);
     objective_run(objective, sweep_rows, sweep);
     vector_zero(size, gradient);
@@ -214,43 +224,58 @@ static bool centre_moments(const double *firsts, const double *seconds, moments_
     return vector_is_finite(features + 1, seconds);
 }
 
-double objective_measure(objective_t *objective, const double *point, double *gradient,
-                         curvature_t *curvature, float *row_curvatures)
+/* Adds up the threads' sums in `work`. False after an overflow. */
+static bool gather_moments(const objective_t *objective, curvature_t *curvature, double *work)
 {
-    size_t width = problem_width(&objective->problem), count = curvature->count;
-    sweeper_t *end = objective->sweepers + objective->sweeper_count;
-    for (sweeper_t *sweeper = objective->sweepers; sweeper < end; sweeper++) {
-        panel_init(&sweeper->firsts, objective->rows.dataset, count);
-        panel_init(&sweeper->seconds, objective->rows.dataset, count);
+    size_t width = problem_width(&objective->problem);
+    double *firsts = work, *seconds = work + curvature->count * width;
+    for (size_t i = 0; i < objective->sweeper_count; i++) {
+        panel_add_to(&objective->sweepers[i].firsts, 1, firsts);
+        panel_add_to(&objective->sweepers[i].seconds, 1, seconds);
     }
-    double value = run_sweep(&(sweep_t){objective, curvature, row_curvatures, 0}, point, gradient);
-    double *firsts = vector_new(2 * count * width), *seconds = firsts + count * width;
+    bool finite = true;
+    for (size_t m = 0; m < curvature->count; m++)
+        finite &= centre_moments(firsts + m * width, seconds + m * width, &curvature->blocks[m]);
+    return finite;
+}
+
+bool objective_measure(objective_t *objective, const double *point, double *value, double *gradient,
+                       curvature_t *curvature, float *row_curvatures)
+{
+    const dataset_t *dataset = objective->rows.dataset;
+    sweeper_t *end = objective->sweepers + objective->sweeper_count;
+    bool ok = true;
+    double *work = vector_try_new(2 * curvature->count * problem_width(&objective->problem), &ok);
+    for (sweeper_t *sweeper = objective->sweepers; ok && sweeper < end; sweeper++)
+        ok = panel_init(&sweeper->firsts, dataset, curvature->count) &&
+             panel_init(&sweeper->seconds, dataset, curvature->count);
+    if (ok) {
+        *value = run_sweep(&(sweep_t){objective, curvature, row_curvatures, 0}, point, gradient);
+        if (!gather_moments(objective, curvature, work))
+            *value = NAN;
+    }
     for (sweeper_t *sweeper = objective->sweepers; sweeper < end; sweeper++) {
-        panel_add_to(&sweeper->firsts, 1, firsts);
-        panel_add_to(&sweeper->seconds, 1, seconds);
         panel_release(&sweeper->firsts);
         panel_release(&sweeper->seconds);
     }
-    for (size_t m = 0; m < count; m++)
-        if (!centre_moments(firsts + m * width, seconds + m * width, &curvature->blocks[m]))
-            value = NAN;
-    free(firsts);
-    return value;
+    free(work);
+    return ok;
 }
 
 void objective_confusion(objective_t *objective, double *confusion)
 {
     size_t outputs = objective->problem.outputs, rows = objective->rows.dataset->rows;
-    size_t stride = max_size(16, rows / CONFUSION_BATCHES);
+    size_t stride = max_size(CONFUSION_BATCH_ROWS, rows / CONFUSION_BATCHES);
     sweeper_t *sweeper = objective->sweepers;
     vector_zero(outputs * outputs, confusion);
     for (size_t position = 0; position < rows; position += stride) {
         double weights[LOSS_BATCH], weighted[LOSS_BATCH];
-        batch_t batch = rows_batch(&objective->rows, position, 16);
+        batch_t batch = rows_batch(&objective->rows, position, CONFUSION_BATCH_ROWS);
         score_batch(objective, sweeper, batch, weights);
         for (size_t a = 1; a < outputs; a++) {
             for (size_t i = 0; i < batch.count; i++)
-                weighted[i] = (double)stride / 16 * weights[i] * sweeper->curvatures[a * LOSS_BATCH + i];
+                weighted[i] = (double)stride / CONFUSION_BATCH_ROWS * weights[i] *
+                              sweeper->curvatures[a * LOSS_BATCH + i];
             for (size_t b = 0; b < a; b++)
                 confusion[a * outputs + b] +=
                     vector_dot(batch.count, weighted, sweeper->curvatures + b * LOSS_BATCH);

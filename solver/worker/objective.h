@@ -20,12 +20,13 @@ typedef struct {
     isa_t isa;
     team_t *team;
     panel_t point;                     /* the last one evaluated */
-    size_t piece_count, *piece_starts; /* the rows, cut into pieces of equal cost */
+    size_t range_count, *range_starts; /* the rows, cut into ranges of equal cost */
     size_t sweeper_count;
     sweeper_t *sweepers;
 } objective_t;
 
-/* The dataset and the team outlive the objective. It starts as the mean over this shard alone. */
+/* The dataset and the team outlive the objective. It starts as the mean over this shard alone.
+ * NULL when memory runs out. */
 objective_t *objective_new(const problem_t *problem, const dataset_t *dataset, team_t *team, isa_t isa);
 void objective_destroy(objective_t *objective);
 
@@ -33,9 +34,10 @@ void objective_destroy(objective_t *objective);
 double objective_evaluate(objective_t *objective, const double *point, double *gradient);
 
 /* Also fills each block's mass, means and diagonal, without the penalty. `row_curvatures`, if given, takes
- * a number for each block and row, [block * rows + row], that is proportional to the row's curvature. */
-double objective_measure(objective_t *objective, const double *point, double *gradient,
-                         curvature_t *curvature, float *row_curvatures);
+ * a number for each block and row, [block * rows + row], that is proportional to the row's curvature.
+ * False when memory runs out. */
+bool objective_measure(objective_t *objective, const double *point, double *value, double *gradient,
+                       curvature_t *curvature, float *row_curvatures);
 
 /* This shard's part of the confusion (see class_tree.h) at the last point, from a sample of rows. */
 void objective_confusion(objective_t *objective, double *confusion);

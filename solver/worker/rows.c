@@ -3,14 +3,15 @@
 #include "common/alloc.h"
 #include "common/random.h"
 
-enum { LENGTH_SAMPLES = 256 };
+enum { LENGTH_SAMPLES = 256 }; /* rows; the plan needs their mean length only roughly */
 
-void rows_init(rows_t *rows, const dataset_t *dataset)
+bool rows_init(rows_t *rows, const dataset_t *dataset)
 {
-    *rows =
-        (rows_t){.dataset = dataset, .block_starts = must_alloc(dataset->block_count + 1, sizeof(size_t))};
-    for (size_t b = 0; b < dataset->block_count; b++)
+    *rows = (rows_t){.dataset = dataset,
+                     .block_starts = try_alloc(dataset->block_count + 1, sizeof(size_t), NULL)};
+    for (size_t b = 0; rows->block_starts && b < dataset->block_count; b++)
         rows->block_starts[b + 1] = rows->block_starts[b] + dataset->blocks[b].rows;
+    return rows->block_starts != NULL;
 }
 
 void rows_release(rows_t *rows)
@@ -25,7 +26,10 @@ batch_t rows_batch(const rows_t *rows, size_t position, size_t most)
     size_t low = 0, high = rows->dataset->block_count;
     while (high - low > 1) {
         size_t middle = (low + high) / 2;
-        *(rows->block_starts[middle] <= position ? &low : &high) = middle;
+        if (rows->block_starts[middle] <= position)
+            low = middle;
+        else
+            high = middle;
     }
     return (batch_t){&rows->dataset->blocks[low], position - rows->block_starts[low],
                      min_size(most, rows->block_starts[low + 1] - position)};
@@ -77,7 +81,10 @@ census_t rows_census(const rows_t *rows)
     census_t census = {.rows = (double)dataset->rows};
     for (size_t b = 0; b < dataset->block_count; b++) {
         const block_t *block = &dataset->blocks[b];
-        *(block->starts ? &census.sparse_values : &census.dense_values) += (double)block_values(block);
+        if (block->starts)
+            census.sparse_values += (double)block_values(block);
+        else
+            census.dense_values += (double)block_values(block);
         for (size_t first = 0; first < block->rows; first += LOSS_BATCH)
             count_batch(rows, (batch_t){block, first, min_size(LOSS_BATCH, block->rows - first)}, &census);
     }

@@ -16,7 +16,8 @@ typedef struct {
     row_choice_t choice;
 } rows_t;
 
-void rows_init(rows_t *rows, const dataset_t *dataset); /* every row counts by its own weight */
+/* Every row starts out counting by its own weight. False when memory runs out. */
+bool rows_init(rows_t *rows, const dataset_t *dataset);
 void rows_release(rows_t *rows);
 
 /* Up to `most` rows from a position, within one block. */

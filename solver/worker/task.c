@@ -13,16 +13,19 @@ enum {
     LEAST_POINTS_HELD = 8, /* no method makes do with fewer */
 };
 
+/* Fractions of the task's memory. A curvature is also held as a reply, and as the method's previous one. */
+static const double CURVATURE_MEMORY = 1.0 / 3, THREAD_SUMS_MEMORY = 0.25;
+
 struct task {
     const dataset_t *dataset;
     team_t *team;
-    desk_t desk;
+    task_state_t state;
 };
 
 task_t *task_new(const dataset_t *dataset, team_t *team, uint64_t memory)
 {
     task_t *task = must_alloc(1, sizeof *task);
-    *task = (task_t){.dataset = dataset, .team = team, .desk.memory = (double)memory};
+    *task = (task_t){.dataset = dataset, .team = team, .state.memory = (double)memory};
     return task;
 }
 
@@ -30,11 +33,11 @@ void task_destroy(task_t *task)
 {
     if (!task)
         return;
-    desk_adopt(&task->desk, NULL, NULL);
-    objective_destroy(task->desk.objective);
-    curvature_destroy(task->desk.measured);
-    free(task->desk.point);
-    free(task->desk.gradient);
+    task_adopt(&task->state, NULL, NULL);
+    objective_destroy(task->state.objective);
+    curvature_destroy(task->state.measured);
+    free(task->state.point);
+    free(task->state.gradient);
     free(task);
 }
 
@@ -64,86 +67,102 @@ static void read_weighting(rows_t *rows, reader_t *in)
 
 static bool set_up(task_t *task, reader_t *in, writer_t *out, err_t *err)
 {
-    desk_t *desk = &task->desk;
+    task_state_t *state = &task->state;
     problem_t problem = {.loss = loss_at(get_u8(in))};
     problem.features = get_u32(in);
     problem.outputs = get_u32(in);
     problem.intercept = get_u8(in);
     if (in->failed || !suits(&problem, task->dataset))
         return err_fail(err, "the master's problem does not match this shard");
-    desk->size = problem_size(&problem);
-    double needed = LEAST_POINTS_HELD * (double)desk->size * sizeof(double);
-    if (needed > desk->memory)
+    state->size = problem_size(&problem);
+    double needed = LEAST_POINTS_HELD * (double)state->size * sizeof(double);
+    if (needed > state->memory)
         return err_fail(
             err, "the job needs over %.0f MB of memory on a worker that has %.0f MB: use fewer features",
-            needed / 1e6, desk->memory / 1e6);
-    desk->objective = objective_new(&problem, task->dataset, task->team, isa_best());
-    desk->point = vector_new(desk->size);
-    desk->gradient = vector_new(desk->size);
-    read_weighting(&desk->objective->rows, in);
+            needed / 1e6, state->memory / 1e6);
+    state->objective = objective_new(&problem, task->dataset, task->team, isa_best());
+    bool ok = state->objective != NULL;
+    state->point = vector_try_new(state->size, &ok);
+    state->gradient = vector_try_new(state->size, &ok);
+    if (!task_allocated(state, ok, in))
+        return true;
+    read_weighting(&state->objective->rows, in);
     if (in->failed)
         return true;
-    desk->random.state = ~desk->objective->rows.seed;
-    census_t census = rows_census(&desk->objective->rows);
-    census.threads = (double)desk->objective->sweeper_count;
-    census.memory = desk->memory;
+    state->random.state = ~state->objective->rows.seed;
+    census_t census = rows_census(&state->objective->rows);
+    census.threads = (double)state->objective->sweeper_count;
+    census.memory = state->memory;
     census_write(&census, out);
     return true;
 }
 
-static void objective_command(desk_t *desk, reader_t *in, writer_t *out)
+static void objective_command(task_state_t *state, reader_t *in, writer_t *out)
 {
     (void)out;
-    objective_t *objective = desk->objective;
+    objective_t *objective = state->objective;
     objective->rows.choice = get_u8(in);
-    objective->problem.l2 = get_finite(in);
-    objective->problem.l1 = get_finite(in);
+    objective->problem.penalty.l2 = get_finite(in);
+    objective->problem.penalty.l1 = get_finite(in);
     objective->scale = get_finite(in);
     objective->share = get_finite(in);
-    in->failed |= objective->rows.choice > ROWS_HELD_OUT || objective->problem.l2 < 0 ||
-                  objective->problem.l1 < 0 || objective->scale <= 0 || objective->share <= 0;
+    in->failed |= objective->rows.choice > ROWS_HELD_OUT || objective->problem.penalty.l2 < 0 ||
+                  objective->problem.penalty.l1 < 0 || objective->scale <= 0 || objective->share <= 0;
 }
 
-static void evaluate_command(desk_t *desk, reader_t *in, writer_t *out)
+static void evaluate_command(task_state_t *state, reader_t *in, writer_t *out)
 {
-    get_vector(in, desk->size, desk->point);
+    get_vector(in, state->size, state->point);
     if (!in->failed)
-        desk_answer(desk, objective_evaluate(desk->objective, desk->point, desk->gradient), out);
+        task_answer(state, objective_evaluate(state->objective, state->point, state->gradient), out);
 }
 
-static void measure(desk_t *desk, curvature_t *curvature, size_t sample, writer_t *out)
+static bool matrices_are_finite(const curvature_t *curvature)
 {
-    objective_t *objective = desk->objective;
+    for (const moments_t *block = curvature->blocks; block < curvature->blocks + curvature->count; block++)
+        if (block->matrix && !vector_is_finite(triangle_size(block->features), block->matrix))
+            return false;
+    return true;
+}
+
+/* False when memory runs out. */
+static bool measure(task_state_t *state, curvature_t *curvature, size_t sample, writer_t *out)
+{
+    objective_t *objective = state->objective;
     bool full = curvature->form == FORM_FULL;
     float *by_row =
-        full ? must_resize(NULL, curvature->count * objective->rows.dataset->rows, sizeof *by_row) : NULL;
-    double value = objective_measure(objective, desk->point, desk->gradient, curvature, by_row);
-    if (full && isfinite(value) &&
-        !hessian_estimate(objective, curvature, by_row, sample, desk->memory / 4, &desk->random))
-        value = NAN;
+        full ? try_resize(NULL, curvature->count * objective->rows.dataset->rows, sizeof *by_row, NULL)
+             : NULL;
+    double value = NAN;
+    bool ok = (by_row || !full) &&
+              objective_measure(objective, state->point, &value, state->gradient, curvature, by_row);
+    if (ok && full && isfinite(value))
+        ok = hessian_estimate(objective, curvature, by_row, sample, THREAD_SUMS_MEMORY * state->memory,
+                              &state->random);
     free(by_row);
-    if (desk_answer(desk, value, out))
+    if (ok && task_answer(state, matrices_are_finite(curvature) ? value : NAN, out))
         curvature_write_blocks(curvature, out);
+    return ok;
 }
 
-static void measure_command(desk_t *desk, reader_t *in, writer_t *out)
+static void measure_command(task_state_t *state, reader_t *in, writer_t *out)
 {
-    get_vector(in, desk->size, desk->point);
+    get_vector(in, state->size, state->point);
     size_t sample = get_u32(in);
-    curvature_destroy(desk->measured);
-    desk->measured = curvature_read_shape(&desk->objective->problem, desk->memory / 3, in);
-    if (desk->measured)
-        measure(desk, desk->measured, sample, out);
+    curvature_destroy(state->measured);
+    state->measured = curvature_read_shape(&state->objective->problem, CURVATURE_MEMORY * state->memory, in);
+    if (!in->failed)
+        task_allocated(state, state->measured && measure(state, state->measured, sample, out), in);
 }
 
-static void confusion_command(desk_t *desk, reader_t *in, writer_t *out)
+static void confusion_command(task_state_t *state, reader_t *in, writer_t *out)
 {
-    size_t outputs = desk->objective->problem.outputs;
+    size_t outputs = state->objective->problem.outputs;
     in->failed |= outputs > CONFUSION_MOST_CLASSES;
     if (in->failed)
         return;
     double *confusion = vector_new(outputs * outputs);
-    objective_confusion(desk->objective, confusion);
+    objective_confusion(state->objective, confusion);
     for (size_t a = 1; a < outputs; a++)
         put_f64s(out, confusion + a * outputs, a);
     free(confusion);
@@ -160,20 +179,23 @@ static command_handler_t *const handlers[COMMAND_COUNT] = {
 static bool run_command(task_t *task, reader_t *in, writer_t *out, err_t *err)
 {
     unsigned command = get_u8(in);
-    bool ready = task->desk.objective != NULL;
+    bool ready = task->state.objective != NULL;
     if (command == COMMAND_SETUP && !ready) {
         if (!set_up(task, in, out, err))
             return false;
     } else if (ready && command < COMMAND_COUNT && handlers[command]) {
-        handlers[command](&task->desk, in, out);
+        handlers[command](&task->state, in, out);
     } else {
         return err_fail(err, "solver command %u is unknown or out of order", command);
     }
+    if (task->state.out_of_memory || out->failed)
+        return err_fail(err, "out of memory: use fewer features, or a machine with more memory");
     return !in->failed || err_fail(err, "solver command %u is malformed or needs too much memory", command);
 }
 
 bool task_handle(task_t *task, reader_t *request, writer_t *reply, err_t *err)
 {
+    reply->may_fail = true;
     for (int i = 0; i < MOST_COMMANDS; i++) {
         if (!run_command(task, request, reply, err))
             return false;

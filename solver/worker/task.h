@@ -14,7 +14,8 @@ typedef struct task task_t;
 task_t *task_new(const dataset_t *dataset, team_t *team, uint64_t memory);
 void task_destroy(task_t *task);
 
-/* Appends the reply. False means that the request was malformed or too large for this machine. */
+/* Appends the reply. False means that the request was malformed or too large for this machine.
+ * The task is then of no more use, and neither is what it appended. */
 bool task_handle(task_t *task, reader_t *request, writer_t *reply, err_t *err);
 
 #endif

@@ -2,26 +2,33 @@
 
 #include <math.h>
 
-void desk_adopt(desk_t *desk, void *method, void (*destroy)(void *method))
+bool task_allocated(task_state_t *state, bool succeeded, reader_t *in)
 {
-    if (desk->method)
-        desk->destroy_method(desk->method);
-    desk->method = method;
-    desk->destroy_method = destroy;
+    state->out_of_memory |= !succeeded;
+    in->failed |= !succeeded;
+    return succeeded;
 }
 
-void *desk_method(desk_t *desk, void (*destroy)(void *method), reader_t *in)
+void task_adopt(task_state_t *state, void *method, void (*destroy)(void *method))
 {
-    in->failed |= desk->destroy_method != destroy;
-    return in->failed ? NULL : desk->method;
+    if (state->method)
+        state->destroy_method(state->method);
+    state->method = method;
+    state->destroy_method = method ? destroy : NULL;
 }
 
-bool desk_answer(const desk_t *desk, double value, writer_t *out)
+void *task_method(task_state_t *state, void (*destroy)(void *method), reader_t *in)
+{
+    in->failed |= state->destroy_method != destroy;
+    return in->failed ? NULL : state->method;
+}
+
+bool task_answer(const task_state_t *state, double value, writer_t *out)
 {
     put_u8(out, isfinite(value) ? ANSWER_FINITE : ANSWER_OVERFLOW);
     if (!isfinite(value))
         return false;
     put_f64(out, fmax(value, 0));
-    put_f64s(out, desk->gradient, desk->size);
+    put_f64s(out, state->gradient, state->size);
     return true;
 }

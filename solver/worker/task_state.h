@@ -11,28 +11,32 @@ typedef struct {
     objective_t *objective;
     size_t size;   /* of a point */
     double memory; /* bytes that the task may take */
+    bool out_of_memory;
     random_t random;
     double *point, *gradient; /* of the last evaluation */
     curvature_t *measured;    /* by the last COMMAND_MEASURE, until a method takes it */
 
     void *method;
     void (*destroy_method)(void *method); /* also tells whose state it is */
-} desk_t;
+} task_state_t;
 
 /* A command reads its arguments and appends its answer. It fails the reader if they are malformed. */
-typedef void command_handler_t(desk_t *desk, reader_t *in, writer_t *out);
+typedef void command_handler_t(task_state_t *state, reader_t *in, writer_t *out);
 
 command_handler_t qn_restart_command, qn_update_command;
 command_handler_t rpg_restart_command, rpg_steps_command;
 command_handler_t dane_solve_command;
 
+/* Returns whether allocations `succeeded`. If not, the reader fails, and the task ends with that cause. */
+bool task_allocated(task_state_t *state, bool succeeded, reader_t *in);
+
 /* Replaces the method's state. */
-void desk_adopt(desk_t *desk, void *method, void (*destroy)(void *method));
+void task_adopt(task_state_t *state, void *method, void (*destroy)(void *method));
 
 /* The method's state if it is of this kind. Otherwise NULL, and the reader fails. */
-void *desk_method(desk_t *desk, void (*destroy)(void *method), reader_t *in);
+void *task_method(task_state_t *state, void (*destroy)(void *method), reader_t *in);
 
-/* Answers with the value and the desk's gradient, or with an overflow and false. */
-bool desk_answer(const desk_t *desk, double value, writer_t *out);
+/* Answers with the value and the task's gradient, or with an overflow and false. */
+bool task_answer(const task_state_t *state, double value, writer_t *out);
 
 #endif

@@ -17,19 +17,19 @@ enum { TRIES = 40, STREAMS = 4 };
 typedef struct {
     char *bytes;
     size_t part; /* bytes for each thread */
-} reading_t;
+} memory_read_t;
 
 /* libc's memchr is about the fastest way to touch every byte, and several streams at once can beat one. */
 static void read_one_stream(void *context, size_t member)
 {
-    const reading_t *reading = context;
+    const memory_read_t *reading = context;
     if (memchr(reading->bytes + member * reading->part, 0, reading->part))
         abort();
 }
 
 static void read_streams(void *context, size_t member)
 {
-    const reading_t *reading = context;
+    const memory_read_t *reading = context;
     const volatile char *start = reading->bytes + member * reading->part;
     size_t length = reading->part / STREAMS;
     for (size_t at = 0; at < length; at += 64)
@@ -39,8 +39,8 @@ static void read_streams(void *context, size_t member)
 
 static double bandwidth(team_t *team, size_t size)
 {
-    reading_t reading = {mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0),
-                         size / team_size(team)};
+    memory_read_t reading = {mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0),
+                             size / team_size(team)};
     if (reading.bytes == MAP_FAILED)
         return NAN;
     madvise(reading.bytes, size, MADV_HUGEPAGE);
@@ -58,7 +58,7 @@ static double bandwidth(team_t *team, size_t size)
 static double pass_seconds(const sim_fit_t *sim, const dataset_t *dataset)
 {
     problem_t problem = {
-        loss_of_schema(sim->schema), dataset->features, schema_outputs(sim->schema), true, 0, 0};
+        loss_of_schema(sim->schema), dataset->features, schema_outputs(sim->schema), true, {0, 0}};
     objective_t *objective = objective_new(&problem, dataset, sim->team, isa_best());
     double *gradient = vector_new(problem_size(&problem)), best = INFINITY;
     for (int i = 0; i < TRIES; i++) {

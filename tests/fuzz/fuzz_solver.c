@@ -21,7 +21,7 @@ static const char *const JOBS[] = {
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
 
-static sim_fit_t *make_rig(void)
+static sim_fit_t *make_sim(void)
 {
     char path[] = "/tmp/daveqn-fuzz-XXXXXX";
     FILE *file = fdopen(mkstemp(path), "w");
@@ -67,7 +67,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
     static sim_fit_t *sim;
     if (!sim)
-        sim = make_rig();
+        sim = make_sim();
     reader_t in = reader_of(data, size);
     sim_fit_start(sim, JOBS[get_u8(&in) % COUNT_OF(JOBS)], NULL, NULL);
     size_t target = get_u8(&in) % MOST_MESSAGES;

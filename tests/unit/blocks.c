@@ -49,7 +49,7 @@ static void store_sparse(block_t *block, const double *plain, size_t features)
     block->values = values;
 }
 
-static void fill(sample_t *sample, const problem_t *problem, double density, random_t *random)
+static void fill(random_rows_t *sample, const problem_t *problem, double density, random_t *random)
 {
     const dataset_t *dataset = &sample->dataset;
     for (size_t i = 0; i < dataset->rows * problem->features; i++)
@@ -60,12 +60,12 @@ static void fill(sample_t *sample, const problem_t *problem, double density, ran
     }
 }
 
-sample_t *sample_new(const problem_t *problem, size_t rows, stored_t stored, random_t *random)
+random_rows_t *random_rows_new(const problem_t *problem, size_t rows, storage_t stored, random_t *random)
 {
     size_t features = problem->features;
     block_t *blocks = must_alloc(BLOCKS, sizeof *blocks);
-    sample_t *sample = must_alloc(1, sizeof *sample);
-    *sample = (sample_t){
+    random_rows_t *sample = must_alloc(1, sizeof *sample);
+    *sample = (random_rows_t){
         {rows, features, loss_has_classes(problem->loss) ? max_size(problem->outputs, 2) : 0, BLOCKS, blocks},
         vector_new(rows * features),
         vector_new(rows),
@@ -83,7 +83,7 @@ sample_t *sample_new(const problem_t *problem, size_t rows, stored_t stored, ran
     return sample;
 }
 
-void sample_destroy(sample_t *sample)
+void random_rows_destroy(random_rows_t *sample)
 {
     for (size_t b = 0; b < BLOCKS; b++) {
         free((void *)sample->dataset.blocks[b].values);

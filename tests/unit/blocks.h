@@ -6,17 +6,17 @@
 #include "data/store/dataset.h"
 #include "solver/problem.h"
 
-typedef enum { STORED_DENSE, STORED_SPARSE, STORED_MIXED, STORED_COUNT } stored_t;
+typedef enum { STORED_DENSE, STORED_SPARSE, STORED_MIXED, STORED_COUNT } storage_t;
 
 typedef struct {
     dataset_t dataset;
     double *values; /* rows by features */
     double *targets, *weights;
-} sample_t;
+} random_rows_t;
 
 /* Blocks alternate between floats and doubles. Their padding holds NaN, which no result may pick up. */
-sample_t *sample_new(const problem_t *problem, size_t rows, stored_t stored, random_t *random);
-void sample_destroy(sample_t *sample);
+random_rows_t *random_rows_new(const problem_t *problem, size_t rows, storage_t stored, random_t *random);
+void random_rows_destroy(random_rows_t *sample);
 
 double *random_point(const problem_t *problem, random_t *random); /* the caller frees */
 

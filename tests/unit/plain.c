@@ -37,7 +37,7 @@ double plain_objective(const problem_t *problem, const plain_t *data, const doub
     size_t features = problem->features, width = features + 1;
     double value = 0, *scores = vector_new(problem->outputs);
     for (size_t at = 0; at < problem->outputs * width; at++) {
-        gradient[at] = at % width < features ? problem->l2 * point[at] : 0;
+        gradient[at] = at % width < features ? problem->penalty.l2 * point[at] : 0;
         value += gradient[at] * point[at] / 2;
     }
     for (size_t i = 0; i < data->rows; i++) {

@@ -35,7 +35,7 @@ static double draw_target(planted_t *table, const double *truth, const double *r
 
 planted_t planted_new(const char *loss, size_t rows, size_t features, double correlation, uint64_t seed)
 {
-    planted_t table = {{loss_find(loss), features, 1, true, 1 / (double)rows, 0},
+    planted_t table = {{loss_find(loss), features, 1, true, {.l2 = 1 / (double)rows}},
                        rows,
                        vector_new(rows * features),
                        vector_new(rows),
@@ -172,8 +172,9 @@ sim_fit_t *planted_sim(const planted_t *table, size_t workers)
 void planted_start(const planted_t *table, sim_fit_t *sim, const char *more)
 {
     const problem_t *problem = &table->problem;
-    char *yaml = must_format("loss: %s\nl2: %.17g\nl1: %.17g\nintercept: %s\n%s", problem->loss->name,
-                             problem->l2, problem->l1, problem->intercept ? "true" : "false", more);
+    char *yaml =
+        must_format("loss: %s\nl2: %.17g\nl1: %.17g\nintercept: %s\n%s", problem->loss->name,
+                    problem->penalty.l2, problem->penalty.l1, problem->intercept ? "true" : "false", more);
     sim_fit_start(sim, yaml, NULL, NULL);
     free(yaml);
 }

@@ -68,7 +68,7 @@ START_TEST(every_loss_and_curvature_converges_on_shards_sorted_by_label)
 START_TEST(every_method_converges_on_every_loss)
 {
     planted_t table = planted_new(LOSSES[_i % LOSS_COUNT], 500, 6, 0.5, (uint64_t)_i);
-    table.problem.l2 = 0.01;
+    table.problem.penalty.l2 = 0.01;
     table.problem.intercept = _i % 2;
     check_fit(&table, METHODS[_i / LOSS_COUNT], planted_optimum(&table, NULL));
 }
@@ -77,7 +77,7 @@ START_TEST(every_method_converges_on_every_loss)
 static planted_t unpenalised(int number, double *optimum)
 {
     planted_t table = planted_new(LOSSES[number % LOSS_COUNT], 600, 6, 0.3, (uint64_t)number);
-    table.problem.l2 = 0;
+    table.problem.penalty.l2 = 0;
     *optimum = planted_optimum(&table, NULL);
     return table;
 }
@@ -114,7 +114,7 @@ START_TEST(constant_empty_and_duplicate_columns_change_nothing)
         vector_copy(4, extra, cell(&table, i, 0));
         vector_copy(6, row, cell(&table, i, 4));
     }
-    table.problem.l2 = 0;
+    table.problem.penalty.l2 = 0;
     planted_release(&narrow);
     check_fit(&table, CURVATURES[_i / LOSS_COUNT], optimum);
 }
@@ -126,9 +126,9 @@ START_TEST(one_huge_cell_does_not_end_the_solve_early)
     double point[7];
     planted_t table = planted_new("logistic", 500, 6, 0.3, 3);
     table.rows--;
-    table.problem.l2 *= 500. / 499;
+    table.problem.penalty.l2 *= 500. / 499;
     double optimum = planted_optimum(&table, point) * 499 / 500;
-    table.problem.l2 *= 499. / 500;
+    table.problem.penalty.l2 *= 499. / 500;
     *cell(&table, table.rows, 0) = 999999999;
     table.targets[table.rows++] = point[0] > 0;
     check_fit(&table, CURVATURES[_i], optimum);
@@ -138,7 +138,7 @@ START_TEST(the_published_dave_rpg_takes_long_steps_on_small_values)
 {
     planted_t table = planted_new("logistic", 400, 6, 0.3, 1);
     vector_scale(table.rows * 6, 1e-2, table.values);
-    table.problem.l2 = 1e-6;
+    table.problem.penalty.l2 = 1e-6;
     table.problem.intercept = false;
     check_fit(&table, "method: dave-rpg\ncurvature: identity\nsafeguard: false\nmax_passes: 1000",
               planted_optimum(&table, NULL));
@@ -149,7 +149,7 @@ START_TEST(an_exact_fit_converges)
     planted_t table = planted_new("squared", 200, 5, 0.5, 1);
     for (size_t i = 0; i < table.rows; i++)
         table.targets[i] = 7 + 2 * *cell(&table, i, 0) - *cell(&table, i, 3);
-    table.problem.l2 = 0;
+    table.problem.penalty.l2 = 0;
     sim_fit_t *sim = planted_sim(&table, 2);
     planted_start(&table, sim, CURVATURES[_i]);
     ck_assert_int_eq(sim_fit_finish(sim)->status, FIT_CONVERGED);
@@ -163,8 +163,8 @@ START_TEST(an_l1_fit_meets_the_optimality_conditions_with_exact_zeros)
     planted_t table =
         planted_new(LOSSES[_i % LOSS_COUNT], 400, 20, _i / LOSS_COUNT % 2 ? 0.98 : 0.2, (uint64_t)_i);
     problem_t *problem = &table.problem;
-    problem->l1 = 0.02;
-    problem->l2 = _i < 2 * LOSS_COUNT ? 0 : 0.01;
+    problem->penalty.l1 = 0.02;
+    problem->penalty.l2 = _i < 2 * LOSS_COUNT ? 0 : 0.01;
     sim_fit_t *sim = uneven_sim(&table, 3);
     planted_start(&table, sim, _i < 2 * LOSS_COUNT ? "" : "curvature: diagonal");
     ck_assert_int_eq(sim_fit_finish(sim)->status, FIT_CONVERGED);
@@ -175,7 +175,7 @@ START_TEST(an_l1_fit_meets_the_optimality_conditions_with_exact_zeros)
            value = plain_objective(problem, &rows, point, gradient);
     size_t zeros = 0;
     for (size_t i = 0; i < problem_size(problem); i++) {
-        double l1 = i % problem_width(problem) < problem->features ? problem->l1 : 0;
+        double l1 = i % problem_width(problem) < problem->features ? problem->penalty.l1 : 0;
         value += l1 * fabs(point[i]);
         zeros += point[i] == 0;
         ck_assert_double_le(
@@ -193,7 +193,7 @@ START_TEST(a_list_of_l2_refits_its_best_on_all_rows)
     planted_t table = planted_new("logistic", 300, 30, 0, 5);
     sim_fit_t *sim = uneven_sim(&table, 3);
     sim_fit_start(sim, "l2: [1e-5, 100, 0.03]", NULL, NULL);
-    table.problem.l2 = 0.03;
+    table.problem.penalty.l2 = 0.03;
     assert_ends_at(&table, sim, planted_optimum(&table, NULL));
     const fit_report_t *report = fit_report(sim->fit);
     ck_assert_uint_eq(report->score_count, 3);
@@ -245,7 +245,7 @@ START_TEST(separable_classes_without_a_penalty_are_refused)
     planted_t table = planted_new(losses[_i % 3], 300, 4, 0, 1);
     for (size_t i = 0; i < table.rows; i++)
         *cell(&table, i, 0) += 8 * table.targets[i];
-    table.problem.l2 = 0;
+    table.problem.penalty.l2 = 0;
     check_refusal(&table, CURVATURES[_i / 3], "separable");
 }
 
@@ -291,7 +291,7 @@ START_TEST(fast_workers_do_not_wait_for_a_slow_one)
 START_TEST(a_malformed_reply_is_refused_and_changes_nothing)
 {
     planted_t table = planted_new("logistic", 200, 4, 0.3, 1);
-    table.problem.l2 = 0.1;
+    table.problem.penalty.l2 = 0.1;
     sim_fit_t *sim = uneven_sim(&table, 2);
     planted_start(&table, sim, METHODS[_i]);
     for (int step = 0; step < 12 && fit_report(sim->fit)->status == FIT_RUNNING; step++) {

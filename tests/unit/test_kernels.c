@@ -13,7 +13,7 @@ enum { LOSSES = 5, CASES = LOSSES * STORED_COUNT };
 
 typedef struct {
     problem_t problem;
-    sample_t *sample;
+    random_rows_t *sample;
     size_t size;
     double *point, *gradient, *expected;
     team_t *team;
@@ -25,11 +25,12 @@ static fixture_t fixture_new(int number, size_t rows, size_t features, size_t cl
                              size_t threads)
 {
     const loss_t *loss = loss_at((size_t)number % LOSSES);
-    fixture_t f = {.problem = {loss, features, loss->target == TARGET_CLASSES ? classes : 1, true, 0.01, 0},
-                   .random = {rows * features},
-                   .team = team_new(threads)};
+    fixture_t f = {
+        .problem = {loss, features, loss->target == TARGET_CLASSES ? classes : 1, true, {.l2 = 0.01}},
+        .random = {rows * features},
+        .team = team_new(threads)};
     f.size = problem_size(&f.problem);
-    f.sample = sample_new(&f.problem, rows, number / LOSSES, &f.random);
+    f.sample = random_rows_new(&f.problem, rows, number / LOSSES, &f.random);
     f.point = random_point(&f.problem, &f.random);
     f.gradient = vector_new(f.size);
     f.expected = vector_new(f.size);
@@ -41,7 +42,7 @@ static void fixture_release(fixture_t *f)
 {
     objective_destroy(f->objective);
     team_destroy(f->team);
-    sample_destroy(f->sample);
+    random_rows_destroy(f->sample);
     free(f->point);
     free(f->gradient);
     free(f->expected);
@@ -106,7 +107,9 @@ static curvature_t *measure(fixture_t *f, size_t sample)
 {
     curvature_t *curvature = curvature_new(&f->problem, FORM_FULL, NULL);
     float *by_row = must_alloc(curvature->count * f->sample->dataset.rows, sizeof *by_row);
-    ck_assert(isfinite(objective_measure(f->objective, f->point, f->gradient, curvature, by_row)));
+    double value;
+    ck_assert(objective_measure(f->objective, f->point, &value, f->gradient, curvature, by_row));
+    ck_assert(isfinite(value));
     ck_assert(hessian_estimate(f->objective, curvature, by_row, sample, 1e9, &f->random));
     free(by_row);
     return curvature;
@@ -128,7 +131,7 @@ static void assert_is_the_hessian(fixture_t *f, const curvature_t *curvature, si
     vector_add(f->size, -1, f->gradient, f->expected);
     vector_scale(f->size, 1 / step, f->expected);
     for (size_t row = 0; row < f->size; row += width)
-        vector_add(f->problem.features, -f->problem.l2, direction + row, f->expected + row);
+        vector_add(f->problem.features, -f->problem.penalty.l2, direction + row, f->expected + row);
     curvature_times(curvature, direction, product);
     class_tree_to_contrasts(curvature->tree, width, product);
     class_tree_to_contrasts(curvature->tree, width, f->expected);
@@ -191,7 +194,7 @@ START_TEST(an_overflow_is_never_a_finite_objective)
     fixture_t f = fixture_new(_i, 100, 20, 3, isa_best(), 1);
     for (size_t i = 0; i < f.size; i++)
         f.point[i] = i % 2 ? DBL_MAX : -DBL_MAX;
-    f.objective->problem.l2 = 0;
+    f.objective->problem.penalty.l2 = 0;
     ck_assert(!isfinite(objective_evaluate(f.objective, f.point, f.gradient)));
     fixture_release(&f);
 }

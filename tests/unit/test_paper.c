@@ -164,7 +164,7 @@ static void follow_the_paper(const planted_t *table, sim_fit_t *sim)
 static void check_iterates(int seed, size_t features, bool folded)
 {
     planted_t table = planted_new("logistic", 600, features, 0.5, (uint64_t)seed);
-    table.problem.l2 = 0.02;
+    table.problem.penalty.l2 = 0.02;
     sim_fit_t *sim = planted_sim(&table, 1 + (size_t)seed % MOST_WORKERS);
     sim->random.state = (uint64_t)seed;
     sim->jitter = 0.95;

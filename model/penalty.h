@@ -1,0 +1,23 @@
+/* What a model pays for its weights: l2/2 |w|^2 + l1 |w|_1. Intercepts are free. */
+#ifndef MODEL_PENALTY_H
+#define MODEL_PENALTY_H
+
+#include <stdbool.h>
+#include <stddef.h>
+
+typedef struct {
+    double l2, l1;
+} penalty_t;
+
+static inline bool penalty_is_none(penalty_t penalty)
+{
+    return penalty.l2 == 0 && penalty.l1 == 0;
+}
+
+/* The part that has no gradient, for one output's weights. */
+double penalty_l1_value(penalty_t penalty, size_t count, const double *weights);
+
+/* The slope nearest to zero at a weight, given the slope of everything but the l1 part. */
+double penalty_least_slope(penalty_t penalty, double weight, double smooth_slope);
+
+#endif
