@@ -404,3 +404,15 @@ const double *fit_point(const fit_t *fit)
 {
     return fit->point;
 }
+
+model_t *fit_model(const fit_t *fit, err_t *err)
+{
+    (void)err;
+    model_t *model = model_new(fit->schema, fit->point);
+    if (!model)
+        return NULL;
+    model->l2 = fit->report.l2;
+    model->l1 = fit->settings->l1;
+    model->intercept = fit->problem.intercept;
+    return model;
+}

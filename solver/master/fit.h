@@ -8,7 +8,7 @@
 #define SOLVER_MASTER_FIT_H
 
 #include "common/limits.h"
-#include "data/schema/schema.h"
+#include "model/model.h"
 #include "solver/settings.h"
 
 typedef struct fit fit_t;
@@ -70,6 +70,7 @@ bool fit_reply(fit_t *fit, size_t shard, reader_t *reply, err_t *err);
 bool fit_is_light(const fit_t *fit);
 
 const fit_report_t *fit_report(const fit_t *fit);
-const double *fit_point(const fit_t *fit); /* the best so far, laid out as model_t's point */
+const double *fit_point(const fit_t *fit);        /* the best so far, laid out as model_t's point */
+model_t *fit_model(const fit_t *fit, err_t *err); /* a copy of that point, with its schema and penalty */
 
 #endif

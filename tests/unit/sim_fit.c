@@ -6,6 +6,7 @@
 #include <string.h>
 
 #include "common/alloc.h"
+#include "common/capabilities.h"
 #include "model/loss/loss.h"
 
 static const uint64_t MEMORY = (uint64_t)8 << 30;
@@ -21,7 +22,11 @@ static void require(bool ok, const err_t *err)
 sim_fit_t *sim_fit_new(const char *path, size_t workers, size_t threads)
 {
     sim_fit_t *sim = must_alloc(1, sizeof *sim);
-    *sim = (sim_fit_t){.count = workers, .team = team_new(threads), .memory = MEMORY, .jitter = 0.1};
+    *sim = (sim_fit_t){.count = workers,
+                       .team = team_new(threads),
+                       .memory = MEMORY,
+                       .capabilities = capabilities_all(),
+                       .jitter = 0.1};
     sim->workers = must_alloc(workers, sizeof *sim->workers);
     openblas_set_num_threads(1);
     char *copy = must_strdup(path);
@@ -102,8 +107,9 @@ void sim_fit_start(sim_fit_t *sim, const char *yaml, const double *start, const 
     stop(sim);
     require((sim->options = job_options_parse(yaml, strlen(yaml), "job", &err)), &err);
     settle(sim);
-    sim->fit = fit_new(
-        &(fit_setup_t){&sim->options->fit, sim->schema, sim->count, start, resume, sim->memory, 0}, &err);
+    sim->fit = fit_new(&(fit_setup_t){&sim->options->fit, sim->schema, sim->count, start, resume, sim->memory,
+                                      sim->capabilities},
+                       &err);
     require(sim->fit, &err);
     sim->now = sim->bytes = 0;
     hand_out(sim, 0);
@@ -118,18 +124,25 @@ size_t sim_fit_next(const sim_fit_t *sim)
     return first;
 }
 
-void sim_fit_step(sim_fit_t *sim)
+bool sim_fit_deliver(sim_fit_t *sim, reader_t reply, err_t *err)
 {
     size_t shard = sim_fit_next(sim);
     sim_shard_t *worker = &sim->workers[shard];
-    err_t err = {.message = "the fit is running, but no worker has a request"};
-    require(isfinite(worker->due), &err);
+    require(isfinite(worker->due), &(err_t){.message = "the fit is running, but no worker has a request"});
+    fit_set_time(sim->fit, worker->due);
+    if (!fit_reply(sim->fit, shard, &reply, err))
+        return false;
     sim->now = worker->due;
     worker->due = INFINITY;
-    reader_t reply = reader_of(worker->reply.data, worker->reply.size);
-    fit_set_time(sim->fit, sim->now);
-    require(fit_reply(sim->fit, shard, &reply, &err), &err);
     hand_out(sim, shard);
+    return true;
+}
+
+void sim_fit_step(sim_fit_t *sim)
+{
+    err_t err;
+    const writer_t *reply = &sim->workers[sim_fit_next(sim)].reply;
+    require(sim_fit_deliver(sim, reader_of(reply->data, reply->size), &err), &err);
 }
 
 const fit_report_t *sim_fit_finish(sim_fit_t *sim)

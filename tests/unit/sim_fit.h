@@ -24,7 +24,8 @@ typedef struct {
     schema_t *schema;
     job_options_t *options;
     fit_t *fit;
-    uint64_t memory; /* that the fit may take */
+    uint64_t memory;       /* that the fit may take */
+    uint64_t capabilities; /* that the workers claim */
     random_t random;
     double jitter; /* each request's time varies by this fraction */
     double now, bytes;
@@ -37,6 +38,8 @@ void sim_fit_destroy(sim_fit_t *sim);
 void sim_fit_start(sim_fit_t *sim, const char *yaml, const double *start, const fit_report_t *resume);
 size_t sim_fit_next(const sim_fit_t *sim); /* the worker whose reply is due first */
 void sim_fit_step(sim_fit_t *sim);         /* delivers that reply, and hands out the requests that follow */
+bool sim_fit_deliver(sim_fit_t *sim, reader_t reply,
+                     err_t *err); /* the same with other bytes, if it takes them */
 const fit_report_t *sim_fit_finish(sim_fit_t *sim);
 
 #endif

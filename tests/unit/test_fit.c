@@ -36,6 +36,10 @@ static void check_fit(planted_t *table, const char *options, double optimum)
     sim_fit_t *sim = uneven_sim(table, 4);
     planted_start(table, sim, options);
     assert_ends_at(table, sim, optimum);
+    const fit_report_t *report = fit_report(sim->fit);
+    ck_assert(!strstr(options, "method:") || strstr(options, report->method));
+    ck_assert(!strstr(options, "curvature:") || strstr(options, report->curvature));
+    ck_assert(report->method[0] && (report->curvature[0] || strstr(options, "dane")));
     sim_fit_destroy(sim);
     planted_release(table);
 }
@@ -55,6 +59,13 @@ static void check_refusal(planted_t *table, const char *options, const char *rea
 static double *cell(const planted_t *table, size_t row, size_t feature)
 {
     return &table->values[row * table->problem.features + feature];
+}
+
+START_TEST(these_tests_cover_every_loss)
+{
+    for (size_t i = 0; i < LOSS_COUNT; i++)
+        ck_assert_str_eq(loss_at(i)->name, LOSSES[i]);
+    ck_assert_ptr_null(loss_at(LOSS_COUNT));
 }
 
 START_TEST(every_loss_and_curvature_converges_on_shards_sorted_by_label)
@@ -229,8 +240,16 @@ START_TEST(a_limit_on_passes_leaves_the_exact_objective_of_the_best_point)
     sim_fit_t *sim = uneven_sim(&table, 3);
     char *options = must_format("max_passes: 4\n%s", METHODS[_i]);
     planted_start(&table, sim, options);
-    const fit_report_t *report = sim_fit_finish(sim);
+    const fit_report_t *report = fit_report(sim->fit);
+    double least = INFINITY;
+    while (report->status == FIT_RUNNING) {
+        ck_assert(report->passes < 4 || report->checks == 0);
+        sim_fit_step(sim);
+        least = report->checks > 0 ? fmin(least, report->objective) : least;
+    }
     ck_assert_int_eq(report->status, FIT_MAX_PASSES);
+    ck_assert_double_ge(report->passes, 4);
+    ck_assert_double_eq(report->objective, least);
     ck_assert_double_eq_tol(report->objective, planted_objective(&table, fit_point(sim->fit)), 1e-13);
     ck_assert_double_lt(report->objective, M_LN2 + 1e-13);
     ck_assert_double_ge(report->gap, report->objective / planted_optimum(&table, NULL) - 1);
@@ -268,6 +287,7 @@ START_TEST(a_job_too_large_for_memory_is_refused_before_any_pass)
               strstr(report->message, "curvature: diagonal"));
     planted_start(&table, sim, "");
     ck_assert_int_eq(sim_fit_finish(sim)->status, FIT_CONVERGED);
+    ck_assert_str_eq(fit_report(sim->fit)->curvature, "diagonal");
     sim_fit_destroy(sim);
     planted_release(&table);
 }
@@ -287,29 +307,49 @@ START_TEST(fast_workers_do_not_wait_for_a_slow_one)
     planted_release(&table);
 }
 
-/* Every reply of a run is offered cut short, too long and with a NaN before it is offered whole. */
+/* Offers the next reply cut short, too long and with a NaN. True if the fit took one of them. */
+static bool offer_damaged(sim_fit_t *sim)
+{
+    const writer_t *reply = &sim->workers[sim_fit_next(sim)].reply;
+    size_t size = reply->size;
+    uint8_t *bytes = memcpy(must_alloc(size + 1, 1), reply->data, size);
+    err_t err;
+    bool taken = sim_fit_deliver(sim, reader_of(bytes, size - 1), &err) ||
+                 sim_fit_deliver(sim, reader_of(bytes, size + 1), &err);
+    memcpy(bytes + size - sizeof(double), &(double){NAN}, sizeof(double));
+    taken = taken || sim_fit_deliver(sim, reader_of(bytes, size), &err);
+    free(bytes);
+    return taken;
+}
+
+/* A twin gets only sound replies, and the two must agree to the bit after each. So a damaged reply can pass
+ * only where the fit has moved on and does not read it. */
 START_TEST(a_malformed_reply_is_refused_and_changes_nothing)
 {
     planted_t table = planted_new("logistic", 200, 4, 0.3, 1);
     table.problem.penalty.l2 = 0.1;
-    sim_fit_t *sim = uneven_sim(&table, 2);
+    sim_fit_t *sim = uneven_sim(&table, 2), *twin = uneven_sim(&table, 2);
     planted_start(&table, sim, METHODS[_i]);
-    for (int step = 0; step < 12 && fit_report(sim->fit)->status == FIT_RUNNING; step++) {
-        size_t shard = sim_fit_next(sim), size = sim->workers[shard].reply.size, refused = 0;
-        uint8_t *bytes = memcpy(must_alloc(size + 1, 1), sim->workers[shard].reply.data, size);
-        for (size_t damage = 0; damage < 3 && fit_report(sim->fit)->anchors < 2; damage++) {
-            err_t err;
-            reader_t reply = reader_of(bytes, size + (damage == 1) - (damage == 0));
-            if (damage == 2)
-                memcpy(bytes + size - sizeof(double), &(double){NAN}, sizeof(double));
-            refused += !fit_reply(sim->fit, shard, &reply, &err);
-            ck_assert_uint_eq(refused, damage + 1);
+    planted_start(&table, twin, METHODS[_i]);
+    size_t replies = 0, unread = 0;
+    for (; fit_report(twin->fit)->status == FIT_RUNNING; replies++) {
+        if (offer_damaged(sim))
+            unread++;
+        else
+            sim_fit_step(sim);
+        sim_fit_step(twin);
+        ck_assert_mem_eq(fit_report(sim->fit), fit_report(twin->fit), sizeof(fit_report_t));
+        ck_assert_mem_eq(fit_point(sim->fit), fit_point(twin->fit), 5 * sizeof(double));
+        for (size_t i = 0; i < 2; i++) {
+            ck_assert_uint_eq(sim->workers[i].request.size, twin->workers[i].request.size);
+            ck_assert_mem_eq(sim->workers[i].request.data, twin->workers[i].request.data,
+                             twin->workers[i].request.size);
         }
-        free(bytes);
-        sim_fit_step(sim);
     }
+    ck_assert_uint_lt(10 * unread, replies);
     assert_ends_at(&table, sim, planted_optimum(&table, NULL));
     sim_fit_destroy(sim);
+    sim_fit_destroy(twin);
     planted_release(&table);
 }
 
@@ -317,6 +357,7 @@ Suite *test_suite(void)
 {
     TCase *tests;
     Suite *suite = suite_with_case("fit", &tests);
+    tcase_add_test(tests, these_tests_cover_every_loss);
     tcase_add_loop_test(tests, every_loss_and_curvature_converges_on_shards_sorted_by_label, 0,
                         6 * LOSS_COUNT);
     tcase_add_loop_test(tests, every_method_converges_on_every_loss, 0, COUNT_OF(METHODS) * LOSS_COUNT);

@@ -68,14 +68,6 @@ START_TEST(every_instruction_set_matches_plain_loops_at_every_width)
         }
 }
 
-START_TEST(threads_change_nothing_but_rounding)
-{
-    fixture_t f = fixture_new(_i, 12001, 40, 3, isa_best(), 3);
-    ck_assert_uint_eq(f.objective->sweeper_count, 3);
-    assert_matches_plain_loops(&f);
-    fixture_release(&f);
-}
-
 START_TEST(rows_without_weights_match_plain_loops)
 {
     for (isa_t isa = ISA_PORTABLE; isa <= isa_best(); isa++) {
@@ -113,6 +105,26 @@ static curvature_t *measure(fixture_t *f, size_t sample)
     ck_assert(hessian_estimate(f->objective, curvature, by_row, sample, 1e9, &f->random));
     free(by_row);
     return curvature;
+}
+
+START_TEST(threads_change_nothing_but_rounding)
+{
+    fixture_t f = fixture_new(_i, 12001, 40, 3, isa_best(), 3),
+              alone = fixture_new(_i, 12001, 40, 3, isa_best(), 1);
+    ck_assert_ptr_null(loss_at(LOSSES));
+    ck_assert_uint_eq(f.objective->sweeper_count, 3);
+    assert_matches_plain_loops(&f);
+    curvature_t *shared = measure(&f, 12001), *single = measure(&alone, 12001);
+    for (size_t m = 0; m < single->count; m++) {
+        const moments_t *a = &shared->blocks[m], *b = &single->blocks[m];
+        ck_assert_double_lt(plain_distance(40, a->means, b->means), 1e-10);
+        ck_assert_double_lt(plain_distance(40, a->diagonal, b->diagonal), 1e-10);
+        ck_assert_double_lt(plain_distance(triangle_size(40), a->matrix, b->matrix), 1e-10);
+    }
+    curvature_destroy(shared);
+    curvature_destroy(single);
+    fixture_release(&f);
+    fixture_release(&alone);
 }
 
 /* Along one contrast of the classes, B0 from all rows is the Hessian itself. */

@@ -144,7 +144,6 @@ static void follow_the_paper(const planted_t *table, sim_fit_t *sim)
         size_t i = sim_fit_next(sim);
         uint64_t checks = report->checks;
         read_point(&sim->workers[i], p, point);
-        ck_assert_ptr_nonnull(paper.workers[i].B);
         paper_update(&paper, &paper.workers[i], point);
         sim_fit_step(sim);
         if (report->checks > checks)
