@@ -46,6 +46,8 @@ static uint64_t hash_samples(const char *path, off_t size)
 static provenance_t provenance_of(const char *host, const shard_source_t *source)
 {
     provenance_t provenance = {.part = (uint32_t)source->part, .parts = (uint32_t)source->parts};
+    if (source->paths.count == 0)
+        return provenance;
     bool piped = false;
     for (size_t i = 0; i < source->paths.count; i++) {
         const char *path = source->paths.items[i];
@@ -66,6 +68,10 @@ static provenance_t provenance_of(const char *host, const shard_source_t *source
 
 static void describe_source(const shard_source_t *source, char *text, size_t size)
 {
+    if (source->paths.count == 0) {
+        snprintf(text, size, "rows in memory");
+        return;
+    }
     char others[48] = "", part[64] = "";
     if (source->paths.count > 1)
         snprintf(others, sizeof others, " and %zu more", source->paths.count - 1);
