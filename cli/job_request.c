@@ -2,6 +2,7 @@
 
 #include "common/alloc.h"
 #include "common/file.h"
+#include "config/needs.h"
 #include "model/model.h"
 
 #define LARGEST_MODEL ((size_t)1 << 31) /* no frame could carry more */
@@ -36,7 +37,8 @@ json_t *job_request_submit(const job_request_t *request, client_t *client, err_t
                                .yaml = (const char *)yaml.data,
                                .yaml_size = yaml.size,
                                .start_model = request->start_model,
-                               .start_model_size = request->start_model_size};
+                               .start_model_size = request->start_model_size,
+                               .needs = job_needs(request->options, NULL)};
     json_t *summary = client_submit(client, &submission, err);
     writer_release(&yaml);
     return summary;

@@ -21,18 +21,20 @@ static bool assign_text(const option_t *option, const char *text, void *values, 
     return ok;
 }
 
+static void assign_default(const option_t *option, void *values)
+{
+    err_t err;
+    if (!option->fallback || assign_text(option, option->fallback, values, &err))
+        return;
+    fprintf(stderr, "the table's default for %s is wrong: %s\n", option->name, err.message);
+    abort();
+}
+
 void options_set_defaults(const option_group_t *groups, void *target)
 {
-    for (const option_group_t *group = groups; group->options; group++) {
-        for (const option_t *option = group->options; option->name; option++) {
-            err_t err;
-            if (option->fallback &&
-                !assign_text(option, option->fallback, (char *)target + group->offset, &err)) {
-                fprintf(stderr, "the table's default for %s is wrong: %s\n", option->name, err.message);
-                abort();
-            }
-        }
-    }
+    for (const option_group_t *group = groups; group->options; group++)
+        for (const option_t *option = group->options; option->name; option++)
+            assign_default(option, (char *)target + group->offset);
 }
 
 void options_release(const option_group_t *groups, void *target)
@@ -96,12 +98,46 @@ static value_t value_of(const option_t *option, const void *values)
     return value;
 }
 
+static bool same_names(names_t a, names_t b)
+{
+    bool same = a.count == b.count;
+    for (size_t i = 0; same && i < a.count; i++)
+        same = strcmp(a.items[i], b.items[i]) == 0;
+    return same;
+}
+
+static bool is_at_default(const option_t *option, const void *values)
+{
+    void *defaults = must_alloc(1, option->offset + option->type->size);
+    assign_default(option, defaults);
+    value_t usual = value_of(option, defaults), given = value_of(option, values);
+    bool same = same_names(usual.keys, given.keys) && same_names(usual.items, given.items);
+    value_release(&usual);
+    value_release(&given);
+    option_clear(option, defaults);
+    free(defaults);
+    return same;
+}
+
+uint64_t options_needs(const option_group_t *groups, const void *target)
+{
+    uint64_t needs = 0;
+    for (const option_group_t *group = groups; group->options; group++)
+        for (const option_t *option = group->options; option->name; option++)
+            if (option->needs && !is_at_default(option, (const char *)target + group->offset))
+                needs |= option->needs;
+    return needs;
+}
+
 void options_write_yaml(const option_group_t *groups, const void *target, writer_t *out)
 {
     for (const option_group_t *group = groups; group->options; group++) {
         for (const option_t *option = group->options; option->name && (group->sources & FROM_FILE);
              option++) {
-            value_t value = value_of(option, (const char *)target + group->offset);
+            const void *values = (const char *)target + group->offset;
+            if (is_at_default(option, values))
+                continue;
+            value_t value = value_of(option, values);
             document_write_entry(option->name, &value, out);
             value_release(&value);
         }

@@ -19,6 +19,7 @@
 
 #include <stdbool.h>
 #include <stddef.h>
+#include <stdint.h>
 
 #include "common/bytes.h"
 #include "common/err.h"
@@ -50,6 +51,7 @@ typedef struct {
     bool automatic;                              /* "auto" is accepted too, and leaves the field zero */
     const char *const *choices;                  /* ends with NULL */
     bool (*check)(const char *text, err_t *err); /* a further test of a text, or of each name or path */
+    uint64_t needs; /* the capabilities that it takes, unless it is at its default */
 } option_t;
 
 enum { FROM_FILE = 1, FROM_ENVIRONMENT = 2 };
@@ -91,7 +93,10 @@ void options_set_defaults(const option_group_t *groups, void *target);
 bool options_read_yaml(const option_group_t *groups, const char *text, size_t size, const char *origin,
                        void *target, err_t *err); /* takes untrusted bytes */
 
-/* What is set, in forms that parse to the same. YAML has only the groups that come FROM_FILE. */
+uint64_t options_needs(const option_group_t *groups, const void *target); /* see `needs` */
+
+/* What is set, in forms that parse to the same. YAML has only the groups that come FROM_FILE, and leaves out
+ * what is at its default, so that a release that lacks an option can read it as long as that is unused. */
 void options_write_yaml(const option_group_t *groups, const void *target, writer_t *out);
 void options_write_flags(const option_t *options, const void *values, names_t *flags); /* appends copies */
 

@@ -7,7 +7,9 @@
 #include <sys/random.h>
 
 #include "common/alloc.h"
+#include "common/capabilities.h"
 #include "common/machine.h"
+#include "proto/json.h"
 #include "proto/link.h"
 #include "proto/wire.h"
 
@@ -219,6 +221,21 @@ static bool choose_token(const submission_t *submission, wire_submit_t *submit, 
     return true;
 }
 
+static bool check_master(client_t *client, uint64_t needs, err_t *err)
+{
+    if (needs == 0)
+        return true;
+    json_t *status = client_status(client, NULL, err);
+    if (!status)
+        return false;
+    uint64_t offered = json_to_capabilities(json_object_get(status, "capabilities"));
+    char *master = must_format("the master at %s", link_name(client->link));
+    bool ok = capabilities_require(needs, offered, master, err);
+    free(master);
+    json_decref(status);
+    return ok;
+}
+
 json_t *client_submit(client_t *client, const submission_t *submission, err_t *err)
 {
     if (submission->yaml_size + submission->start_model_size > WIRE_FRAME_LIMIT - WIRE_LINE_BYTES) {
@@ -229,7 +246,8 @@ json_t *client_submit(client_t *client, const submission_t *submission, err_t *e
                           .submit.yaml = reader_of(submission->yaml, submission->yaml_size),
                           .payload = reader_of(submission->start_model, submission->start_model_size)};
     reader_t answer;
-    bool ok = choose_token(submission, &question.submit, err) && ask(client, &question, &answer, err);
+    bool ok = choose_token(submission, &question.submit, err) &&
+              check_master(client, submission->needs, err) && ask(client, &question, &answer, err);
     return ok ? parse_object(answer, err) : NULL;
 }
 

@@ -4,6 +4,8 @@
 #include <math.h>
 #include <string.h>
 
+#include "common/capabilities.h"
+
 static const char MAGIC[4] = {'D', 'V', 'Q', 'N'};
 
 /* Exactly one of the two is set. Encoding never writes to a field. */
@@ -130,6 +132,14 @@ static void walk_welcome(wire_codec_t *codec, message_t *message)
     require(codec, message->welcome.interval > 0 && message->welcome.timeout > message->welcome.interval);
 }
 
+/* A later release may append fields. */
+static void walk_introduction(wire_codec_t *codec, message_t *message)
+{
+    WALK(codec, message->introduction.capabilities);
+    WALK_TEXT(codec, message->introduction.release);
+    walk_rest(codec, &message->payload);
+}
+
 static void walk_ping(wire_codec_t *codec, message_t *message)
 {
     WALK(codec, message->ping.number);
@@ -174,6 +184,18 @@ static void walk_tagged_payload(wire_codec_t *codec, message_t *message)
     walk_rest(codec, &message->payload);
 }
 
+/* Jobs count from 1, so no reply to a request has a tag of zeros. */
+static void walk_reply(wire_codec_t *codec, message_t *message)
+{
+    walk_tag(codec, message);
+    if (codec->in && message->tag.job == 0 && message->tag.run == 0 && message->tag.sequence == 0)
+        message->type = WIRE_WORKER_INTRODUCTION;
+    if (message->type == WIRE_WORKER_INTRODUCTION)
+        walk_introduction(codec, message);
+    else
+        walk_rest(codec, &message->payload);
+}
+
 static void walk_failure(wire_codec_t *codec, message_t *message)
 {
     walk_tag(codec, message);
@@ -213,6 +235,7 @@ static void (*const layouts[UINT8_MAX + 1])(wire_codec_t *codec, message_t *mess
     [WIRE_BYE] = walk_bye,
     [WIRE_WELCOME] = walk_welcome,
     [WIRE_PING] = walk_ping,
+    [WIRE_INTRODUCTION] = walk_introduction,
     [WIRE_PULSE] = walk_pulse,
     [WIRE_SHARD] = walk_shard,
     [WIRE_LOAD_FAILED] = walk_load_failed,
@@ -220,7 +243,7 @@ static void (*const layouts[UINT8_MAX + 1])(wire_codec_t *codec, message_t *mess
     [WIRE_ENCODE] = walk_tagged_payload,
     [WIRE_STEP] = walk_tagged_payload,
     [WIRE_REPEAT] = walk_tag,
-    [WIRE_REPLY] = walk_tagged_payload,
+    [WIRE_REPLY] = walk_reply,
     [WIRE_FAILURE] = walk_failure,
     [WIRE_SUBMIT] = walk_submit,
     [WIRE_STATUS] = walk_question,
@@ -236,8 +259,9 @@ static void (*const layouts[UINT8_MAX + 1])(wire_codec_t *codec, message_t *mess
 
 void wire_encode(const message_t *message, writer_t *frame)
 {
-    put_u8(frame, (uint8_t)message->type);
-    layouts[message->type](&(wire_codec_t){.out = frame}, (message_t *)message);
+    wire_type_t type = message->type == WIRE_WORKER_INTRODUCTION ? WIRE_REPLY : message->type;
+    put_u8(frame, (uint8_t)type);
+    layouts[type](&(wire_codec_t){.out = frame}, (message_t *)message);
 }
 
 bool wire_decode(const void *frame, size_t size, message_t *message, err_t *err)
@@ -250,6 +274,11 @@ bool wire_decode(const void *frame, size_t size, message_t *message, err_t *err)
     message->type = (wire_type_t)type;
     layouts[type](&(wire_codec_t){.in = &in}, message);
     return reader_done(&in) || err_fail(err, "a malformed frame of type %u", type);
+}
+
+wire_introduction_t wire_own_introduction(void)
+{
+    return (wire_introduction_t){.capabilities = capabilities_all(), .release = DAVEQN_VERSION};
 }
 
 void wire_set_text(char *field, size_t size, const char *text)

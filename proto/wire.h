@@ -22,6 +22,7 @@ typedef enum {
     WIRE_BYE = 2,
     WIRE_WELCOME = 3,
     WIRE_PING = 4,
+    WIRE_INTRODUCTION = 5,
 
     /* A worker's news. */
     WIRE_PULSE = 8,
@@ -47,6 +48,10 @@ typedef enum {
     WIRE_ANSWER = 48,
     WIRE_PROGRESS = 49,
     WIRE_ERROR = 50,
+
+    /* No type's byte: it travels as a REPLY with a tag of zeros. The first release's master ignores that,
+     * where it would drop a worker for a new type or a longer HELLO. */
+    WIRE_WORKER_INTRODUCTION = 256,
 } wire_type_t;
 
 typedef enum { ROLE_NONE = 0, ROLE_WORKER = 1, ROLE_CLIENT = 2 } role_t; /* also bits of a set */
@@ -69,6 +74,13 @@ typedef struct {
     role_t role;
     wire_worker_t worker;
 } wire_hello_t;
+
+/* Which release a worker or master is, and what it can do (common/capabilities.h). A peer that never
+ * introduces itself is of the first release, and this stays zeroed for it. */
+typedef struct {
+    uint64_t capabilities;
+    char release[WIRE_NAME_BYTES];
+} wire_introduction_t;
 
 typedef struct {
     bool retry; /* connecting again may help */
@@ -116,6 +128,7 @@ typedef struct {
         wire_hello_t hello;
         wire_bye_t bye;
         wire_welcome_t welcome;
+        wire_introduction_t introduction;
         wire_ping_t ping;
         wire_pulse_t pulse;
         wire_shard_t shard;
@@ -127,6 +140,8 @@ typedef struct {
 
 void wire_encode(const message_t *message, writer_t *frame); /* appends */
 bool wire_decode(const void *frame, size_t size, message_t *message, err_t *err);
+
+wire_introduction_t wire_own_introduction(void);
 
 /* Copies as much as fits into one of the texts above. */
 void wire_set_text(char *field, size_t size, const char *text);

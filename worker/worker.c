@@ -16,11 +16,12 @@ static const wire_welcome_t terms_before_welcome = {.interval = 1, .timeout = 10
 typedef struct {
     bool connected, welcomed;
     wire_welcome_t terms;
+    uint64_t master_capabilities;
     double heard_at, spoke_at;
     uint32_t ping;
     wire_tag_t latest; /* request */
     bool answered;
-} session_t;
+} master_session_t;
 
 /* What worker_compute may touch. */
 typedef struct {
@@ -36,7 +37,7 @@ struct worker {
     wire_shard_t shard;
     uint64_t loaded_bytes, total_bytes;
 
-    session_t session;
+    master_session_t session;
     uint64_t sessions;
     writer_t waiting; /* the latest request, until it is taken; it replaces an older one */
     writer_t reply;   /* the reply to the latest request, once answered */
@@ -92,7 +93,7 @@ static void send_hello(worker_t *worker)
 
 static void send_pulse(worker_t *worker)
 {
-    const session_t *session = &worker->session;
+    const master_session_t *session = &worker->session;
     wire_pulse_t pulse = {.ping = session->ping,
                           .sequence = session->latest.sequence,
                           .answered = session->answered,
@@ -102,11 +103,16 @@ static void send_pulse(worker_t *worker)
     worker->session.spoke_at = now(worker);
 }
 
-static void send_load_outcome(worker_t *worker)
+/* The introduction goes ahead of the shard each time, because the master must have it first. */
+static void send_news(worker_t *worker)
 {
-    if (worker->session.welcomed && worker->responder)
+    if (!worker->session.welcomed)
+        return;
+    send_message(worker,
+                 &(message_t){.type = WIRE_WORKER_INTRODUCTION, .introduction = wire_own_introduction()});
+    if (worker->responder)
         send_message(worker, &(message_t){.type = WIRE_SHARD, .shard = worker->shard});
-    if (worker->session.welcomed && worker->load_failed)
+    if (worker->load_failed)
         send_message(worker, &(message_t){.type = WIRE_LOAD_FAILED, .error = worker->failure});
 }
 
@@ -124,7 +130,7 @@ void worker_loaded(worker_t *worker, shard_t *shard, team_t *team, double second
                                    .memory_bytes = shard_bytes(shard),
                                    .load_seconds = seconds};
     wire_set_text(worker->shard.description, sizeof worker->shard.description, shard_description(shard));
-    send_load_outcome(worker);
+    send_news(worker);
 }
 
 void worker_load_failed(worker_t *worker, const err_t *cause)
@@ -132,7 +138,12 @@ void worker_load_failed(worker_t *worker, const err_t *cause)
     worker->failure = *cause;
     worker->load_failed = true;
     worker->end_at = now(worker) + LAST_WORDS_TIMEOUT;
-    send_load_outcome(worker);
+    send_news(worker);
+}
+
+uint64_t worker_master_capabilities(const worker_t *worker)
+{
+    return worker->session.master_capabilities;
 }
 
 const err_t *worker_failure(const worker_t *worker)
@@ -144,7 +155,7 @@ static void end_session(worker_t *worker, const char *cause)
 {
     if (worker->session.welcomed && cause)
         log_warning("lost the master: %s; connecting again", cause);
-    worker->session = (session_t){0};
+    worker->session = (master_session_t){0};
     worker->sessions++;
     worker->waiting.size = 0;
 }
@@ -166,7 +177,8 @@ static void give_up(worker_t *worker, const char *what, const char *cause)
 void worker_connected(worker_t *worker)
 {
     end_session(worker, NULL);
-    worker->session = (session_t){.connected = true, .terms = terms_before_welcome, .heard_at = now(worker)};
+    worker->session =
+        (master_session_t){.connected = true, .terms = terms_before_welcome, .heard_at = now(worker)};
     send_hello(worker);
 }
 
@@ -183,17 +195,17 @@ static void take_welcome(worker_t *worker, const wire_welcome_t *terms)
              worker->identity.dataset);
     worker->session.welcomed = true;
     worker->session.terms = *terms;
-    send_load_outcome(worker);
+    send_news(worker);
 }
 
 static void take_ping(worker_t *worker, const wire_ping_t *ping)
 {
-    session_t *session = &worker->session;
+    master_session_t *session = &worker->session;
     if (!wire_is_after(ping->number, session->ping))
         return;
     session->ping = ping->number;
     if (!ping->shard_known)
-        send_load_outcome(worker);
+        send_news(worker);
     if (worker->job == 0 || ping->job != 0 || wire_is_after(session->latest.sequence, ping->sequence))
         return;
     log_info("left job %u", worker->job);
@@ -250,6 +262,8 @@ void worker_receive(worker_t *worker, const void *frame, size_t size)
         take_welcome(worker, &message.welcome);
     else if (!worker->session.welcomed)
         return;
+    else if (message.type == WIRE_INTRODUCTION)
+        worker->session.master_capabilities = message.introduction.capabilities;
     else if (message.type == WIRE_PING)
         take_ping(worker, &message.ping);
     else if (message.type == WIRE_REPEAT)
@@ -267,7 +281,7 @@ void worker_heard(worker_t *worker)
 
 void worker_tick(worker_t *worker)
 {
-    const session_t *session = &worker->session;
+    const master_session_t *session = &worker->session;
     if (!session->connected)
         return;
     bool loading = session->welcomed && !worker->responder;

@@ -38,6 +38,7 @@ bool worker_take_work(worker_t *worker);
 bool worker_compute(worker_t *worker); /* true if it made a reply */
 void worker_finish_work(worker_t *worker);
 
-const err_t *worker_failure(const worker_t *worker); /* why the worker must end, or NULL */
+uint64_t worker_master_capabilities(const worker_t *worker); /* none until the master has introduced itself */
+const err_t *worker_failure(const worker_t *worker);         /* why the worker must end, or NULL */
 
 #endif

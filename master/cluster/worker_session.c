@@ -49,6 +49,15 @@ void worker_session_destroy(worker_session_t *session)
     free(session);
 }
 
+/* A job may rely on what a worker could do when it named its shard, so nothing changes after that. */
+void worker_session_take_introduction(worker_session_t *session, const wire_introduction_t *introduction)
+{
+    if (!session->loaded)
+        session->introduction = *introduction;
+    peer_send(session->peer,
+              &(message_t){.type = WIRE_INTRODUCTION, .introduction = wire_own_introduction()});
+}
+
 void worker_session_take_shard(worker_session_t *session, const wire_shard_t *shard)
 {
     if (session->loaded) {
@@ -68,6 +77,10 @@ void worker_session_take_pulse(worker_session_t *session, const wire_pulse_t *pu
 {
     session->loaded_bytes = pulse->loaded_bytes;
     session->total_bytes = pulse->total_bytes;
+    if (session->timed_ping != 0 && !wire_is_after(session->timed_ping, pulse->ping)) {
+        session->alive_at = session->timed_ping_at;
+        session->timed_ping = 0;
+    }
     bool arrived = pulse->sequence == session->tag.sequence;
     if (!session->outstanding || !wire_is_after(pulse->ping, session->ping_before) ||
         (arrived && !pulse->answered))
@@ -86,6 +99,10 @@ void worker_session_ping(worker_session_t *session)
     peer_ping(session->peer, (wire_ping_t){.job = session->job,
                                            .sequence = session->tag.sequence,
                                            .shard_known = session->loaded});
+    if (session->timed_ping != 0)
+        return;
+    session->timed_ping = session->peer->pings;
+    session->timed_ping_at = session->peer->pinged_at;
 }
 
 void worker_session_leave(worker_session_t *session, departure_t departure, const char *cause)

@@ -25,10 +25,17 @@ typedef struct worker_session {
     peer_t *peer;      /* NULL once it has left */
     uint64_t *changes; /* the worker list's count, which grows when a worker comes, loads or goes */
     wire_worker_t identity;
+    wire_introduction_t introduction;
     uint64_t loaded_bytes, total_bytes;
     bool loaded;
     wire_shard_t shard;
     double changed_at, heard_at; /* the latter is set when it leaves */
+
+    /* It was alive at this time or later, because it echoed a ping sent then. Any other frame may be old. */
+    double alive_at;
+    uint32_t timed_ping; /* the ping whose echo moves that on, or 0 */
+    double timed_ping_at;
+
     departure_t departure;
     char *cause; /* of the departure */
 
@@ -47,6 +54,7 @@ typedef struct worker_session {
 worker_session_t *worker_session_new(peer_t *peer, const wire_worker_t *identity, uint64_t *changes);
 void worker_session_destroy(worker_session_t *session);
 
+void worker_session_take_introduction(worker_session_t *session, const wire_introduction_t *introduction);
 void worker_session_take_shard(worker_session_t *session, const wire_shard_t *shard);
 void worker_session_take_pulse(worker_session_t *session, const wire_pulse_t *pulse);
 void worker_session_ping(worker_session_t *session);

@@ -4,6 +4,7 @@
 
 #include "common/log.h"
 #include "common/text.h"
+#include "config/needs.h"
 
 static void forget_measures(fit_report_t *report)
 {
@@ -131,6 +132,8 @@ static void follow_shards(job_t *job)
         conclude(job, "failed", &err);
     if (changes == job->shards.changes)
         return;
+    if (!job_shards_meet(&job->shards, job_needs(job->options, NULL), &err))
+        conclude(job, "failed", &err);
     job->new_shards = job->shards.started;
     if (job->run)
         run_halt(job->run);

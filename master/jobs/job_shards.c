@@ -1,7 +1,9 @@
 #include "master/jobs/job_shards.h"
 
 #include <math.h>
+#include <stdio.h>
 
+#include "common/capabilities.h"
 #include "common/log.h"
 #include "common/text.h"
 #include "master/cluster/limits.h"
@@ -156,14 +158,22 @@ static bool meet_deadlines(job_shards_t *shards, double now, err_t *err)
     return true;
 }
 
-static bool is_served_from(const worker_list_t *workers, const shard_id_t *id, uint64_t origin)
+static const worker_session_t *served_from(const worker_list_t *workers, const shard_id_t *id,
+                                           uint64_t origin)
 {
     size_t cursor = 0;
     for (const worker_session_t *session; (session = worker_list_next(workers, NULL, &cursor));)
         if (worker_session_serves(session) && session->identity.provenance.origin == origin &&
             shard_id_equal(&session->shard.id, id))
-            return true;
-    return false;
+            return session;
+    return NULL;
+}
+
+/* A machine that died without closing its connection seems present until its timeout. */
+static bool were_alive_together(const worker_session_t *a, const worker_session_t *b)
+{
+    const worker_session_t *earlier = a->changed_at <= b->changed_at ? a : b, *later = earlier == a ? b : a;
+    return earlier->alive_at > later->changed_at;
 }
 
 /* Two shards from one origin are two versions of the same files, unless both are served from it at once:
@@ -175,8 +185,14 @@ static bool is_other_version(job_shards_t *shards, const worker_list_t *workers,
         uint64_t origin = newcomer->origins[i];
         if (!has_origin(shard, origin))
             continue;
-        if (!is_served_from(workers, &shard->id, origin) || !is_served_from(workers, &newcomer->id, origin))
+        const worker_session_t *first = served_from(workers, &shard->id, origin);
+        const worker_session_t *second = served_from(workers, &newcomer->id, origin);
+        if (!first || !second)
             return true;
+        if (!were_alive_together(first, second)) {
+            shards->in_doubt = true;
+            return true;
+        }
         add_note(&shards->notes,
                  must_format("two workers on hosts of one name read different rows from %s, and both count",
                              shard->source));
@@ -265,6 +281,7 @@ static void admit(job_shards_t *shards, worker_session_t *session)
 static bool consider_newcomers(job_shards_t *shards, const worker_list_t *workers, err_t *err)
 {
     names_free(&shards->exclusions);
+    shards->in_doubt = false;
     size_t cursor = 0;
     for (worker_session_t *session;
          (session = worker_list_next(workers, shards->options->dataset, &cursor));) {
@@ -300,7 +317,8 @@ static bool has_gathered(const job_shards_t *shards, const worker_list_t *worker
          (session = worker_list_next(workers, shards->options->dataset, &cursor));)
         if (now - session->changed_at < GATHERING_SECONDS)
             return false;
-    return shards->current.count > 0 && count_loading(shards, workers) == 0 && now >= shards->not_before;
+    return shards->current.count > 0 && !shards->in_doubt && count_loading(shards, workers) == 0 &&
+           now >= shards->not_before;
 }
 
 /* A job that takes the shards present cannot know how many there should be, but it can say who has left. */
@@ -333,6 +351,31 @@ bool job_shards_update(job_shards_t *shards, const worker_list_t *workers, doubl
         shards->started = true;
         shards->required = max_size((size_t)shards->options->shards, 1);
         shards->changes++;
+    }
+    return true;
+}
+
+uint64_t job_shards_capabilities(const job_shards_t *shards)
+{
+    uint64_t shared = capabilities_all();
+    for (size_t i = 0; i < shards->current.count; i++) {
+        const job_shard_t *shard = shards->current.items[i];
+        if (shard->session)
+            shared &= shard->session->introduction.capabilities;
+    }
+    return shared;
+}
+
+bool job_shards_meet(const job_shards_t *shards, uint64_t needs, err_t *err)
+{
+    needs = capabilities_for_workers(needs);
+    for (size_t i = 0; i < shards->current.count; i++) {
+        const job_shard_t *shard = shards->current.items[i];
+        if (!shard->session || !(needs & ~shard->session->introduction.capabilities))
+            continue;
+        char worker[sizeof "worker " + WIRE_NAME_BYTES];
+        snprintf(worker, sizeof worker, "worker %s", shard->worker);
+        return capabilities_require(needs, shard->session->introduction.capabilities, worker, err);
     }
     return true;
 }

@@ -36,11 +36,17 @@ typedef struct {
     double not_before;  /* a job that takes the shards present does not start sooner */
     names_t notes;      /* on what happened */
     names_t exclusions; /* on the workers that are left out now */
+    bool in_doubt;      /* one of those may yet turn out to be on another host of the same name */
     uint64_t changes;   /* grows when a shard comes or goes or changes its worker */
 } job_shards_t;
 
 /* Follows the worker list and the clock. False means that the job cannot go on. */
 bool job_shards_update(job_shards_t *shards, const worker_list_t *workers, double now, err_t *err);
+
+/* Of the workers that serve the shards now: the capabilities that they and this master all have, and whether
+ * each meets a job's needs. The error names the first that does not. */
+uint64_t job_shards_capabilities(const job_shards_t *shards);
+bool job_shards_meet(const job_shards_t *shards, uint64_t needs, err_t *err);
 
 bool job_shards_ready(const job_shards_t *shards);         /* started, and each has a worker */
 uint64_t job_shards_signature(const job_shards_t *shards); /* the same for the same set of shards */

@@ -1,6 +1,7 @@
 #include "master/jobs/run.h"
 
 #include "common/text.h"
+#include "config/needs.h"
 
 typedef enum { STAGE_SURVEYING, STAGE_ENCODING, STAGE_SOLVING } run_stage_t;
 
@@ -30,6 +31,7 @@ typedef struct {
 struct run {
     run_setup_t setup;
     const job_options_t *options;
+    uint64_t capabilities; /* that all its workers have */
     run_shard_t *shards;
     size_t count;
 
@@ -98,6 +100,7 @@ run_t *run_new(const run_setup_t *setup)
     run_t *run = must_alloc(1, sizeof *run);
     run->setup = *setup;
     run->options = setup->shards->options;
+    run->capabilities = job_shards_capabilities(setup->shards);
     fill_shards(run, &setup->shards->current);
     run->arrived.positions = must_alloc(run->count, sizeof(size_t));
     run->batch.positions = must_alloc(run->count, sizeof(size_t));
@@ -192,6 +195,7 @@ static void prepare_fit(void *argument)
         fit_setup_t setup = {.settings = &run->options->fit,
                              .schema = run->schema,
                              .shards = run->count,
+                             .capabilities = run->capabilities,
                              .start = start,
                              .resume = &run->setup.resume,
                              .memory = run->setup.host->free_memory()};
@@ -220,6 +224,10 @@ static void start_encoding(void *argument)
     run_t *run = argument;
     if (!accept_step(run))
         return;
+    if (!job_shards_meet(run->setup.shards, job_needs(run->options, run->schema), &run->failure)) {
+        run->broken = true;
+        return;
+    }
     run->stage = STAGE_ENCODING;
     ask_everyone(run, WIRE_ENCODE, &run->schema_bytes);
     writer_release(&run->schema_bytes);

@@ -1,5 +1,6 @@
 #include "master/net/clients.h"
 
+#include "common/capabilities.h"
 #include "master/jobs/summary.h"
 #include "master/state/record.h"
 #include "proto/json.h"
@@ -212,7 +213,8 @@ json_t *clients_status(const clients_t *clients, size_t most_ended)
     double now = host_now(queue->host);
     json_t *warnings = json_array();
     json_append_texts(warnings, queue->warnings);
-    return json_pack("{ss so so so so so}", "version", DAVEQN_VERSION, "uptime_seconds",
+    return json_pack("{ss so so so so so so}", "version", DAVEQN_VERSION, "capabilities",
+                     json_of_capabilities(capabilities_all()), "uptime_seconds",
                      json_of_number(now - clients->opened_at), "job_count", json_of_count(queue->jobs.count),
                      "jobs", job_queue_summaries(queue, most_ended), "workers",
                      worker_list_to_json(queue->workers, NULL, now), "warnings", warnings);

@@ -194,6 +194,9 @@ static bool take_from_worker(master_t *master, worker_session_t *session, const 
     case WIRE_FAILURE:
         take_reply(master, session, message);
         return true;
+    case WIRE_WORKER_INTRODUCTION:
+        worker_session_take_introduction(session, &message->introduction);
+        return true;
     case WIRE_PULSE:
         worker_session_take_pulse(session, &message->pulse);
         return true;

@@ -7,7 +7,7 @@ import zmq
 
 from daemons import PATIENCE
 
-HELLO, BYE, WELCOME, PING = 1, 2, 3, 4
+HELLO, BYE, WELCOME, PING, INTRODUCTION = 1, 2, 3, 4, 5
 PULSE, SHARD, LOAD_FAILED = 8, 9, 10
 SURVEY, ENCODE, STEP, REPEAT, REPLY, FAILURE = 16, 17, 18, 19, 20, 21
 SUBMIT, STATUS, WAIT, CANCEL, DELETE, MODEL, TRACE = 32, 33, 34, 35, 36, 37, 38
@@ -24,8 +24,12 @@ def hello(role, version=1):
     return struct.pack("<B4sIB", HELLO, b"DVQN", version, role)
 
 
-def worker_hello(name="python", dataset="default"):
-    return hello(WORKER) + text(name) + text(dataset) + text("nowhere") + struct.pack("<IQQII", 1, 0, 0, 0, 1)
+def worker_hello(name="python", dataset="default", origin=0):
+    return hello(WORKER) + text(name) + text(dataset) + text("nowhere") + struct.pack("<IQQII", 1, origin, 0, 0, 1)
+
+
+def introduction(capabilities, release):
+    return bytes([REPLY]) + bytes(12) + struct.pack("<Q", capabilities) + text(release)
 
 
 def shard(identity=b"0123456789abcdef", rows=5):

@@ -80,7 +80,7 @@ def test_a_job_that_is_cut_short_keeps_its_best_model(cluster, tmp_path, ending)
     if ending == "cancelled":
         cluster.wait_for_job(job, lambda summary: summary["objective"])
         cluster.ask("cancel", job)
-    summary, model = cluster.fetch(job, status=None)
+    summary, model = cluster.fetch(job, status=3)
     assert summary["status"] == model["training"]["status"] == ending
     assert summary["objective"] == pytest.approx(problem.gap(model, [0])[0], abs=1e-12)
 
@@ -142,7 +142,7 @@ def test_parts_that_straddle_each_other_fail_the_job(cluster, tmp_path):
     assert "share some of their rows" in cluster.ask("submit", cluster.write_job(shards=2), "--wait", status=1).stderr
 
 
-def test_a_wide_job_runs_off_the_loop_and_travels_in_large_frames(cluster, tmp_path):
+def test_a_wide_job_travels_in_large_frames_and_reaches_the_optimum(cluster, tmp_path):
     problem = Problem(tmp_path)
     cluster.start_master("--state", "state", "--checkpoint-interval", 0)
     for path in problem.paths:

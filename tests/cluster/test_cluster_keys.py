@@ -1,10 +1,12 @@
 """Encryption, allow-lists and what a refused peer is told."""
+import select
 import shutil
+import socket
 
 import pytest
 
 import speaker
-from daemons import wait_for
+from daemons import PATIENCE, wait_for
 from problem import Problem
 
 GUARDED = ("--key", "master.key", "--allow-workers", "workers", "--allow-clients", "clients.txt")
@@ -33,6 +35,27 @@ def test_a_job_runs_encrypted(keyed, tmp_path):
         keyed.start_worker(path, *keys("worker"))
     problem.check(*keyed.fetch(keyed.submit(shards=3)))
     assert (tmp_path / "master.key").stat().st_mode & 0o777 == 0o600
+
+
+@pytest.mark.parametrize("encrypted", [True, False])
+def test_only_keys_hide_a_workers_name_from_the_network(keyed, tmp_path, encrypted):
+    keyed.start_master(*GUARDED * encrypted)
+    with socket.create_server(("127.0.0.1", 0)) as relay:
+        relay.settimeout(PATIENCE)
+        keyed.start("daveqn-worker", "--data", Problem(tmp_path).paths[0], "--name", "a-telling-name",
+                    "--master", f"127.0.0.1:{relay.getsockname()[1]}", *keys("worker") * encrypted)
+        master_address = "127.0.0.1", int(keyed.endpoint.rsplit(":", 1)[1])
+        seen = bytearray()
+        with relay.accept()[0] as worker, socket.create_connection(master_address) as master:
+            def pass_on():
+                for source in select.select([worker, master], [], [], 0)[0]:
+                    data = source.recv(65536)
+                    seen.extend(data)
+                    (master if source is worker else worker).sendall(data)
+                return "a-telling-name has shard" in keyed.master.log()
+
+            wait_for(pass_on, "the worker to arrive")
+    assert (b"a-telling-name" in seen) != encrypted
 
 
 @pytest.mark.parametrize("master_flags, worker_flags, client_flags, message", [

@@ -51,6 +51,21 @@ def test_a_worker_written_from_the_manual_gets_lost_frames_again(cluster):
         assert cluster.wait_for_job(job, lambda summary: summary["done"])["message"] == "python: only a test"
 
 
+def test_two_shards_of_one_origin_both_count_only_once_the_first_worker_proves_alive(cluster):
+    cluster.start_master("--worker-timeout", 600)
+    with Speaker(cluster.endpoint) as first, Speaker(cluster.endpoint) as second:
+        first.greet(speaker.worker_hello("first", origin=7))
+        first.send(speaker.shard(b"1" * 16))
+        cluster.wait_for_workers("idle")
+        second.greet(speaker.worker_hello("second", origin=7))
+        second.send(speaker.shard(b"2" * 16))
+        job = cluster.submit(shards=2)
+        cluster.wait_for_workers("working", "excluded")
+        while (frame := first.receive(speaker.PING, speaker.SURVEY))[0] == speaker.PING:
+            first.send(speaker.pulse(struct.unpack_from("<xI", frame)[0], 0, False))
+        assert "both count" in cluster.status(job)["notes"][0]
+
+
 def test_a_peer_that_breaks_the_protocol_is_told_why_and_dropped(cluster):
     cluster.start_master()
     client, worker = speaker.hello(CLIENT), speaker.worker_hello()
@@ -59,6 +74,8 @@ def test_a_peer_that_breaks_the_protocol_is_told_why_and_dropped(cluster):
              (None, [client[:-1]], "malformed"),
              (None, [client, b"more"], "several frames"),
              (client, [speaker.shard()], "not for its role"),
+             (client, [speaker.introduction(1, "9")], "not for its role"),
+             (worker, [speaker.introduction(1, "9")[:-1]], "malformed"),
              (client, [worker], "changed its role"),
              (client, [speaker.question(speaker.STATUS, "x" * 256)], "malformed"),
              (worker, [speaker.question(speaker.STATUS)], "not for its role"),
@@ -111,10 +128,10 @@ def test_a_worker_with_bad_replies_is_dropped_and_the_job_goes_on(cluster, tmp_p
                 *identity, frame = ready.recv_multipart()
                 if identity:
                     sender = identity[0]
-                    bad = frame[0] == speaker.REPLY and asked == kind
+                    bad = frame[0] == speaker.REPLY and any(frame[1:13]) and asked == kind
                     upstream.send(frame[:13] + corrupt(frame[13:]) if bad else frame)
                 else:
-                    asked = frame[0] if frame[0] != speaker.PING else asked
+                    asked = frame[0] if frame[0] not in (speaker.PING, speaker.INTRODUCTION) else asked
                     relay.send_multipart([sender, frame])
     assert spoiled.wait() == 1 and "the master refused this worker" in spoiled.log()
     cluster.start_worker(problem.paths[2])
@@ -128,15 +145,16 @@ def test_random_bytes_do_not_disturb_a_job(cluster, tmp_path):
     noise = random.Random(1)
     cluster.start_master()
     cluster.start_worker(problem.paths[0], "--delay", 20)
-    job = cluster.submit(shards=1)
+    job = cluster.submit(shards=2)
     for _ in range(100):
         with raw_connection(cluster) as connection:
             connection.sendall(noise.randbytes(noise.randrange(1, 300)))
         with Speaker(cluster.endpoint) as peer:
             peer.send(noise.randbytes(noise.randrange(300)))
             peer.farewell()
-    problem.check(*cluster.fetch(job), shards=[0])
-    assert cluster.master.log().count("refused a peer") < 100
+    cluster.start_worker(problem.paths[1])
+    problem.check(*cluster.fetch(job), shards=[0, 1])
+    assert 0 < cluster.master.log().count("refused a peer") < 100
 
 
 def test_a_stranger_whose_message_never_ends_is_cut_off(cluster):
@@ -178,7 +196,7 @@ def test_a_name_stays_text(cluster):
         worker.greet(speaker.worker_hello(b"a\x1b[2J\nerror: forged\xff"))
         shown = [cluster.ask("status").stdout, json.loads(cluster.ask("status", "--json").stdout)["workers"][0]["name"]]
     for text in *shown, cluster.master.log():
-        assert "a\\x1b[2J\\nerror: forged\\xff" in text
+        assert "a\\x1b[2J\\nerror: forged\\xff" in text and "\x1b" not in text
 
 
 def test_a_client_that_asks_and_never_reads_is_cut_off(cluster):

@@ -37,11 +37,12 @@ def test_in_the_journal_a_line_has_a_priority_and_no_time(tmp_path):
     with open(tmp_path / "journal", "w") as journal:
         status = os.fstat(journal.fileno())
         subprocess.run([BIN / "daveqn-worker", "--data", "absent", "--master", "ipc://nobody"], cwd=tmp_path,
-                       stderr=journal, env=environment({"JOURNAL_STREAM": f"{status.st_dev}:{status.st_ino}"}))
-    assert re.search("^<3>.*absent: No such file", (tmp_path / "journal").read_text(), re.MULTILINE)
+                       stderr=journal, timeout=PATIENCE,
+                       env=environment({"JOURNAL_STREAM": f"{status.st_dev}:{status.st_ino}"}))
+    assert re.search("^<3>(daveqn-worker: )?absent: No such file", (tmp_path / "journal").read_text(), re.MULTILINE)
 
 
-def test_a_flag_beats_a_variable_which_beats_the_file(cluster, tmp_path):
+def test_a_flag_beats_the_environment_which_beats_the_file(cluster, tmp_path):
     (tmp_path / "master.yaml").write_text("state: from-file\nlisten: ipc://unused\n")
     cluster.start_master("--config", "master.yaml")
     assert (tmp_path / "from-file/lock").exists()
@@ -60,4 +61,4 @@ def test_the_manual_has_every_option(program):
     usage = subprocess.run([BIN / program, "--help"], capture_output=True, text=True, check=True).stdout
     flags = set(re.findall(r"^ +(--[a-z-]+)", usage, re.MULTILINE)) - {"--help", "--version"}
     assert len(flags) > 5
-    assert [flag for flag in flags if flag not in manual] == []
+    assert [flag for flag in flags if not re.search(rf"{flag}(?![\w-])", manual)] == []

@@ -13,18 +13,19 @@ typedef struct {
     shard_t *shard;
     shard_t *changed; /* for the first: what its files may hold after a restart in mid-job, or NULL */
     double starts_at;
-} sim_cluster_worker_t;
+    bool first_release; /* it never introduces itself */
+} sim_worker_t;
 
 typedef struct {
     uint64_t seed;
     const char *yaml;
-    sim_cluster_worker_t workers[SIM_MOST_WORKERS];
+    sim_worker_t workers[SIM_MOST_WORKERS];
     size_t worker_count;
     team_t *team;
     double loss, duplication, holdup, disk_failure; /* the chance for each frame or write */
     size_t faults;                                  /* crashes, freezes and cuts */
     double stormy_seconds;                          /* after which nothing more goes wrong */
-} sim_cluster_plan_t;
+} sim_plan_t;
 
 /* The caller releases it. */
 typedef struct {
@@ -33,9 +34,9 @@ typedef struct {
     size_t frames_lost, frames_repeated, master_restarts, worker_restarts;
     size_t repeated_work; /* requests that a worker computed twice */
     uint64_t fingerprint; /* of the times of all events */
-} sim_cluster_outcome_t;
+} sim_outcome_t;
 
-sim_cluster_outcome_t sim_cluster_run(const sim_cluster_plan_t *plan);
-void sim_cluster_outcome_release(sim_cluster_outcome_t *outcome);
+sim_outcome_t sim_cluster_run(const sim_plan_t *plan);
+void sim_outcome_release(sim_outcome_t *outcome);
 
 #endif

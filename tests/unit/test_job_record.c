@@ -1,5 +1,6 @@
 #include <xxhash.h>
 
+#include "common/alloc.h"
 #include "master/state/record.h"
 #include "tests/unit/suite.h"
 
@@ -11,9 +12,10 @@ static trace_t counting_trace(size_t rows)
     return trace;
 }
 
+static const size_t lengths[] = {TRACE_ROWS, TRACE_ROWS + 1, TRACE_ROWS + 2, 2 * TRACE_ROWS + 1, 100003};
+
 START_TEST(a_long_trace_is_thinned_evenly_and_keeps_both_ends)
 {
-    static const size_t lengths[] = {TRACE_ROWS, TRACE_ROWS + 1, TRACE_ROWS + 2, 2 * TRACE_ROWS + 1, 100003};
     trace_t trace = counting_trace(lengths[_i]);
     ck_assert(trace.count > TRACE_ROWS / 2 && trace.count <= TRACE_ROWS);
     double stride = trace.rows[1].values[TRACE_PASSES];
@@ -72,7 +74,7 @@ Suite *test_suite(void)
 {
     TCase *tests;
     Suite *suite = suite_with_case("job record", &tests);
-    tcase_add_loop_test(tests, a_long_trace_is_thinned_evenly_and_keeps_both_ends, 0, 5);
+    tcase_add_loop_test(tests, a_long_trace_is_thinned_evenly_and_keeps_both_ends, 0, COUNT_OF(lengths));
     tcase_add_test(tests, any_flipped_bit_or_lost_end_is_damage);
     tcase_add_test(tests, a_newer_format_is_not_taken_for_damage);
     return suite;

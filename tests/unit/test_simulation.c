@@ -148,7 +148,7 @@ static double model_objective(const json_t *model, unsigned set, size_t stride)
 }
 
 typedef struct {
-    sim_cluster_plan_t plan;
+    sim_plan_t plan;
     char yaml[256];
     bool wide, late, changing, empty;
 } scenario_t;
@@ -158,7 +158,8 @@ static void add_worker(scenario_t *scenario, shard_role_t role, double starts_at
     shard_t **choices = shards[scenario->wide];
     bool changing = scenario->changing && scenario->plan.worker_count == 0;
     scenario->plan.workers[scenario->plan.worker_count++] =
-        (sim_cluster_worker_t){choices[role], changing ? choices[FIRST_CHANGED] : NULL, starts_at};
+        (sim_worker_t){choices[role], changing ? choices[FIRST_CHANGED] : NULL, starts_at,
+                       .first_release = role == SECOND && scenario->plan.seed % 4 == 0};
 }
 
 static void make_scenario(scenario_t *scenario, uint64_t seed)
@@ -213,7 +214,7 @@ static bool is_right_set(const scenario_t *scenario, unsigned set, const json_t 
     return (set & others) == others && ((set & versions) || lost > 0);
 }
 
-static const char *find_fault(const scenario_t *scenario, const sim_cluster_outcome_t *outcome)
+static const char *find_fault(const scenario_t *scenario, const sim_outcome_t *outcome)
 {
     const json_t *summary = outcome->summary;
     const char *status = json_string_value(json_object_get(summary, "status"));
@@ -234,11 +235,11 @@ static const char *find_fault(const scenario_t *scenario, const sim_cluster_outc
     return NULL;
 }
 
-static sim_cluster_outcome_t run_schedule(uint64_t seed)
+static sim_outcome_t run_schedule(uint64_t seed)
 {
     scenario_t scenario;
     make_scenario(&scenario, seed);
-    sim_cluster_outcome_t outcome = sim_cluster_run(&scenario.plan);
+    sim_outcome_t outcome = sim_cluster_run(&scenario.plan);
     const char *fault = find_fault(&scenario, &outcome);
     if (fault)
         ck_abort_msg("%s; replay it with SIMULATION_SEED=%" PRIu64 "\n%s%.2000s", fault, seed, scenario.yaml,
@@ -255,16 +256,16 @@ static uint64_t number_from(const char *variable, uint64_t otherwise)
 START_TEST(every_schedule_ends_at_the_optimum)
 {
     size_t schedules = max_size(number_from("SIMULATION_SCHEDULES", 0), SCHEDULES), resumed = 0, partial = 0;
-    sim_cluster_outcome_t total = {0};
+    sim_outcome_t total = {0};
     for (uint64_t seed = 1; seed <= schedules; seed++) {
-        sim_cluster_outcome_t outcome = run_schedule(seed);
+        sim_outcome_t outcome = run_schedule(seed);
         resumed += json_integer_value(json_object_get(outcome.summary, "restarts")) > 0;
         partial += json_array_size(json_object_get(outcome.summary, "lost_shards")) > 0;
         total.frames_lost += outcome.frames_lost;
         total.frames_repeated += outcome.frames_repeated;
         total.master_restarts += outcome.master_restarts;
         total.worker_restarts += outcome.worker_restarts;
-        sim_cluster_outcome_release(&outcome);
+        sim_outcome_release(&outcome);
     }
     printf("%zu schedules: %zu frames lost and %zu repeated, %zu master and %zu worker restarts; %zu jobs "
            "resumed, "
@@ -274,6 +275,8 @@ START_TEST(every_schedule_ends_at_the_optimum)
     fflush(stdout);
     ck_assert_uint_gt(resumed, schedules / 3); /* or the faults came too late to matter */
     ck_assert_uint_gt(partial, 0);
+    ck_assert(total.frames_lost > 0 && total.frames_repeated > 0);
+    ck_assert(total.master_restarts > 0 && total.worker_restarts > 0);
 }
 END_TEST
 
@@ -281,13 +284,16 @@ START_TEST(a_seed_replays_its_schedule)
 {
     uint64_t seed = number_from("SIMULATION_SEED", 7);
     log_open(getenv("SIMULATION_SEED") ? LEVEL_DEBUG : LEVEL_OFF);
-    sim_cluster_outcome_t first = run_schedule(seed);
+    sim_outcome_t first = run_schedule(seed);
     log_open(LEVEL_OFF);
-    sim_cluster_outcome_t second = run_schedule(seed);
+    sim_outcome_t second = run_schedule(seed);
     ck_assert_uint_eq(first.fingerprint, second.fingerprint);
     ck_assert(json_equal(first.model, second.model));
-    sim_cluster_outcome_release(&first);
-    sim_cluster_outcome_release(&second);
+    sim_outcome_t other = run_schedule(seed + 1);
+    ck_assert_uint_ne(first.fingerprint, other.fingerprint);
+    sim_outcome_release(&other);
+    sim_outcome_release(&first);
+    sim_outcome_release(&second);
 }
 END_TEST
 

@@ -37,6 +37,8 @@ static const message_t samples[] = {
     {.type = WIRE_ANSWER, .question = 9, PAYLOAD},
     {.type = WIRE_PROGRESS, .question = 9, PAYLOAD},
     {.type = WIRE_ERROR, .question = 9, .error = {ERR_USAGE, "no"}},
+    {.type = WIRE_WORKER_INTRODUCTION, .introduction = {5, "1.2.3"}, PAYLOAD},
+    {.type = WIRE_INTRODUCTION, .introduction = {5, "1.2.3"}, PAYLOAD},
 };
 
 static writer_t sample_frame(int position)
@@ -69,6 +71,7 @@ START_TEST(version_1_frames_are_written_and_read_as_in_the_sample)
     err_t err;
     assert_encodes_to(&samples[_i], &frame);
     ck_assert(wire_decode(frame.data, frame.size, &decoded, &err));
+    ck_assert_int_eq(decoded.type, samples[_i].type);
     assert_encodes_to(&decoded, &frame);
     writer_release(&frame);
 }
@@ -87,6 +90,21 @@ START_TEST(a_frame_that_is_cut_short_or_too_long_is_refused)
     put_u8(&frame, 0);
     ck_assert(wire_decode(frame.data, frame.size, &decoded, &err) == (samples[_i].payload.left > 0));
     writer_release(&frame);
+}
+END_TEST
+
+START_TEST(every_type_of_frame_has_a_sample)
+{
+    bool sampled[UINT8_MAX + 1] = {false};
+    for (size_t i = 0; i < COUNT_OF(samples); i++)
+        if (samples[i].type <= UINT8_MAX)
+            sampled[samples[i].type] = true;
+    for (unsigned type = 0; type <= UINT8_MAX; type++) {
+        message_t decoded;
+        err_t err;
+        ck_assert(!wire_decode(&(uint8_t){(uint8_t)type}, 1, &decoded, &err));
+        ck_assert_msg(sampled[type] == !strstr(err.message, "unknown type"), "type %u", type);
+    }
 }
 END_TEST
 
@@ -138,6 +156,7 @@ Suite *test_suite(void)
     Suite *suite = suite_with_case("wire", &tests);
     tcase_add_loop_test(tests, version_1_frames_are_written_and_read_as_in_the_sample, 0, COUNT_OF(samples));
     tcase_add_loop_test(tests, a_frame_that_is_cut_short_or_too_long_is_refused, 0, COUNT_OF(samples));
+    tcase_add_test(tests, every_type_of_frame_has_a_sample);
     tcase_add_test(tests, sequence_numbers_wrap_round);
     tcase_add_test(tests, only_loopback_and_ipc_count_as_local);
     tcase_add_test(tests, a_malformed_endpoint_is_a_usage_error);

@@ -1,0 +1,11 @@
+#include "config/needs.h"
+
+static const option_group_t groups[] = {JOB_OPTION_GROUPS(0), {0}};
+
+/* An option that needs a capability whenever it is set says so in its row. A need that only some values
+ * have, or that only the schema shows, is added here. */
+uint64_t job_needs(const job_options_t *options, const schema_t *schema)
+{
+    (void)schema;
+    return options_needs(groups, options);
+}
