@@ -3,8 +3,8 @@
 #include <string.h>
 
 #include "common/alloc.h"
+#include "common/decimal.h"
 #include "common/text.h"
-#include "data/text/decimal.h"
 
 static bool is_formula(const char *text)
 {

@@ -8,9 +8,9 @@
 #include "cli/console.h"
 #include "cli/scorer.h"
 #include "common/alloc.h"
+#include "common/decimal.h"
 #include "common/text.h"
 #include "config/read.h"
-#include "data/text/decimal.h"
 
 enum { FLUSH_BYTES = 1 << 16 };
 

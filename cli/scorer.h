@@ -2,6 +2,7 @@
 #ifndef CLI_SCORER_H
 #define CLI_SCORER_H
 
+#include "data/options.h"
 #include "model/model.h"
 
 typedef struct {

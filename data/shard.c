@@ -1,78 +1,45 @@
 #include "data/shard.h"
 
-#include <inttypes.h>
-
 #include "common/alloc.h"
-#include "data/encoding.h"
-#include "data/load.h"
-#include "data/schema/survey.h"
-#include "data/text/scan.h"
+#include "data/arrays/matrix.h"
+#include "data/arrays/table.h"
+#include "data/encode/encode.h"
+#include "data/store/loops.h"
 
 struct shard {
-    loaded_t loaded;
+    source_set_t loaded;
     shard_id_t id;
     uint64_t rows, bytes;
     char *description;
     atomic_size_t encodings; /* alive, and so perhaps looking at the rows */
 };
 
-typedef struct {
+static bool identify(shard_t *shard, size_t part, size_t parts, err_t *err)
+{
+    const source_set_t *loaded = &shard->loaded;
     uint64_t hash[2];
-    sheet_t sheet;
-} hashed_sheet_t;
-
-static hashed_sheet_t hash_sheet(const sheet_t *sheet)
-{
-    const dialect_t *dialect = &sheet->dialect;
     writer_t summary = {0};
-    put_u64(&summary, dialect->preamble);
-    put_u8(&summary, (uint8_t)dialect->separator);
-    put_u8(&summary, (uint8_t)dialect->point);
-    for (size_t i = 0; i < sheet->piece_count; i++)
-        put_raw(&summary, sheet->pieces[i].hash, sizeof sheet->pieces[i].hash);
-    hashed_sheet_t hashed = {.sheet = *sheet};
-    scan_kernels()->hash(summary.data, summary.size, hashed.hash);
-    writer_release(&summary);
-    return hashed;
-}
-
-static int by_hash(const void *a, const void *b)
-{
-    return memcmp(((const hashed_sheet_t *)a)->hash, ((const hashed_sheet_t *)b)->hash, 2 * sizeof(uint64_t));
-}
-
-/* Puts the files in the order of their contents, so that a standby that lists them differently has the same
- * rows in the same order. */
-static void identify(shard_t *shard, const shard_source_t *source)
-{
-    size_t count = shard->loaded.sheet_count;
-    hashed_sheet_t *hashed = must_alloc(count, sizeof *hashed);
-    for (size_t i = 0; i < count; i++)
-        hashed[i] = hash_sheet(&shard->loaded.sheets[i]);
-    qsort(hashed, count, sizeof *hashed, by_hash);
-    writer_t summary = {0};
-    put_u64(&summary, source->part);
-    put_u64(&summary, max_size(source->parts, 1));
-    for (size_t i = 0; i < count; i++) {
-        shard->loaded.sheets[i] = hashed[i].sheet;
-        put_raw(&summary, hashed[i].hash, sizeof hashed[i].hash);
-    }
-    uint64_t hash[2];
-    scan_kernels()->hash(summary.data, summary.size, hash);
+    if (!writer_reserve(&summary, (loaded->count + 1) * sizeof hash, err))
+        return false;
+    put_u64(&summary, part);
+    put_u64(&summary, parts);
+    for (size_t i = 0; i < loaded->count; i++)
+        put_raw(&summary, loaded->sources[i]->hash, sizeof hash);
+    store_loops()->hash(summary.data, summary.size, hash);
     memcpy(shard->id.bytes, hash, sizeof hash);
     writer_release(&summary);
-    free(hashed);
+    return true;
 }
 
-static char *describe(const loaded_t *loaded)
+static char *describe(const source_set_t *loaded, const char *plural)
 {
-    const char *first = loaded->sheets[0].dialect.description, *other = NULL;
-    for (size_t i = 1; i < loaded->sheet_count && !other; i++)
-        if (strcmp(loaded->sheets[i].dialect.description, first) != 0)
-            other = loaded->sheets[i].dialect.description;
-    if (loaded->sheet_count == 1)
+    const char *first = loaded->sources[0]->description, *other = NULL;
+    for (size_t i = 1; i < loaded->count && !other; i++)
+        if (strcmp(loaded->sources[i]->description, first) != 0)
+            other = loaded->sources[i]->description;
+    if (loaded->count == 1)
         return must_strdup(first);
-    return must_format("%zu files: %s%s%s", loaded->sheet_count, first, other ? "; also " : "",
+    return must_format("%zu %s: %s%s%s", loaded->count, plural, first, other ? "; also " : "",
                        other ? other : "");
 }
 
@@ -80,34 +47,58 @@ static void measure(shard_t *shard)
 {
     for (size_t i = 0; i < shard->loaded.packer_count; i++)
         shard->bytes += packer_bytes(&shard->loaded.packers[i]);
-    for (size_t i = 0; i < shard->loaded.sheet_count; i++) {
-        const sheet_t *sheet = &shard->loaded.sheets[i];
-        for (const piece_t *piece = sheet->pieces; piece && piece < sheet->pieces + sheet->piece_count;
-             piece++) {
-            shard->rows += piece->rows;
-            shard->bytes += dict_bytes(&piece->words);
+    for (size_t i = 0; i < shard->loaded.count; i++) {
+        const row_source_t *source = shard->loaded.sources[i];
+        for (size_t k = 0; k < source->segment_count; k++) {
+            shard->rows += source->segments[k].rows;
+            shard->bytes += dict_bytes(&source->segments[k].words);
         }
     }
 }
 
-shard_t *shard_load(const shard_source_t *source, team_t *team, load_progress_t *progress, err_t *err)
+/* Takes the set, whether or not it was `read` whole. `files` is NULL for arrays. */
+static shard_t *shard_new(source_set_t *loaded, bool read, const shard_source_t *files, err_t *err)
 {
     shard_t *shard = must_alloc(1, sizeof *shard);
-    if (!load_sheets(&shard->loaded, source, team, progress, err)) {
+    shard->loaded = *loaded;
+    if (!read || !identify(shard, files ? files->part : 0, files ? max_size(files->parts, 1) : 1, err)) {
         shard_destroy(shard);
         return NULL;
     }
-    shard->description = describe(&shard->loaded);
-    identify(shard, source);
+    shard->description = describe(loaded, files ? "files" : "batches");
     measure(shard);
     return shard;
+}
+
+shard_t *shard_load(const shard_source_t *source, team_t *team, load_progress_t *progress, err_t *err)
+{
+    source_set_t loaded = {0};
+    return shard_new(&loaded, load_files(&loaded, source, team, progress, err), source, err);
+}
+
+shard_t *shard_of_dense(const dense_matrix_t *matrix, const matrix_rows_t *rows, err_t *err)
+{
+    source_set_t loaded = {0};
+    return shard_new(&loaded, load_dense(&loaded, matrix, rows, err), NULL, err);
+}
+
+shard_t *shard_of_sparse(const sparse_matrix_t *matrix, const matrix_rows_t *rows, err_t *err)
+{
+    source_set_t loaded = {0};
+    return shard_new(&loaded, load_sparse(&loaded, matrix, rows, err), NULL, err);
+}
+
+shard_t *shard_of_tables(const array_table_t *tables, size_t count, err_t *err)
+{
+    source_set_t loaded = {0};
+    return shard_new(&loaded, load_tables(&loaded, tables, count, err), NULL, err);
 }
 
 void shard_destroy(shard_t *shard)
 {
     if (!shard)
         return;
-    loaded_release(&shard->loaded);
+    source_set_release(&shard->loaded);
     free(shard->description);
     free(shard);
 }
@@ -135,8 +126,8 @@ const char *shard_description(const shard_t *shard)
 survey_t *shard_survey(shard_t *shard, const column_options_t *options, err_t *err)
 {
     survey_t *total = survey_new();
-    for (size_t i = 0; total && i < shard->loaded.sheet_count; i++) {
-        survey_t *survey = survey_of_sheet(&shard->loaded.sheets[i], options, err);
+    for (size_t i = 0; total && i < shard->loaded.count; i++) {
+        survey_t *survey = survey_of_source(shard->loaded.sources[i], options, err);
         if (!survey || !survey_merge(total, survey, err)) {
             survey_destroy(total);
             total = NULL;
@@ -148,11 +139,16 @@ survey_t *shard_survey(shard_t *shard, const column_options_t *options, err_t *e
 
 encoding_t *shard_encode(shard_t *shard, const schema_t *schema, err_t *err)
 {
-    encoding_t *encoding = encoding_new(ENCODE_TRAINING);
+    return shard_encode_for(shard, schema, ENCODE_TRAINING, err);
+}
+
+encoding_t *shard_encode_for(shard_t *shard, const schema_t *schema, encode_mode_t mode, err_t *err)
+{
+    encoding_t *encoding = encoding_new(mode);
     encoding->siblings = &shard->encodings;
     encoding->may_rearrange = atomic_fetch_add(&shard->encodings, 1) == 0;
-    for (size_t i = 0; i < shard->loaded.sheet_count; i++) {
-        if (!encoding_add(encoding, &shard->loaded.sheets[i], schema, err)) {
+    for (size_t i = 0; i < shard->loaded.count; i++) {
+        if (!encode_source(encoding, shard->loaded.sources[i], schema, err)) {
             encoding_destroy(encoding);
             return NULL;
         }

@@ -1,4 +1,4 @@
-/* The first pass counts the records and the second deals them. Outputs are written under temporary names. */
+/* The first pass counts the records and the second writes them. Outputs are written under temporary names. */
 #include "data/split.h"
 
 #include <errno.h>
@@ -22,7 +22,7 @@ typedef struct {
     size_t current;
     uint64_t left;
     random_t random;
-    sheet_t sheet;
+    parsed_file_t file;
     bool declare; /* begin each output with its dialect */
 } splitter_t;
 
@@ -39,7 +39,7 @@ static output_t *next_output(splitter_t *splitter)
     return outputs;
 }
 
-static void deal(splitter_t *splitter, const char *record, size_t size)
+static void write_record(splitter_t *splitter, const char *record, size_t size)
 {
     output_t *output = next_output(splitter);
     fwrite_unlocked(record, 1, size, output->file);
@@ -47,18 +47,19 @@ static void deal(splitter_t *splitter, const char *record, size_t size)
     splitter->left--;
 }
 
-/* Deals the records that the parser took for rows, which leaves out blank lines and comments. */
-static bool deal_rows(splitter_t *splitter, chunk_t chunk, const piece_t *piece, char separator, err_t *err)
+/* Writes the records that the parser took for rows, which leaves out blank lines and comments. */
+static bool write_rows(splitter_t *splitter, chunk_t chunk, const segment_t *segment, char separator,
+                       err_t *err)
 {
-    if (piece->rows > splitter->left)
+    if (segment->rows > splitter->left)
         return err_fail(err, "%s changed while it was being read", splitter->plan->path);
     size_t row = 0, run = 0, wanted = 0;
-    for (size_t line = 0, size; row < piece->rows; chunk.text += size, chunk.size -= size) {
-        if (run < piece->run_count && piece->runs[run].row == row)
-            wanted = piece->runs[run++].line;
+    for (size_t line = 0, size; row < segment->rows; chunk.text += size, chunk.size -= size) {
+        if (run < segment->run_count && segment->runs[run].row == row)
+            wanted = segment->runs[run++].line;
         size = record_find_end(chunk.text, chunk.size, 0, separator, false).end;
         if (line == wanted) {
-            deal(splitter, chunk.text, size);
+            write_record(splitter, chunk.text, size);
             row++;
             wanted++;
         }
@@ -67,17 +68,17 @@ static bool deal_rows(splitter_t *splitter, chunk_t chunk, const piece_t *piece,
     return true;
 }
 
-static bool take_chunk(splitter_t *splitter, sheet_t *sheet, parser_t *parser, chunk_t chunk, err_t *err)
+static bool take_chunk(splitter_t *splitter, parsed_file_t *file, parser_t *parser, chunk_t chunk, err_t *err)
 {
-    piece_t piece;
+    segment_t segment;
     packer_reset(&parser->packer);
-    parser_begin(parser, &sheet->dialect, false);
-    if (!parser_add(parser, chunk, err) || !parser_finish(parser, &piece, err))
-        return sheet_blame_line(sheet, parser->piece.lines, err);
-    bool ok = !splitter->outputs || deal_rows(splitter, chunk, &piece, sheet->dialect.separator, err);
-    splitter->left += splitter->outputs ? 0 : piece.rows;
-    sheet->lines_before += piece.lines;
-    piece_release(&piece);
+    parser_begin(parser, &file->dialect, false);
+    if (!parser_add(parser, chunk, err) || !parser_finish(parser, &segment, err))
+        return source_blame_line(&file->source, parser->segment.lines, err);
+    bool ok = !splitter->outputs || write_rows(splitter, chunk, &segment, file->dialect.separator, err);
+    splitter->left += splitter->outputs ? 0 : segment.rows;
+    file->lines_before += segment.lines;
+    segment_release(&segment);
     return ok;
 }
 
@@ -99,19 +100,19 @@ static void start_outputs(const splitter_t *splitter, const dialect_t *dialect)
 static bool read_through(splitter_t *splitter, err_t *err)
 {
     const split_plan_t *plan = splitter->plan;
-    sheet_t *sheet = &splitter->sheet;
-    sheet_release(sheet);
-    input_t *input = sheet_open(sheet, plan->path, &plan->read, NULL, err);
+    parsed_file_t *file = &splitter->file;
+    parsed_file_release(file);
+    input_t *input = parsed_file_open(file, plan->path, &plan->read, NULL, err);
     bool ok = input && (input_facts(input).regular ||
-                        err_usage(err, "%s: split needs a file, not a pipe", sheet_name(sheet)));
+                        err_usage(err, "%s: split needs a file, not a pipe", file->source.name));
     if (ok && splitter->outputs)
-        start_outputs(splitter, &sheet->dialect);
+        start_outputs(splitter, &file->dialect);
     chunker_t chunker = {0};
     parser_t parser = {.labels_optional = true};
-    chunker_start(&chunker, input, sheet->dialect.separator);
+    chunker_start(&chunker, input, file->dialect.separator);
     for (chunk_t chunk = {.size = 1}; ok && chunk.size > 0;)
         ok = (chunker_next(&chunker, PARSER_CHUNK, &chunk, err) || err_context(err, "%s", plan->path)) &&
-             take_chunk(splitter, sheet, &parser, chunk, err);
+             take_chunk(splitter, file, &parser, chunk, err);
     parser_release_scratch(&parser);
     packer_release(&parser.packer);
     chunker_release(&chunker);
@@ -161,14 +162,14 @@ static bool write_outputs(splitter_t *splitter, uint64_t total, uint64_t *counts
 /* A few rows may lack what settled the whole file's dialect, such as a number with a clear decimal mark. */
 static bool reads_alike(const char *path, const dialect_t *whole)
 {
-    sheet_t sheet;
+    parsed_file_t file;
     err_t ignored;
-    input_t *input = sheet_open(&sheet, path, &(read_options_t){0}, NULL, &ignored);
-    const dialect_t *part = &sheet.dialect;
+    input_t *input = parsed_file_open(&file, path, &(read_options_t){0}, NULL, &ignored);
+    const dialect_t *part = &file.dialect;
     bool alike = input && part->separator == whole->separator && part->point == whole->point &&
                  part->grouping >= whole->grouping && part->header == whole->header && part->title_lines == 0;
     input_close(input);
-    sheet_release(&sheet);
+    parsed_file_release(&file);
     return alike;
 }
 
@@ -177,7 +178,7 @@ static bool write_readably(splitter_t *splitter, uint64_t *counts, err_t *err)
     uint64_t total = splitter->left;
     if (!write_outputs(splitter, total, counts, err))
         return false;
-    const dialect_t *dialect = &splitter->sheet.dialect;
+    const dialect_t *dialect = &splitter->file.dialect;
     for (size_t i = 0; dialect->format == FORMAT_CSV && i < splitter->plan->outputs.count; i++)
         splitter->declare |= counts[i] > 0 && !reads_alike(splitter->outputs[i].temporary, dialect);
     return !splitter->declare || write_outputs(splitter, total, counts, err);
@@ -199,6 +200,6 @@ bool split_records(const split_plan_t *plan, uint64_t *counts, err_t *err)
         free(temporary);
     }
     free(splitter.outputs);
-    sheet_release(&splitter.sheet);
+    parsed_file_release(&splitter.file);
     return ok;
 }

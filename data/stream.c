@@ -1,10 +1,8 @@
-/* Each batch is a sheet of one piece, made and encoded as a shard's are, in memory that is then reused. */
+/* Each batch is one segment, made and encoded as a shard's are, in memory that is then reused. */
 #include "data/stream.h"
 
-#include <inttypes.h>
-
 #include "common/alloc.h"
-#include "data/encoding.h"
+#include "data/encode/encode.h"
 #include "data/text/folder.h"
 #include "data/text/parser.h"
 
@@ -14,7 +12,7 @@ struct stream {
     const read_options_t *options;
     const schema_t *schema;
 
-    sheet_t sheet;
+    parsed_file_t file;
     input_t *input; /* NULL between files */
     chunker_t chunker;
     parser_t parser;
@@ -25,26 +23,27 @@ static void close_file(stream_t *stream)
 {
     input_close(stream->input);
     stream->input = NULL;
-    sheet_release(&stream->sheet);
+    parsed_file_release(&stream->file);
 }
 
 static bool open_next_file(stream_t *stream, err_t *err)
 {
     const schema_t *schema = stream->schema;
-    sheet_t *sheet = &stream->sheet;
+    parsed_file_t *file = &stream->file;
     dialect_hint_t hint = {schema->format, schema->header ? &schema->index : NULL};
     if (!(stream->input =
-              sheet_open(sheet, stream->files.items[stream->next_file++], stream->options, &hint, err)))
+              parsed_file_open(file, stream->files.items[stream->next_file++], stream->options, &hint, err)))
         return false;
-    if (sheet->dialect.format == FORMAT_CSV && schema->header && !sheet->dialect.header &&
+    if (file->dialect.format == FORMAT_CSV && schema->header && !file->dialect.header &&
         stream->options->header != HEADER_NO)
         return err_usage(err,
                          "%s: no header names the model's columns; say --header no if they are in the order "
                          "that it was trained on",
-                         sheet_name(sheet));
-    chunker_start(&stream->chunker, stream->input, sheet->dialect.separator);
-    sheet->pieces = must_alloc(1, sizeof *sheet->pieces);
-    return encoding_add(stream->encoding, sheet, schema, err); /* checks the columns, even with no rows */
+                         file->source.name);
+    chunker_start(&stream->chunker, stream->input, file->dialect.separator);
+    file->source.segments = must_alloc(1, sizeof *file->source.segments);
+    return encode_source(stream->encoding, &file->source, schema,
+                         err); /* checks the columns, even with no rows */
 }
 
 stream_t *stream_open(names_t paths, const read_options_t *options, const schema_t *schema, bool labelled,
@@ -79,24 +78,24 @@ void stream_close(stream_t *stream)
 
 static bool read_batch(stream_t *stream, err_t *err)
 {
-    sheet_t *sheet = &stream->sheet;
+    parsed_file_t *file = &stream->file;
     parser_t *parser = &stream->parser;
     chunk_t chunk;
     if (!chunker_next(&stream->chunker, PARSER_CHUNK, &chunk, err))
-        return err_context(err, "%s", sheet_name(sheet));
+        return err_context(err, "%s", file->source.name);
     if (chunk.size == 0) {
         close_file(stream);
         return true;
     }
-    sheet->lines_before += sheet->pieces->lines;
-    sheet->piece_count = 1;
-    piece_release(sheet->pieces);
+    file->lines_before += file->source.segments->lines;
+    file->source.segment_count = 1;
+    segment_release(file->source.segments);
     packer_reset(&parser->packer);
-    parser_begin(parser, &sheet->dialect, false);
+    parser_begin(parser, &file->dialect, false);
     if (!parser_add(parser, chunk, err))
-        return sheet_blame_line(sheet, parser->piece.lines, err);
-    return parser_finish(parser, sheet->pieces, err) &&
-           encoding_add(stream->encoding, sheet, stream->schema, err);
+        return source_blame_line(&file->source, parser->segment.lines, err);
+    return parser_finish(parser, file->source.segments, err) &&
+           encode_source(stream->encoding, &file->source, stream->schema, err);
 }
 
 bool stream_next(stream_t *stream, dataset_t *batch, err_t *err)
@@ -109,24 +108,12 @@ bool stream_next(stream_t *stream, dataset_t *batch, err_t *err)
     return true;
 }
 
-static void warn(stream_t *stream, const char *verb, uint64_t count, const char *noun, const char *rest,
-                 const char *example)
-{
-    if (count > 0)
-        names_add(&stream->warnings, must_format("%s %" PRIu64 " %s%s %s%s", verb, count, noun,
-                                                 name_plural(count), rest, example));
-}
-
 names_t stream_warnings(stream_t *stream)
 {
-    const encoding_t *encoding = stream->encoding;
+    encoding_t *encoding = stream->encoding;
     names_free(&stream->warnings);
-    warn(stream, "scored", encoding->unseen, "unseen value", "as zero, such as ", encoding->first_unseen);
-    warn(stream, "filled", encoding->filled, "missing cell", "with the mean from training", "");
-    warn(stream, "ignored", stream->parser.pairs_left_out, "value", "with an index past the model's last",
-         "");
-    warn(stream, "skipped", encoding->unlabelled, "row", "without a label", "");
-    warn(stream, "dropped", encoding->incomplete, "row", "with missing cells", "");
-    warn(stream, "skipped", stream->parser.empty_rows, "line", "of nothing but separators", "");
+    encoding->pairs_left_out = stream->parser.pairs_left_out;
+    encoding->empty_rows = stream->parser.empty_rows;
+    encoding_warnings(encoding, &stream->warnings);
     return stream->warnings;
 }

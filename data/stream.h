@@ -2,6 +2,7 @@
 #ifndef DATA_STREAM_H
 #define DATA_STREAM_H
 
+#include "data/options.h"
 #include "data/schema/schema.h"
 #include "data/store/dataset.h"
 

@@ -3,9 +3,9 @@
 #include <string.h>
 
 #include "common/alloc.h"
+#include "common/decimal.h"
 #include "common/file.h"
 #include "common/limits.h"
-#include "data/text/decimal.h"
 #include "model/model.h"
 
 #define LONGEST_MODEL ((size_t)LIMIT_PARAMETERS * 48)

@@ -2,7 +2,7 @@
 #include <math.h>
 #include <string.h>
 
-#include "data/text/decimal.h"
+#include "common/decimal.h"
 #include "model/model.h"
 
 static void put_string(writer_t *out, const char *text)

@@ -1,5 +1,5 @@
-/* The schema: how rows of text become features and targets, agreed across all shards and kept in the model.
- * A survey is what one shard contributes to it. The readers here take untrusted bytes. */
+/* The schema: how rows become features and targets, agreed across all shards and kept in the model.
+ * The readers here take untrusted bytes. */
 #ifndef DATA_SCHEMA_SCHEMA_H
 #define DATA_SCHEMA_SCHEMA_H
 
@@ -7,20 +7,16 @@
 
 #include "common/bytes.h"
 #include "common/err.h"
-#include "data/options.h"
+#include "data/schema/column_options.h"
 #include "data/schema/label_domain.h"
+#include "data/schema/survey.h"
+#include "data/store/format.h"
 
-typedef struct survey survey_t;
 typedef struct schema schema_t;
 
 void column_options_write(const column_options_t *options, writer_t *out);
 bool column_options_read(column_options_t *options, reader_t *in, err_t *err);
 void column_options_release(column_options_t *options); /* frees what column_options_read made */
-
-void survey_write(const survey_t *survey, writer_t *out);
-survey_t *survey_read(reader_t *in, err_t *err);
-uint64_t survey_rows(const survey_t *survey); /* rows that the job will use */
-void survey_destroy(survey_t *survey);
 
 /* A NULL loss is chosen from the labels. Refuses what cannot be fitted, such as a single class. */
 schema_t *schema_settle(const survey_t *const *surveys, size_t count, const column_options_t *options,

@@ -1,8 +1,9 @@
-/* The inside of a schema, for the files of this folder. */
+/* The inside of a schema, for the files of data/. */
 #ifndef DATA_SCHEMA_SCHEMA_PRIVATE_H
 #define DATA_SCHEMA_SCHEMA_PRIVATE_H
 
-#include "data/schema/survey.h"
+#include "data/schema/schema.h"
+#include "data/schema/survey_private.h"
 
 #define MISSING_CATEGORY "" /* no word is empty */
 

@@ -6,6 +6,7 @@
 
 #include "common/alloc.h"
 #include "data/schema/schema_private.h"
+#include "data/text/cell.h"
 
 enum {
     ID_LEAST_VALUES = 20, /* fewer distinct words than this are categories, unless none repeats */

@@ -1,4 +1,4 @@
-#include "data/schema/survey.h"
+#include "data/schema/survey_private.h"
 
 #include <math.h>
 

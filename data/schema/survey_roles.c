@@ -1,5 +1,5 @@
 /* Applies a job's column options to the columns of one file. */
-#include "data/schema/survey.h"
+#include "data/schema/survey_private.h"
 
 #include "common/alloc.h"
 
@@ -134,10 +134,11 @@ static bool settle_unnamed(survey_t *survey, err_t *err)
     return true;
 }
 
-bool survey_assign_roles(survey_t *survey, const sheet_t *sheet, const column_options_t *options, err_t *err)
+bool survey_assign_roles(survey_t *survey, const row_source_t *source, const column_options_t *options,
+                         err_t *err)
 {
-    names_t names = sheet->dialect.columns;
-    survey->header = sheet->dialect.header;
+    names_t names = source->columns;
+    survey->header = source->header;
     survey->columns = must_alloc(names.count, sizeof *survey->columns);
     for (size_t i = 0; i < names.count; i++)
         survey->columns[survey->column_count++].name = must_strdup(names.items[i]);

@@ -9,8 +9,16 @@
 #include <stddef.h>
 #include <stdint.h>
 
+#include "common/err.h"
+
 /* Kernels load whole vectors, so this many readable bytes follow a block's values and its indices. */
 enum { BLOCK_PADDING = 64 };
+
+/* How the maker of a block finds its rows' ids. */
+typedef struct row_numbering {
+    bool (*prepare)(struct row_numbering *numbering, err_t *err);
+    void (*find)(const struct row_numbering *numbering, size_t position, size_t count, uint64_t *ids);
+} row_numbering_t;
 
 typedef struct {
     size_t rows;
@@ -26,6 +34,9 @@ typedef struct {
 
     const double *targets; /* as target_kind_t describes */
     const double *weights; /* finite and not negative; NULL means all 1 */
+
+    row_numbering_t *numbering; /* if NULL, the rows' ids count up from `position` */
+    size_t position;            /* of the first row, among all that its maker made */
 } block_t;
 
 typedef struct {
@@ -35,5 +46,13 @@ typedef struct {
     size_t block_count;
     const block_t *blocks;
 } dataset_t;
+
+/* A row's id is the same however the rows are divided among parts, threads and workers, and whether or not
+ * its file is compressed. Neighbours have consecutive ids, so hash them before use.
+ *
+ * Prepare once: a part of a plain file then counts the lines above it. After that any thread may ask for the
+ * ids of a block's rows. No id is kept in memory. */
+bool dataset_prepare_ids(const dataset_t *dataset, err_t *err);
+void block_row_ids(const block_t *block, size_t first, size_t count, uint64_t *ids);
 
 #endif

@@ -4,8 +4,8 @@
 #include <string.h>
 
 #include "common/alloc.h"
-#include "data/text/decimal.h"
-#include "data/text/scan.h"
+#include "common/decimal.h"
+#include "data/store/loops.h"
 
 enum {
     /* Cells for each value: a block starts dense up to the first, and keeps its form between the others. */
@@ -65,7 +65,7 @@ static precision_t choose_precision(const packer_t *packer, const parsed_rows_t 
         return STORED_DOUBLE;
     if (can_round(packer, rows))
         return STORED_ROUNDED;
-    return scan_kernels()->all_floats(rows->values, rows->count) ? STORED_EXACT : STORED_DOUBLE;
+    return store_loops()->all_floats(rows->values, rows->count) ? STORED_EXACT : STORED_DOUBLE;
 }
 
 static size_t value_bytes(const block_t *block, const parsed_rows_t *rows, bool dense)
@@ -121,14 +121,14 @@ static bool open_block(packer_t *packer, const parsed_rows_t *rows, precision_t 
             return false;
     }
     block.values = arena_take(&packer->values, value_bytes(&block, rows, dense), err);
-    packer->open = (stored_t){block, .precision = precision};
+    packer->open = (packed_block_t){block, .precision = precision};
     return block.values != NULL;
 }
 
 static void put_values(void *target, bool single, const double *values, size_t count)
 {
     if (single)
-        scan_kernels()->narrow(values, count, target);
+        store_loops()->narrow(values, count, target);
     else if (count > 0)
         memcpy(target, values, count * sizeof *values);
 }
@@ -138,8 +138,8 @@ static void scatter_row(const block_t *block, const parsed_rows_t *rows, size_t 
     size_t start = rows->starts[row], end = rows->starts[row + 1];
     if (block->single) {
         float *floats = memset((float *)target + row * block->stride, 0, block->stride * sizeof *floats);
-        scan_kernels()->scatter(rows->values + start, rows->indices + start, end - start, block->shift,
-                                floats);
+        store_loops()->scatter(rows->values + start, rows->indices + start, end - start, block->shift,
+                               floats);
         return;
     }
     double *doubles = memset((double *)target + row * block->stride, 0, block->stride * sizeof *doubles);
@@ -194,14 +194,14 @@ bool packer_add(packer_t *packer, const parsed_rows_t *rows, err_t *err)
     return true;
 }
 
-stored_t *packer_finish(packer_t *packer, size_t *count, err_t *err)
+packed_block_t *packer_finish(packer_t *packer, size_t *count, err_t *err)
 {
     if (!close_block(packer, err))
         return NULL;
     size_t size = packer->closed.size;
-    *count = size / sizeof(stored_t);
+    *count = size / sizeof(packed_block_t);
     packer->closed.size = 0;
-    packer->open = (stored_t){0};
+    packer->open = (packed_block_t){0};
     return arena_copy(&packer->rest, packer->closed.data, size, err);
 }
 

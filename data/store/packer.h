@@ -28,19 +28,19 @@ typedef struct {
     block_t block;
     precision_t precision;
     uint32_t *places; /* for a table: where each column has moved to, or NULL if none has */
-} stored_t;
+} packed_block_t;
 
 typedef struct {
     bool may_round;
     arena_t values, indices, rest;
-    stored_t open;
+    packed_block_t open;
     writer_t starts, closed;
 } packer_t;
 
 bool packer_add(packer_t *packer, const parsed_rows_t *rows, err_t *err);
 
 /* The blocks made since the last call, or NULL on failure. */
-stored_t *packer_finish(packer_t *packer, size_t *count, err_t *err);
+packed_block_t *packer_finish(packer_t *packer, size_t *count, err_t *err);
 
 size_t packer_bytes(const packer_t *packer);
 bool packer_exhausted(const packer_t *packer); /* it failed for lack of memory */

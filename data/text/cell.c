@@ -3,7 +3,7 @@
 #include <string.h>
 
 #include "common/alloc.h"
-#include "data/text/decimal.h"
+#include "common/decimal.h"
 
 #define NO_BREAK_SPACE "\xc2\xa0"
 #define BYTE_ORDER_MARK "\xef\xbb\xbf"
@@ -55,15 +55,9 @@ static void trim(const char **text, size_t *size)
         *size -= blank;
 }
 
-void cell_unquote(const char *raw, size_t size, writer_t *out)
+static void put_cell(const char *raw, size_t size, bool quoted, writer_t *out)
 {
     trim(&raw, &size);
-    bool quoted = size >= 2 && raw[0] == '"' && raw[size - 1] == '"';
-    if (quoted) {
-        raw++;
-        size -= 2;
-        trim(&raw, &size);
-    }
     char *start = (char *)writer_extend(out, size + 1), *next = start;
     for (size_t i = 0; i < size; i++) {
         *next = raw[i];
@@ -72,6 +66,20 @@ void cell_unquote(const char *raw, size_t size, writer_t *out)
     }
     *next = '\0';
     out->size -= size + 1 - (size_t)(next - start);
+}
+
+void cell_trim(const char *text, size_t size, writer_t *out)
+{
+    put_cell(text, size, false, out);
+}
+
+void cell_unquote(const char *raw, size_t size, writer_t *out)
+{
+    trim(&raw, &size);
+    if (size >= 2 && raw[0] == '"' && raw[size - 1] == '"')
+        put_cell(raw + 1, size - 2, true, out);
+    else
+        put_cell(raw, size, false, out);
 }
 
 bool cell_is_missing(const char *text)

@@ -3,15 +3,15 @@
 #define DATA_TEXT_CELL_H
 
 #include "common/bytes.h"
+#include "data/store/segment.h"
 #include "data/text/records.h"
-
-typedef enum { CELL_NUMBER, CELL_MISSING, CELL_WORD } cell_kind_t;
 
 /* Moves `at` from a cell's start to the separator or line feed after it. The text ends with a line feed. */
 quote_status_t cell_skip(const char **at, const char *end, char separator);
 
 /* Appends the cell without its padding and quotes, and then a NUL that `out` does not count. */
 void cell_unquote(const char *raw, size_t size, writer_t *out);
+void cell_trim(const char *text, size_t size, writer_t *out); /* the same, where quotes are ordinary */
 
 /* These take what cell_unquote made. With `grouping`, the mark that is not `point` may group thousands. */
 bool cell_is_missing(const char *text);

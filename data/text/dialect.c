@@ -4,7 +4,7 @@
 #include <xxhash.h>
 
 #include "common/alloc.h"
-#include "data/text/decimal.h"
+#include "common/decimal.h"
 #include "data/text/records.h"
 
 enum { HEAD_SIZE = 1 << 18, HEAD_LINES = 4, VOTING_LINES = 50, VOTING_WORDS = 20 };
@@ -184,6 +184,7 @@ bool dialect_detect(dialect_t *dialect, input_t *input, const read_options_t *op
     bool ok = detect(dialect, text, size, options, hint, err);
     if (ok) {
         dialect->description = describe(dialect, input_facts(input), text, size);
+        dialect->opening = XXH3_64bits(head.data, head.size);
         dialect->preamble = XXH3_64bits(head.data, dialect->offset);
         /* The offset may count a last line feed that the file lacks. */
         ssize_t present = input_peek(input, &peeked, dialect->offset, err);

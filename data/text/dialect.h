@@ -2,17 +2,17 @@
 #ifndef DATA_TEXT_DIALECT_H
 #define DATA_TEXT_DIALECT_H
 
-#include "data/names.h"
+#include "common/names.h"
 #include "data/text/input.h"
+#include "data/text/read_options.h"
 
 #define DECLARATION_START "# daveqn: separator=\""
-
-enum { LIMIT_COLUMNS = 1000000, LIMIT_NAME_BYTES = 1 << 16 };
 
 typedef struct {
     data_format_t format; /* FORMAT_AUTO for a file with nothing in it */
     size_t offset, lines; /* the text before the first row */
     uint64_t preamble;    /* a hash of that text */
+    uint64_t opening;     /* a hash of the first lines, which every part of the file reads */
     char *description;
 
     char separator;    /* 0 for LIBSVM; a space stands for any run of spaces */

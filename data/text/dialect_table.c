@@ -48,7 +48,7 @@ static size_t read_declaration(const char *text, declared_t *declared)
     return 0;
 }
 
-static size_t count_numbers(const sample_t *sample)
+static size_t count_numbers(const table_sample_t *sample)
 {
     size_t numbers = 0;
     for (size_t record = 0; record < sample->count; record++)
@@ -66,7 +66,7 @@ static char guess_separator(const char *text, size_t size)
     for (const char *separator = "\t;|, "; *separator; separator++) {
         if (!memchr(text, *separator, size) || (*separator == ' ' && best_votes > 1))
             continue;
-        sample_t sample;
+        table_sample_t sample;
         sample_take(&sample, text, size, *separator, SEPARATOR_RECORDS);
         bool plausible = *separator != ' ' ||
                          (best_votes < sample.count / 2 + !best_votes &&
@@ -149,7 +149,7 @@ static bool find_point(dialect_t *dialect, const char *rows, size_t size, const 
     return true;
 }
 
-static char *column_name(const sample_t *sample, header_t header, size_t column)
+static char *column_name(const table_sample_t *sample, header_t header, size_t column)
 {
     if (!header.present)
         return must_format("%zu", column + 1);
@@ -158,7 +158,7 @@ static char *column_name(const sample_t *sample, header_t header, size_t column)
     return name_clean(text, strlen(text));
 }
 
-static bool name_columns(dialect_t *dialect, const sample_t *sample, header_t header, err_t *err)
+static bool name_columns(dialect_t *dialect, const table_sample_t *sample, header_t header, err_t *err)
 {
     if (header.width > LIMIT_COLUMNS)
         return err_fail(err, "the table has more than the limit of %d columns", LIMIT_COLUMNS);
@@ -181,7 +181,7 @@ static bool name_columns(dialect_t *dialect, const sample_t *sample, header_t he
     return ok;
 }
 
-static bool read_layout(dialect_t *dialect, const sample_t *sample, const char *text, size_t size,
+static bool read_layout(dialect_t *dialect, const table_sample_t *sample, const char *text, size_t size,
                         const read_options_t *options, const dialect_hint_t *hint, err_t *err)
 {
     if (sample->count == 0) {
@@ -208,7 +208,7 @@ static bool detect_declared(dialect_t *dialect, const char *text, size_t size, c
         return false;
     if (!dialect->separator)
         dialect->separator = guess_separator(text, size);
-    sample_t sample;
+    table_sample_t sample;
     sample_take(&sample, text, size, dialect->separator, SAMPLE_RECORDS);
     bool ok = read_layout(dialect, &sample, text, size, options, hint, err);
     sample_release(&sample);

@@ -6,7 +6,7 @@
 #include <sys/stat.h>
 
 #include "common/alloc.h"
-#include "data/names.h"
+#include "common/names.h"
 
 enum { MAX_FOLDER_DEPTH = 16 };
 

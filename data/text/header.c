@@ -1,17 +1,17 @@
 #include "data/text/header.h"
 
 #include "common/alloc.h"
-#include "data/text/decimal.h"
+#include "common/decimal.h"
 
 enum { MOST_TITLES = 50 };
 
 /* What the records of the usual width have in common. */
 typedef struct {
-    const sample_t *sample;
+    const table_sample_t *sample;
     size_t used, extent; /* columns that hold something, and the position after the last of them */
 } shape_t;
 
-static shape_t find_shape(const sample_t *sample)
+static shape_t find_shape(const table_sample_t *sample)
 {
     shape_t shape = {.sample = sample};
     for (size_t column = 0; column < sample->width; column++) {
@@ -27,7 +27,7 @@ static shape_t find_shape(const sample_t *sample)
     return shape;
 }
 
-static bool starts_with_word(const sample_t *sample, size_t record)
+static bool starts_with_word(const table_sample_t *sample, size_t record)
 {
     size_t column = 0;
     while (!*sample_text(sample, record, column))
@@ -44,7 +44,7 @@ static bool is_title(const shape_t *shape, size_t position)
     return sparse && starts_with_word(shape->sample, position);
 }
 
-static bool numeric_below(const sample_t *sample, size_t record, size_t column)
+static bool numeric_below(const table_sample_t *sample, size_t record, size_t column)
 {
     size_t kinds[CELL_WORD + 1] = {0};
     while (++record < sample->count)
@@ -53,14 +53,14 @@ static bool numeric_below(const sample_t *sample, size_t record, size_t column)
 }
 
 /* Counts the record's kinds of cell in the columns that are numeric further down. */
-static void kinds_over_numbers(const sample_t *sample, size_t record, size_t kinds[CELL_WORD + 1])
+static void kinds_over_numbers(const table_sample_t *sample, size_t record, size_t kinds[CELL_WORD + 1])
 {
     for (size_t column = 0; column < sample->width; column++)
         if (numeric_below(sample, record, column))
             kinds[sample_kind(sample, record, column)]++;
 }
 
-static bool recurs(const sample_t *sample, size_t record, size_t column)
+static bool recurs(const table_sample_t *sample, size_t record, size_t column)
 {
     for (size_t other = record + 1; other < sample->count; other++)
         if (strcmp(sample_text(sample, record, column), sample_text(sample, other, column)) == 0)
@@ -69,7 +69,7 @@ static bool recurs(const sample_t *sample, size_t record, size_t column)
 }
 
 /* With no numbers to go by: names do not come again in their own columns. */
-static bool names_text_columns(const sample_t *sample, size_t record)
+static bool names_text_columns(const table_sample_t *sample, size_t record)
 {
     size_t fresh = 0, stale = 0;
     for (size_t column = 0; column < sample->width; column++) {
@@ -81,7 +81,7 @@ static bool names_text_columns(const sample_t *sample, size_t record)
     return fresh > 2 * stale;
 }
 
-static bool holds_fractions(const sample_t *sample, size_t record, size_t column)
+static bool holds_fractions(const table_sample_t *sample, size_t record, size_t column)
 {
     while (++record < sample->count)
         if (strpbrk(sample_text(sample, record, column), ".,"))
@@ -91,7 +91,7 @@ static bool holds_fractions(const sample_t *sample, size_t record, size_t column
 
 /* Whether the numbers in the record count up by one, as pandas's default names and years do. Since a row
  * could too, `doubted` asks for more: a long run, or fractions in the columns below. */
-static bool counts_up(const sample_t *sample, size_t record, bool doubted)
+static bool counts_up(const table_sample_t *sample, size_t record, bool doubted)
 {
     size_t run = 0, fractional = 0;
     long previous = 0;
@@ -110,7 +110,7 @@ static bool counts_up(const sample_t *sample, size_t record, bool doubted)
     return !doubted || (sample->count > record + 10 && (run >= 8 || (run >= 3 && fractional + 1 >= run)));
 }
 
-static bool names_columns(const sample_t *sample, size_t record, const dialect_hint_t *hint)
+static bool names_columns(const table_sample_t *sample, size_t record, const dialect_hint_t *hint)
 {
     size_t kinds[CELL_WORD + 1] = {0};
     kinds_over_numbers(sample, record, kinds);
@@ -123,7 +123,7 @@ static bool names_columns(const sample_t *sample, size_t record, const dialect_h
 }
 
 /* A row of group names, or a note with as many cells as the table, sits above the real header. */
-static bool gives_way(const sample_t *sample, size_t record)
+static bool gives_way(const table_sample_t *sample, size_t record)
 {
     if (record + 2 >= sample->count)
         return false;
@@ -138,7 +138,7 @@ static bool gives_way(const sample_t *sample, size_t record)
 
 static header_t find_by_shape(const shape_t *shape, header_choice_t choice, const dialect_hint_t *hint)
 {
-    const sample_t *sample = shape->sample;
+    const table_sample_t *sample = shape->sample;
     size_t first = 0, last = min_size(MOST_TITLES, sample->count - 1);
     while (first < last && is_title(shape, first))
         first++;
@@ -156,7 +156,7 @@ static header_t find_by_shape(const shape_t *shape, header_choice_t choice, cons
     return (header_t){record, .present = named};
 }
 
-static size_t known_names(const sample_t *sample, size_t record, const name_index_t *columns)
+static size_t known_names(const table_sample_t *sample, size_t record, const name_index_t *columns)
 {
     size_t known = 0, words = 0;
     for (size_t column = 0; column < sample->records[record].count; column++) {
@@ -171,7 +171,7 @@ static size_t known_names(const sample_t *sample, size_t record, const name_inde
     return words > 0 || record == 0 ? known : 0;
 }
 
-static header_t find_by_names(const sample_t *sample, const name_index_t *columns)
+static header_t find_by_names(const table_sample_t *sample, const name_index_t *columns)
 {
     header_t header = {0};
     size_t best = 0;
@@ -187,7 +187,7 @@ static header_t find_by_names(const sample_t *sample, const name_index_t *column
     return header;
 }
 
-header_t header_find(const sample_t *sample, header_choice_t choice, const dialect_hint_t *hint)
+header_t header_find(const table_sample_t *sample, header_choice_t choice, const dialect_hint_t *hint)
 {
     shape_t shape = find_shape(sample);
     header_t header = {0};

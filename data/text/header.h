@@ -12,6 +12,6 @@ typedef struct {
 } header_t;
 
 /* The sample has at least one record. The hint may be NULL. */
-header_t header_find(const sample_t *sample, header_choice_t choice, const dialect_hint_t *hint);
+header_t header_find(const table_sample_t *sample, header_choice_t choice, const dialect_hint_t *hint);
 
 #endif

@@ -41,8 +41,8 @@ static bool reserve(parser_t *parser, size_t size, err_t *err)
 void parser_begin(parser_t *parser, const dialect_t *dialect, bool may_round)
 {
     size_t columns = dialect->columns.count;
-    piece_release(&parser->piece);
-    parser->piece.width = columns;
+    segment_release(&parser->segment);
+    parser->segment.width = columns;
     parser->dialect = dialect;
     parser->packer.may_round = may_round;
     parser->next_line = parser->runs.size = parser->labels.size = parser->kinds.size = parser->mixed.size = 0;
@@ -52,9 +52,7 @@ void parser_begin(parser_t *parser, const dialect_t *dialect, bool may_round)
 
 bool parser_add(parser_t *parser, chunk_t chunk, err_t *err)
 {
-    uint64_t chain[4] = {parser->piece.hash[0], parser->piece.hash[1]};
-    scan_kernels()->hash(chunk.text, chunk.size, chain + 2);
-    scan_kernels()->hash(chain, sizeof chain, parser->piece.hash);
+    segment_hash(&parser->segment, chunk.text, chunk.size);
     if (parser->dialect->format == FORMAT_AUTO)
         return true;
     if (!reserve(parser, chunk.size, err))
@@ -68,12 +66,13 @@ static const void *keep(parser_t *parser, const writer_t *bytes, err_t *err)
     return arena_copy(&parser->packer.rest, bytes->data, bytes->size, err);
 }
 
-bool parser_finish(parser_t *parser, piece_t *piece, err_t *err)
+bool parser_finish(parser_t *parser, segment_t *segment, err_t *err)
 {
-    piece_t *made = &parser->piece;
+    segment_t *made = &parser->segment;
     size_t block_count = 0;
     if (parser->kinds.size > 0) {
-        size_t size = (made->rows * made->width + 3) / 4, rest = size - min_size(size, parser->kinds.size);
+        size_t size = cell_kinds_size(made->rows * made->width),
+               rest = size - min_size(size, parser->kinds.size);
         memset(writer_extend(&parser->kinds, rest), 0, rest);
         if (!(made->kinds = keep(parser, &parser->kinds, err)))
             return false;
@@ -85,15 +84,15 @@ bool parser_finish(parser_t *parser, piece_t *piece, err_t *err)
         return false;
     made->block_count = block_count;
     made->run_count = parser->runs.size / sizeof(line_run_t);
-    *piece = *made;
-    *made = (piece_t){0};
+    *segment = *made;
+    *made = (segment_t){0};
     return true;
 }
 
 void parser_release_scratch(parser_t *parser)
 {
     free_arrays(parser);
-    piece_release(&parser->piece);
+    segment_release(&parser->segment);
     writer_release(&parser->runs);
     writer_release(&parser->labels);
     writer_release(&parser->kinds);

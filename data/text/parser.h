@@ -1,5 +1,5 @@
-/* Turns chunks of text into pieces. A parser starts zeroed, belongs to one thread, and owns the memory of the
- * pieces that it makes. parser_libsvm.c and parser_table.c hold the two grammars. */
+/* Turns chunks of text into segments. A parser starts zeroed, belongs to one thread, and owns the memory of
+ * the segments that it makes. parser_libsvm.c and parser_table.c hold the two grammars. */
 #ifndef DATA_TEXT_PARSER_H
 #define DATA_TEXT_PARSER_H
 
@@ -8,7 +8,7 @@
 
 enum { PARSER_CHUNK = 1 << 17 }; /* with its marks and values, this much text stays in the cache */
 
-/* What a short cell turned out to be when it was last seen in the piece. */
+/* What a short cell turned out to be when it was last seen in the segment. */
 typedef struct {
     uint64_t bytes[2];
     uint32_t tag; /* its column and size; 0 if unused */
@@ -25,8 +25,8 @@ typedef struct {
     uint64_t pairs_left_out, empty_rows;
 
     const dialect_t *dialect;
-    piece_t piece;    /* after a failure, its `lines` are those above the one at fault */
-    size_t next_line; /* where the next row continues the last run */
+    segment_t segment; /* after a failure, its `lines` are those above the one at fault */
+    size_t next_line;  /* where the next row continues the last run */
     writer_t runs, labels, kinds, mixed, text;
     known_cell_t known[1 << KNOWN_CELL_BITS];
 
@@ -38,7 +38,7 @@ typedef struct {
 
 void parser_begin(parser_t *parser, const dialect_t *dialect, bool may_round);
 bool parser_add(parser_t *parser, chunk_t chunk, err_t *err);
-bool parser_finish(parser_t *parser, piece_t *piece, err_t *err);
+bool parser_finish(parser_t *parser, segment_t *segment, err_t *err);
 void parser_release_scratch(parser_t *parser); /* all but the packer */
 
 /* For the grammars, which count the chunk's lines and add its rows to the packer. */
@@ -48,11 +48,11 @@ bool parser_read_table(parser_t *parser, chunk_t chunk, err_t *err);
 static inline void parser_count_row(parser_t *parser, size_t line)
 {
     if (line != parser->next_line) {
-        line_run_t run = {(uint32_t)parser->piece.rows, (uint32_t)line};
+        line_run_t run = {(uint32_t)parser->segment.rows, (uint32_t)line};
         put_raw(&parser->runs, &run, sizeof run);
     }
     parser->next_line = line + 1;
-    parser->piece.rows++;
+    parser->segment.rows++;
 }
 
 #endif

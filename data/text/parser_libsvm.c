@@ -97,7 +97,7 @@ static bool read_quickly(parser_t *parser, chunk_t chunk, parsed_rows_t *rows)
         return false;
     }
     for (size_t row = 0; row < marks->line_count; row++)
-        parser_count_row(parser, parser->piece.lines++);
+        parser_count_row(parser, parser->segment.lines++);
     rows->rows = marks->line_count;
     rows->count = pairs.count;
     rows->width = pairs.count ? range.most + 1 : 0;
@@ -202,7 +202,7 @@ static bool read_line(parser_t *parser, const char *at, parsed_rows_t *rows, err
             return false;
     }
     parser->starts[++rows->rows] = (uint32_t)rows->count;
-    parser_count_row(parser, parser->piece.lines);
+    parser_count_row(parser, parser->segment.lines);
     return sort_row(parser, start, rows->count - start, err);
 }
 
@@ -212,7 +212,7 @@ static bool read_carefully(parser_t *parser, chunk_t chunk, parsed_rows_t *rows,
          at = (const char *)rawmemchr(at, '\n') + 1) {
         if (!read_line(parser, at, rows, err))
             return false;
-        parser->piece.lines++;
+        parser->segment.lines++;
     }
     return true;
 }
@@ -245,14 +245,14 @@ bool parser_read_libsvm(parser_t *parser, chunk_t chunk, err_t *err)
 {
     parsed_rows_t rows = {
         .values = parser->converted.values, .starts = parser->starts, .indices = parser->indices};
-    piece_t *piece = &parser->piece;
+    segment_t *segment = &parser->segment;
     if (!read_quickly(parser, chunk, &rows) && !read_carefully(parser, chunk, &rows, err))
         return false;
     if (parser->index_limit && rows.width > parser->index_limit)
         drop_far_pairs(parser, &rows);
-    if (rows.has_zero && !piece->has_zero)
-        piece->zero_row = piece->rows - rows.rows + first_row_with_zero(&rows);
-    piece->has_zero |= rows.has_zero;
-    piece->width = max_size(piece->width, rows.width);
+    if (rows.has_zero && !segment->has_zero)
+        segment->zero_row = segment->rows - rows.rows + first_row_with_zero(&rows);
+    segment->has_zero |= rows.has_zero;
+    segment->width = max_size(segment->width, rows.width);
     return packer_add(&parser->packer, &rows, err);
 }

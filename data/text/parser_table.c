@@ -13,7 +13,7 @@ typedef struct {
     const uint32_t *odd, *odd_end; /* the cells still to look at */
     size_t first, count;           /* the cells of the current record */
     size_t rows;
-} walk_t;
+} record_cursor_t;
 
 static bool quote_failed(quote_status_t status, err_t *err)
 {
@@ -42,74 +42,75 @@ static quote_status_t mark_quoted(chunk_t chunk, char separator, marks_t *marks)
     return QUOTE_CLOSED;
 }
 
-static const char *cell_start(const walk_t *walk, size_t column)
+static const char *cell_start(const record_cursor_t *cursor, size_t column)
 {
-    return walk->text + (walk->parser->marks.marks + walk->first + column)[-1] + 1;
+    return cursor->text + (cursor->parser->marks.marks + cursor->first + column)[-1] + 1;
 }
 
 /* Leaves the column's position and then the cell in the parser's text, which is a word's key. */
-static const char *unquote(const walk_t *walk, size_t column)
+static const char *unquote(const record_cursor_t *cursor, size_t column)
 {
-    writer_t *text = &walk->parser->text;
-    const char *start = cell_start(walk, column);
+    writer_t *text = &cursor->parser->text;
+    const char *start = cell_start(cursor, column);
     text->size = 0;
     put_u32(text, (uint32_t)column);
-    cell_unquote(start, (size_t)(cell_start(walk, column + 1) - start) - 1, text);
+    cell_unquote(start, (size_t)(cell_start(cursor, column + 1) - start) - 1, text);
     return (const char *)text->data + sizeof(uint32_t);
 }
 
-static bool empty_from(const walk_t *walk, size_t column)
+static bool empty_from(const record_cursor_t *cursor, size_t column)
 {
-    while (column < walk->count && !*unquote(walk, column))
+    while (column < cursor->count && !*unquote(cursor, column))
         column++;
-    return column >= walk->count;
+    return column >= cursor->count;
 }
 
 /* Empty records, comments, and the header again where files were joined. */
-static bool is_not_a_row(const walk_t *walk, size_t odd_cells)
+static bool is_not_a_row(const record_cursor_t *cursor, size_t odd_cells)
 {
-    const dialect_t *dialect = walk->parser->dialect;
-    const char *start = cell_start(walk, 0);
-    size_t size = (size_t)(cell_start(walk, walk->count) - start);
+    const dialect_t *dialect = cursor->parser->dialect;
+    const char *start = cell_start(cursor, 0);
+    size_t size = (size_t)(cell_start(cursor, cursor->count) - start);
     if (size == dialect->header_size && memcmp(start, dialect->header_line, size) == 0)
         return true;
-    if (*start == '#' && walk->count < dialect->columns.count)
+    if (*start == '#' && cursor->count < dialect->columns.count)
         return true;
-    if (odd_cells < walk->count || !empty_from(walk, 0))
+    if (odd_cells < cursor->count || !empty_from(cursor, 0))
         return false;
-    walk->parser->empty_rows += walk->count > 1 && dialect->separator != ' ';
+    cursor->parser->empty_rows += cursor->count > 1 && dialect->separator != ' ';
     return true;
 }
 
 static void set_kind(parser_t *parser, size_t column, cell_kind_t kind)
 {
-    size_t cell = parser->piece.rows * parser->piece.width + column;
+    size_t cell = parser->segment.rows * parser->segment.width + column;
     if (cell / 4 >= parser->kinds.size) {
         size_t more = cell / 4 + KINDS_AHEAD - parser->kinds.size;
         memset(writer_extend(&parser->kinds, more), 0, more);
     }
-    parser->kinds.data[cell / 4] |= (uint8_t)(kind << cell % 4 * 2);
+    cell_kinds_set(parser->kinds.data, cell, kind);
     parser->mixed.data[column] = true;
 }
 
-static cell_kind_t interpret(const walk_t *walk, size_t column, double *value)
+static cell_kind_t interpret(const record_cursor_t *cursor, size_t column, double *value)
 {
-    parser_t *parser = walk->parser;
-    const char *text = unquote(walk, column);
+    parser_t *parser = cursor->parser;
+    const char *text = unquote(cursor, column);
     if (cell_number(text, parser->dialect->point, parser->dialect->grouping, value,
                     &parser->converted.digits))
         return CELL_NUMBER;
     bool missing = cell_is_missing(text);
-    *value =
-        missing ? 0 : (double)dict_add(&parser->piece.words, (char *)parser->text.data, parser->text.size, 0);
+    *value = missing
+                 ? 0
+                 : (double)dict_add(&parser->segment.words, (char *)parser->text.data, parser->text.size, 0);
     return missing ? CELL_MISSING : CELL_WORD;
 }
 
 /* A column's words repeat, so most are recognised by their raw bytes. */
-static known_cell_t recognise(const walk_t *walk, size_t column)
+static known_cell_t recognise(const record_cursor_t *cursor, size_t column)
 {
-    const char *start = cell_start(walk, column);
-    size_t size = (size_t)(cell_start(walk, column + 1) - start); /* with its separator */
+    const char *start = cell_start(cursor, column);
+    size_t size = (size_t)(cell_start(cursor, column + 1) - start); /* with its separator */
     known_cell_t cell = {.tag = (uint32_t)(column << 5 | size)}, *slot = NULL;
     if (size <= sizeof cell.bytes) {
         memcpy(cell.bytes, start, sizeof cell.bytes);
@@ -117,51 +118,52 @@ static known_cell_t recognise(const walk_t *walk, size_t column)
         cell.bytes[1] &= size > 8 ? UINT64_MAX >> (128 - 8 * size) : 0;
         uint64_t hash =
             ((cell.bytes[0] + cell.tag) * 0x9e3779b97f4a7c15U + cell.bytes[1]) * 0xbf58476d1ce4e5b9U;
-        slot = &walk->parser->known[hash >> (64 - KNOWN_CELL_BITS)];
+        slot = &cursor->parser->known[hash >> (64 - KNOWN_CELL_BITS)];
         if (slot->tag == cell.tag && slot->bytes[0] == cell.bytes[0] && slot->bytes[1] == cell.bytes[1])
             return *slot;
     }
-    cell.kind = interpret(walk, column, &cell.value);
+    cell.kind = interpret(cursor, column, &cell.value);
     if (slot && cell.kind != CELL_NUMBER)
         *slot = cell;
     return cell;
 }
 
-static void read_odd_cell(const walk_t *walk, size_t column)
+static void read_odd_cell(const record_cursor_t *cursor, size_t column)
 {
-    known_cell_t cell = recognise(walk, column);
-    walk->parser->converted.values[walk->first + column] = cell.value;
+    known_cell_t cell = recognise(cursor, column);
+    cursor->parser->converted.values[cursor->first + column] = cell.value;
     if (cell.kind != CELL_NUMBER)
-        set_kind(walk->parser, column, cell.kind);
+        set_kind(cursor->parser, column, cell.kind);
 }
 
-static bool check_width(const walk_t *walk, err_t *err)
+static bool check_width(const record_cursor_t *cursor, err_t *err)
 {
-    size_t width = walk->parser->piece.width;
-    if (walk->count >= width && empty_from(walk, width))
+    size_t width = cursor->parser->segment.width;
+    if (cursor->count >= width && empty_from(cursor, width))
         return true;
-    return err_fail(err, "the row has %zu cell%s, but the %s has %zu", walk->count, name_plural(walk->count),
-                    walk->parser->dialect->header ? "header" : "first row", width);
+    return err_fail(err, "the row has %zu cell%s, but the %s has %zu", cursor->count,
+                    name_plural(cursor->count), cursor->parser->dialect->header ? "header" : "first row",
+                    width);
 }
 
-static bool read_record(walk_t *walk, err_t *err)
+static bool read_record(record_cursor_t *cursor, err_t *err)
 {
-    parser_t *parser = walk->parser;
-    size_t width = parser->piece.width;
-    const uint32_t *odd = walk->odd;
-    while (walk->odd < walk->odd_end && *walk->odd < walk->first + walk->count)
-        walk->odd++;
-    if (odd < walk->odd && is_not_a_row(walk, (size_t)(walk->odd - odd)))
+    parser_t *parser = cursor->parser;
+    size_t width = parser->segment.width;
+    const uint32_t *odd = cursor->odd;
+    while (cursor->odd < cursor->odd_end && *cursor->odd < cursor->first + cursor->count)
+        cursor->odd++;
+    if (odd < cursor->odd && is_not_a_row(cursor, (size_t)(cursor->odd - odd)))
         return true;
-    if (!check_width(walk, err))
+    if (!check_width(cursor, err))
         return false;
-    for (; odd < walk->odd && *odd < walk->first + width; odd++)
-        read_odd_cell(walk, *odd - walk->first);
+    for (; odd < cursor->odd && *odd < cursor->first + width; odd++)
+        read_odd_cell(cursor, *odd - cursor->first);
     double *values = parser->converted.values;
-    if (walk->first != walk->rows * width)
-        memmove(values + walk->rows * width, values + walk->first, width * sizeof *values);
-    walk->rows++;
-    parser_count_row(parser, parser->piece.lines);
+    if (cursor->first != cursor->rows * width)
+        memmove(values + cursor->rows * width, values + cursor->first, width * sizeof *values);
+    cursor->rows++;
+    parser_count_row(parser, parser->segment.lines);
     return true;
 }
 
@@ -177,20 +179,21 @@ bool parser_read_table(parser_t *parser, chunk_t chunk, err_t *err)
     scan_kernels()->numbers(&(fields_t){chunk.text, marks->marks - 1, marks->mark_count, 1, dialect->point},
                             converted);
 
-    walk_t walk = {parser, chunk.text, converted->odd, .odd_end = converted->odd + converted->odd_count};
+    record_cursor_t cursor = {parser, chunk.text, converted->odd,
+                              .odd_end = converted->odd + converted->odd_count};
     for (size_t record = 0; record < marks->line_count; record++) {
-        walk.first += walk.count;
-        walk.count = marks->lines[record].marks - walk.first;
-        if (!read_record(&walk, err))
+        cursor.first += cursor.count;
+        cursor.count = marks->lines[record].marks - cursor.first;
+        if (!read_record(&cursor, err))
             return false;
-        const char *start = cell_start(&walk, 0);
-        parser->piece.lines +=
-            quoted ? record_count_lines(start, (size_t)(cell_start(&walk, walk.count) - start)) : 1;
+        const char *start = cell_start(&cursor, 0);
+        parser->segment.lines +=
+            quoted ? record_count_lines(start, (size_t)(cell_start(&cursor, cursor.count) - start)) : 1;
     }
     if (status != QUOTE_CLOSED)
         return quote_failed(status, err);
-    size_t width = parser->piece.width;
-    parsed_rows_t rows = {walk.rows, walk.rows * width, converted->values, .width = width,
+    size_t width = parser->segment.width;
+    parsed_rows_t rows = {cursor.rows, cursor.rows * width, converted->values, .width = width,
                           .digits = converted->digits};
     return packer_add(&parser->packer, &rows, err);
 }

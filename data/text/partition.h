@@ -1,4 +1,4 @@
-/* Deals out one part of a file as spans of whole records, each of which a thread can parse on its own.
+/* Cuts one part of a file as spans of whole records, each of which a thread can parse on its own.
  *
  * A part of a plain file is a range of its bytes. Any other file has to be read from the start, so every part
  * reads it all and keeps every nth span. The spans depend only on the file and the part. */
@@ -13,19 +13,21 @@ typedef struct {
     const char *text;    /* otherwise the text itself, valid until the next call */
     uint64_t lines_left; /* lines of other parts, between the last span and this one */
     uint64_t progress;   /* the share of the file's bytes that it accounts for */
-} span_t;
+} text_span_t;
 
 typedef struct {
-    sheet_t *sheet;
+    parsed_file_t *file;
     input_t *input;
     size_t part, parts;
-    uint64_t position, end, dealt;
+    uint64_t position, end, turns;
     chunker_t chunker;
-} dealer_t;
+} partition_t;
 
-/* Takes the input, as sheet_open left it. Close the dealer after a failure too. Errors name the file. */
-bool dealer_open(dealer_t *dealer, sheet_t *sheet, input_t *input, size_t part, size_t parts, err_t *err);
-bool dealer_next(dealer_t *dealer, span_t *span, err_t *err);
-void dealer_close(dealer_t *dealer);
+/* Takes the input, as parsed_file_open left it. Close the partition after a failure too. Errors name the
+ * file. */
+bool partition_open(partition_t *partition, parsed_file_t *file, input_t *input, size_t part, size_t parts,
+                    err_t *err);
+bool partition_next(partition_t *partition, text_span_t *span, err_t *err);
+void partition_close(partition_t *partition);
 
 #endif

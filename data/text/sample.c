@@ -12,7 +12,7 @@ static cell_kind_t kind_of(const char *text)
     return cell_is_missing(text) ? CELL_MISSING : CELL_WORD;
 }
 
-static void add_cell(sample_t *sample, sample_record_t *record, const char *raw, size_t size)
+static void add_cell(table_sample_t *sample, sample_record_t *record, const char *raw, size_t size)
 {
     if (record->count > LIMIT_COLUMNS)
         return;
@@ -29,7 +29,7 @@ static void add_cell(sample_t *sample, sample_record_t *record, const char *raw,
 }
 
 /* A cell with broken quotes runs to the end of its line. False if the text ends inside quotes. */
-static bool read_record(sample_t *sample, sample_record_t *record, const char *text, size_t size,
+static bool read_record(table_sample_t *sample, sample_record_t *record, const char *text, size_t size,
                         char separator)
 {
     for (const char *at = text + record->begin;; at++) {
@@ -49,7 +49,7 @@ static bool read_record(sample_t *sample, sample_record_t *record, const char *t
     return true;
 }
 
-static void find_width(sample_t *sample)
+static void find_width(table_sample_t *sample)
 {
     tally_t widths = {0};
     sample->width = 1;
@@ -65,9 +65,9 @@ static void find_width(sample_t *sample)
     tally_release(&widths);
 }
 
-void sample_take(sample_t *sample, const char *text, size_t size, char separator, size_t most_records)
+void sample_take(table_sample_t *sample, const char *text, size_t size, char separator, size_t most_records)
 {
-    *sample = (sample_t){.records = must_alloc(most_records, sizeof *sample->records)};
+    *sample = (table_sample_t){.records = must_alloc(most_records, sizeof *sample->records)};
     sample_record_t record = {0};
     while (record.end < size && sample->count < most_records) {
         record = (sample_record_t){.begin = record.end,
@@ -81,27 +81,27 @@ void sample_take(sample_t *sample, const char *text, size_t size, char separator
     find_width(sample);
 }
 
-void sample_release(sample_t *sample)
+void sample_release(table_sample_t *sample)
 {
     free(sample->records);
     writer_release(&sample->cells);
     writer_release(&sample->texts);
 }
 
-static const sample_cell_t *cell_at(const sample_t *sample, size_t record, size_t column)
+static const sample_cell_t *cell_at(const table_sample_t *sample, size_t record, size_t column)
 {
     const sample_record_t *found = &sample->records[record];
     return column < found->count ? (const sample_cell_t *)(void *)sample->cells.data + found->first + column
                                  : NULL;
 }
 
-const char *sample_text(const sample_t *sample, size_t record, size_t column)
+const char *sample_text(const table_sample_t *sample, size_t record, size_t column)
 {
     const sample_cell_t *cell = cell_at(sample, record, column);
     return cell ? (const char *)sample->texts.data + cell->text : "";
 }
 
-cell_kind_t sample_kind(const sample_t *sample, size_t record, size_t column)
+cell_kind_t sample_kind(const table_sample_t *sample, size_t record, size_t column)
 {
     const sample_cell_t *cell = cell_at(sample, record, column);
     return cell ? cell->kind : CELL_MISSING;

@@ -22,13 +22,13 @@ typedef struct {
     writer_t cells, texts;
     size_t width,
         votes; /* the commonest count of cells above one (or else 1), and the records that have it */
-} sample_t;
+} table_sample_t;
 
-void sample_take(sample_t *sample, const char *text, size_t size, char separator, size_t most_records);
-void sample_release(sample_t *sample);
+void sample_take(table_sample_t *sample, const char *text, size_t size, char separator, size_t most_records);
+void sample_release(table_sample_t *sample);
 
 /* Past the end of a record, cells are empty. */
-const char *sample_text(const sample_t *sample, size_t record, size_t column);
-cell_kind_t sample_kind(const sample_t *sample, size_t record, size_t column);
+const char *sample_text(const table_sample_t *sample, size_t record, size_t column);
+cell_kind_t sample_kind(const table_sample_t *sample, size_t record, size_t column);
 
 #endif

@@ -50,13 +50,6 @@ typedef struct {
     void (*numbers)(const fields_t *fields, converted_t *out);
     /* Reads the digits before each pair's colon. False unless there are 1 to 8, after a space or tab. */
     bool (*indices)(const fields_t *pairs, uint32_t *indices, index_range_t *range);
-    bool (*all_floats)(const double *values, size_t count);
-    void (*narrow)(const double *values, size_t count, float *floats);
-    /* floats[places[i] - shift] = values[i] */
-    void (*scatter)(const double *values, const uint32_t *places, size_t count, ptrdiff_t shift,
-                    float *floats);
-    /* XXH3's 128 bits. */
-    void (*hash)(const void *data, size_t size, uint64_t hash[2]);
 } scan_kernels_t;
 
 const scan_kernels_t *scan_kernels(void); /* the best for this processor */

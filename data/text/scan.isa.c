@@ -6,10 +6,7 @@
 #include <math.h>
 #include <stdlib.h>
 
-#define XXH_INLINE_ALL
-#include <xxhash.h>
-
-#include "data/text/decimal.h"
+#include "common/decimal.h"
 #include "data/text/text_simd.h"
 
 /* The ends of the lists that a marks_t is given, and for pairs what carries over from the 64 bytes before. */
@@ -102,118 +99,123 @@ static bool read_index(const char *colon, uint32_t *index)
 enum { SHORT_WORDS = 2, LONG_WORDS = 3, LONGEST_STREAK = 16 };
 
 typedef struct {
-    lanes_t mantissa, places; /* the size is mantissa / 10^places */
-    lanes_t sign;             /* a double's sign bit */
-    lanes_t bad;              /* not zero where the field is something else */
+    text_words_t mantissa, places; /* the size is mantissa / 10^places */
+    text_words_t sign;             /* a double's sign bit */
+    text_words_t bad;              /* not zero where the field is something else */
 } lane_numbers_t;
 
-ALWAYS_INLINE lanes_t bytes_equal(lanes_t words, uint8_t byte)
+ALWAYS_INLINE text_words_t bytes_equal(text_words_t words, uint8_t byte)
 {
-    return (lanes_t)((lane_bytes_t)words == byte);
+    return (text_words_t)((lane_bytes_t)words == byte);
 }
 
-ALWAYS_INLINE lanes_t blend(lanes_t mask, lanes_t set, lanes_t clear)
+ALWAYS_INLINE text_words_t blend(text_words_t mask, text_words_t set, text_words_t clear)
 {
     return (set & mask) | (clear & ~mask);
 }
 
-ALWAYS_INLINE lanes_t field_lengths(const int32_t *bounds, size_t step)
+ALWAYS_INLINE text_words_t field_lengths(const int32_t *bounds, size_t step)
 {
     if (step == 1)
-        return lanes_widen(bounds + 1) - lanes_widen(bounds) - 1;
-    lanes_t pairs;
+        return text_simd_widen(bounds + 1) - text_simd_widen(bounds) - 1;
+    text_words_t pairs;
     memcpy(&pairs, bounds, sizeof pairs);
     return (pairs >> 32) - (pairs & UINT32_MAX) - 1;
 }
 
 /* Reads an optional minus, then digits with at most one mark among them, from `count` words. */
-ALWAYS_INLINE lane_numbers_t read_lanes(const lanes_t *words, int count, lanes_t lengths, char point)
+ALWAYS_INLINE lane_numbers_t read_lanes(const text_words_t *words, int count, text_words_t lengths,
+                                        char point)
 {
-    lanes_t digits[LONG_WORDS + 1] = {{0}}, minus = {0}, marked = {0}, after = {0}, bad = {0}, mantissa = {0};
+    text_words_t digits[LONG_WORDS + 1] = {{0}}, minus = {0}, marked = {0}, after = {0}, bad = {0},
+                                     mantissa = {0};
     for (int w = 0; w < count; w++) {
-        lanes_t outside = (uint64_t)(64 * (w + 1)) - (lengths << 3); /* bits of the word before the field */
-        lanes_t word = words[w] ^ EACH_BYTE('0');
-        lanes_t sign = bytes_equal(word, '-' ^ '0') & lanes_shift(0xff, outside);
-        digits[w] = word & lanes_shift(UINT64_MAX, lanes_not_negative(outside)) & ~sign;
+        text_words_t outside =
+            (uint64_t)(64 * (w + 1)) - (lengths << 3); /* bits of the word before the field */
+        text_words_t word = words[w] ^ EACH_BYTE('0');
+        text_words_t sign = bytes_equal(word, '-' ^ '0') & text_simd_shift(0xff, outside);
+        digits[w] = word & text_simd_shift(UINT64_MAX, text_simd_not_negative(outside)) & ~sign;
         minus |= sign;
     }
     for (int w = 0; w < count; w++) {
-        lanes_t mark = bytes_equal(digits[w], (uint8_t)(point ^ '0')) & EACH_BYTE(1);
-        lanes_t moved = marked;
-        marked |= (lanes_t)(mark != 0);
+        text_words_t mark = bytes_equal(digits[w], (uint8_t)(point ^ '0')) & EACH_BYTE(1);
+        text_words_t moved = marked;
+        marked |= (text_words_t)(mark != 0);
         moved |= ((mark << 8) - 1) & marked;
         digits[w] = blend(moved, digits[w] << 8 | digits[w + 1] >> 56, digits[w]);
         after += ~moved & EACH_BYTE(1);
-        bad |= lanes_beyond_digits(digits[w]);
+        bad |= text_simd_beyond_digits(digits[w]);
     }
-    mantissa = lanes_value(digits[0]) + lanes_times(lanes_value(digits[1]), 100000000);
+    mantissa = text_simd_value(digits[0]) + text_words_times(text_simd_value(digits[1]), 100000000);
     if (count == LONG_WORDS) {
-        lanes_t top = lanes_value(digits[2]);
+        text_words_t top = text_simd_value(digits[2]);
         mantissa += top * UINT64_C(10000000000000000);
-        bad |= (lanes_t)((signed_lanes_t)top >= 1844);
+        bad |= (text_words_t)((text_signed_t)top >= 1844);
     }
-    lanes_t negative = (lanes_t)(minus != 0);
+    text_words_t negative = (text_words_t)(minus != 0);
     bad |= (lengths + negative + marked - 1) >> 63; /* no digits */
     bad |= ((uint64_t)(8 * count) - lengths) >> 63;
-    return (lane_numbers_t){mantissa, lanes_sum_bytes(after) & marked, negative << 63, bad};
+    return (lane_numbers_t){mantissa, text_simd_sum_bytes(after) & marked, negative << 63, bad};
 }
 
 /* For integers below 2^52. */
-ALWAYS_INLINE lane_reals_t to_reals(lanes_t integers)
+ALWAYS_INLINE text_reals_t to_reals(text_words_t integers)
 {
-    return (lane_reals_t)(integers | UINT64_C(0x433) << 52) - 0x1p52;
+    return (text_reals_t)(integers | UINT64_C(0x433) << 52) - 0x1p52;
 }
 
 /* Numbers of up to 16 bytes, which need one exact division. False if some lane holds anything else. */
-ALWAYS_INLINE bool convert_short(const lanes_t *words, lanes_t lengths, char point, double *values,
-                                 lanes_t *digits)
+ALWAYS_INLINE bool convert_short(const text_words_t *words, text_words_t lengths, char point, double *values,
+                                 text_words_t *digits)
 {
     lane_numbers_t read = read_lanes(words, SHORT_WORDS, lengths, point);
-    if (lanes_set(read.bad | read.mantissa >> 52))
+    if (text_simd_set(read.bad | read.mantissa >> 52))
         return false;
-    lanes_t value =
-        (lanes_t)(to_reals(read.mantissa) / lanes_look_up(decimal_powers, read.places)) | read.sign;
+    text_words_t value =
+        (text_words_t)(to_reals(read.mantissa) / text_simd_look_up(decimal_powers, read.places)) | read.sign;
     memcpy(values, &value, sizeof value);
     *digits |= read.mantissa;
     return true;
 }
 
 /* Drops the last `bytes` bytes (1 to 7) of the fields in the chosen lanes. */
-ALWAYS_INLINE void drop_ending(lanes_t *words, lanes_t *lengths, lanes_t chosen, int bytes)
+ALWAYS_INLINE void drop_ending(text_words_t *words, text_words_t *lengths, text_words_t chosen, int bytes)
 {
     for (int w = 0; w <= LONG_WORDS; w++) {
-        lanes_t earlier = w < LONG_WORDS ? words[w + 1] >> (64 - 8 * bytes) : (lanes_t){0};
+        text_words_t earlier = w < LONG_WORDS ? words[w + 1] >> (64 - 8 * bytes) : (text_words_t){0};
         words[w] = blend(chosen, words[w] << (8 * bytes) | earlier, words[w]);
     }
     *lengths -= chosen & (uint64_t)bytes;
 }
 
 /* Removes an ending such as e-05, and returns its value. */
-ALWAYS_INLINE lanes_t take_exponent(lanes_t *words, lanes_t *lengths)
+ALWAYS_INLINE text_words_t take_exponent(text_words_t *words, text_words_t *lengths)
 {
-    lanes_t lead = (words[0] >> 32 & 0xffff) | 0x20, digits = (words[0] ^ EACH_BYTE('0')) >> 48;
-    lanes_t down = (lanes_t)(lead == ('e' | '-' << 8)), up = (lanes_t)(lead == ('e' | '+' << 8));
-    lanes_t present =
-        (down | up) & (lanes_t)(lanes_beyond_digits(digits) == 0) & (lanes_t)((signed_lanes_t)*lengths > 4);
-    lanes_t size = lanes_times(digits & 0xff, 10) + (digits >> 8);
+    text_words_t lead = (words[0] >> 32 & 0xffff) | 0x20, digits = (words[0] ^ EACH_BYTE('0')) >> 48;
+    text_words_t down = (text_words_t)(lead == ('e' | '-' << 8)),
+                 up = (text_words_t)(lead == ('e' | '+' << 8));
+    text_words_t present = (down | up) & (text_words_t)(text_simd_beyond_digits(digits) == 0) &
+                           (text_words_t)((text_signed_t)*lengths > 4);
+    text_words_t size = text_words_times(digits & 0xff, 10) + (digits >> 8);
     drop_ending(words, lengths, present, 4);
     return ((size ^ down) - down) & present;
 }
 
 /* mantissa / 10^places for places up to 22, as a rough quotient plus a correction that are together right to
  * about 100 bits. A lane is unsure if that is too close to a tie to round. */
-ALWAYS_INLINE lane_reals_t divide_long(lanes_t mantissa, lanes_t places, lanes_t *unsure)
+ALWAYS_INLINE text_reals_t divide_long(text_words_t mantissa, text_words_t places, text_words_t *unsure)
 {
-    lane_reals_t high = to_reals(mantissa >> 12) * 0x1p12, low = to_reals(mantissa & 0xfff);
-    lane_reals_t rounded = high + low, rest = low - (rounded - high);
-    lane_reals_t power = lanes_look_up(decimal_powers, places);
-    power = (lane_reals_t)blend((lanes_t)((places & 16) != 0), (lanes_t)(power * 1e16), (lanes_t)power);
-    lane_reals_t inverse = 1 / power, rough = rounded * inverse;
-    lane_reals_t correction = (NATIVE(fnmadd_pd)(rough, power, rounded) + rest) * inverse,
+    text_reals_t high = to_reals(mantissa >> 12) * 0x1p12, low = to_reals(mantissa & 0xfff);
+    text_reals_t rounded = high + low, rest = low - (rounded - high);
+    text_reals_t power = text_simd_look_up(decimal_powers, places);
+    power = (text_reals_t)blend((text_words_t)((places & 16) != 0), (text_words_t)(power * 1e16),
+                                (text_words_t)power);
+    text_reals_t inverse = 1 / power, rough = rounded * inverse;
+    text_reals_t correction = (NATIVE(fnmadd_pd)(rough, power, rounded) + rest) * inverse,
                  doubt = rough * 0x1p-90;
     __asm__("" : "+v"(rough)); /* the sums below must use the rounded product, not fuse it */
-    lane_reals_t above = rough + (correction + doubt), below = rough + (correction - doubt);
-    *unsure = (lanes_t)above ^ (lanes_t)below;
+    text_reals_t above = rough + (correction + doubt), below = rough + (correction - doubt);
+    *unsure = (text_words_t)above ^ (text_words_t)below;
     return above;
 }
 
@@ -221,26 +223,26 @@ ALWAYS_INLINE lane_reals_t divide_long(lanes_t mantissa, lanes_t places, lanes_t
 static void convert_long(const fields_t *fields, size_t first, converted_t *out)
 {
     const int32_t *bounds = fields->bounds + first * fields->step;
-    lanes_t words[LONG_WORDS + 1], lengths = field_lengths(bounds, fields->step);
-    lanes_load(words, fields->text, bounds + 1, fields->step);
-    lanes_load(words + 2, fields->text - 16, bounds + 1, fields->step);
-    lanes_t returns = (lanes_t)(words[0] >> 56 == '\r') & (lanes_t)(lengths != 0);
-    if (lanes_set(returns))
+    text_words_t words[LONG_WORDS + 1], lengths = field_lengths(bounds, fields->step);
+    text_simd_load(words, fields->text, bounds + 1, fields->step);
+    text_simd_load(words + 2, fields->text - 16, bounds + 1, fields->step);
+    text_words_t returns = (text_words_t)(words[0] >> 56 == '\r') & (text_words_t)(lengths != 0);
+    if (text_simd_set(returns))
         drop_ending(words, &lengths, returns, 1);
-    lanes_t exponents = take_exponent(words, &lengths);
+    text_words_t exponents = take_exponent(words, &lengths);
     lane_numbers_t read = read_lanes(words, LONG_WORDS, lengths, fields->point);
     exponents -= read.places;
 
-    lanes_t divisor = -exponents, unsure;
-    lanes_t value = (lanes_t)divide_long(read.mantissa, divisor, &unsure) | read.sign;
+    text_words_t divisor = -exponents, unsure;
+    text_words_t value = (text_words_t)divide_long(read.mantissa, divisor, &unsure) | read.sign;
     memcpy(out->values + first, &value, sizeof value);
-    lanes_t extreme = (lanes_t)((signed_lanes_t)exponents > DECIMAL_EXACT_POWER) |
-                      (lanes_t)((signed_lanes_t)divisor > DECIMAL_EXACT_POWER);
-    lanes_t digits = (read.mantissa | extreme) & (lanes_t)(read.bad == 0);
+    text_words_t extreme = (text_words_t)((text_signed_t)exponents > DECIMAL_EXACT_POWER) |
+                           (text_words_t)((text_signed_t)divisor > DECIMAL_EXACT_POWER);
+    text_words_t digits = (read.mantissa | extreme) & (text_words_t)(read.bad == 0);
     for (int lane = 0; lane < LANES; lane++)
         out->digits |= digits[lane];
 
-    for (unsigned left = lanes_set(read.bad | unsure | extreme | divisor >> 63); left; left &= left - 1) {
+    for (unsigned left = text_simd_set(read.bad | unsure | extreme | divisor >> 63); left; left &= left - 1) {
         size_t lane = (size_t)__builtin_ctz(left);
         double *target = &out->values[first + lane];
         if (read.bad[lane])
@@ -254,11 +256,11 @@ static void convert_long(const fields_t *fields, size_t first, converted_t *out)
 ALWAYS_INLINE size_t convert_run(const fields_t fields, size_t step, size_t first, converted_t *out)
 {
     double *values = out->values;
-    lanes_t digits = {0};
+    text_words_t digits = {0};
     for (; first + LANES <= fields.count; first += LANES) {
         const int32_t *bounds = fields.bounds + first * step;
-        lanes_t words[SHORT_WORDS];
-        lanes_load(words, fields.text, bounds + 1, step);
+        text_words_t words[SHORT_WORDS];
+        text_simd_load(words, fields.text, bounds + 1, step);
         if (!convert_short(words, field_lengths(bounds, step), fields.point, values + first, &digits))
             break;
     }
@@ -289,16 +291,16 @@ static size_t convert_groups(const fields_t *fields, converted_t *out)
 /* False if some lane is not 1 to 7 digits after a space. */
 ALWAYS_INLINE bool read_index_lanes(const char *text, const int32_t *bounds, uint32_t *indices)
 {
-    lanes_t words[2];
-    lanes_load(words, text, bounds, 2);
-    lanes_t digits = words[0] ^ EACH_BYTE('0'), before = (lanes_t)((lane_bytes_t)digits > 9);
+    text_words_t words[2];
+    text_simd_load(words, text, bounds, 2);
+    text_words_t digits = words[0] ^ EACH_BYTE('0'), before = (text_words_t)((lane_bytes_t)digits > 9);
     before |= before >> 8;
     before |= before >> 16;
     before |= before >> 32;
-    lanes_t space = bytes_equal(words[0], ' ') & before & ~(before >> 8);
-    lane_halves_t values = __builtin_convertvector(lanes_value(digits & ~before), lane_halves_t);
+    text_words_t space = bytes_equal(words[0], ' ') & before & ~(before >> 8);
+    lane_halves_t values = __builtin_convertvector(text_simd_value(digits & ~before), lane_halves_t);
     memcpy(indices, &values, sizeof values);
-    return lanes_set(space << 8) == (1U << LANES) - 1;
+    return text_simd_set(space << 8) == (1U << LANES) - 1;
 }
 #endif
 
@@ -344,42 +346,4 @@ static bool indices(const fields_t *given, uint32_t *out, index_range_t *range)
     return true;
 }
 
-static bool all_floats(const double *values, size_t count)
-{
-    uint64_t inexact = 0;
-    for (size_t i = 0; i < count; i++)
-        inexact += (float)values[i] != values[i];
-    return inexact == 0;
-}
-
-static void narrow(const double *values, size_t count, float *floats)
-{
-    for (size_t i = 0; i < count; i++)
-        floats[i] = (float)values[i];
-}
-
-static void scatter(const double *values, const uint32_t *places, size_t count, ptrdiff_t shift,
-                    float *floats)
-{
-    enum { GROUP = 8 };
-    size_t i = 0;
-    for (; i + GROUP <= count; i += GROUP) {
-        float group[GROUP];
-        narrow(values + i, GROUP, group);
-        __asm__("" : "+m"(group)); /* loading them again is cheaper than taking the vector apart */
-        for (size_t k = 0; k < GROUP; k++)
-            floats[places[i + k] - shift] = group[k];
-    }
-    for (; i < count; i++)
-        floats[places[i] - shift] = (float)values[i];
-}
-
-static void hash(const void *data, size_t size, uint64_t result[2])
-{
-    XXH128_hash_t sum = XXH3_128bits(data, size);
-    result[0] = sum.low64;
-    result[1] = sum.high64;
-}
-
-const scan_kernels_t ISA_NAME(scan_table) = {mark_cells, mark_pairs, numbers, indices,
-                                             all_floats, narrow,     scatter, hash};
+const scan_kernels_t ISA_NAME(scan_table) = {mark_cells, mark_pairs, numbers, indices};

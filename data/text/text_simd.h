@@ -1,5 +1,6 @@
-/* The few operations of scan.isa.c that need an instruction set's own words. A lanes_t is one 64-bit word of
- * text from each of LANES fields. Without AVX2, LANES is not defined and fields are read one at a time. */
+/* The few operations of scan.isa.c that need an instruction set's own words. A text_words_t is one 64-bit
+ * word of text from each of LANES fields. Without AVX2, LANES is not defined and fields are read one at a
+ * time. */
 #ifndef DATA_TEXT_TEXT_SIMD_H
 #define DATA_TEXT_TEXT_SIMD_H
 
@@ -115,10 +116,10 @@ ALWAYS_INLINE int32_t *put_positions(int32_t *out, uint64_t bits, int32_t origin
 }
 
 #ifdef LANES
-typedef uint64_t lanes_t __attribute__((vector_size(8 * LANES)));
-typedef int64_t signed_lanes_t __attribute__((vector_size(8 * LANES)));
+typedef uint64_t text_words_t __attribute__((vector_size(8 * LANES)));
+typedef int64_t text_signed_t __attribute__((vector_size(8 * LANES)));
 typedef uint8_t lane_bytes_t __attribute__((vector_size(8 * LANES)));
-typedef double lane_reals_t __attribute__((vector_size(8 * LANES)));
+typedef double text_reals_t __attribute__((vector_size(8 * LANES)));
 typedef uint32_t lane_halves_t __attribute__((vector_size(4 * LANES)));
 
 ALWAYS_INLINE native_t load_alternate(const char *text, const int32_t *ends, size_t step)
@@ -134,60 +135,60 @@ ALWAYS_INLINE native_t load_alternate(const char *text, const int32_t *ends, siz
 }
 
 /* The 16 bytes before text + ends[lane * step]: words[0] is the last 8, and words[1] the 8 before. */
-ALWAYS_INLINE void lanes_load(lanes_t words[2], const char *text, const int32_t *ends, size_t step)
+ALWAYS_INLINE void text_simd_load(text_words_t words[2], const char *text, const int32_t *ends, size_t step)
 {
     native_t even = load_alternate(text - 16, ends, step), odd = load_alternate(text - 16, ends + step, step);
-    words[0] = (lanes_t)NATIVE(unpackhi_epi64)(even, odd);
-    words[1] = (lanes_t)NATIVE(unpacklo_epi64)(even, odd);
+    words[0] = (text_words_t)NATIVE(unpackhi_epi64)(even, odd);
+    words[1] = (text_words_t)NATIVE(unpacklo_epi64)(even, odd);
 }
 
-ALWAYS_INLINE lanes_t lanes_widen(const int32_t *values)
+ALWAYS_INLINE text_words_t text_simd_widen(const int32_t *values)
 {
 #if LANES == 8
-    return (lanes_t)_mm512_cvtepi32_epi64(_mm256_loadu_si256((const void *)values));
+    return (text_words_t)_mm512_cvtepi32_epi64(_mm256_loadu_si256((const void *)values));
 #else
-    return (lanes_t)_mm256_cvtepi32_epi64(_mm_loadu_si128((const void *)values));
+    return (text_words_t)_mm256_cvtepi32_epi64(_mm_loadu_si128((const void *)values));
 #endif
 }
 
 /* A count of 64 or more, or a negative one, gives 0. */
-ALWAYS_INLINE lanes_t lanes_shift(uint64_t bits, lanes_t counts)
+ALWAYS_INLINE text_words_t text_simd_shift(uint64_t bits, text_words_t counts)
 {
-    return (lanes_t)NATIVE(sllv_epi64)((native_t)((lanes_t){0} + bits), (native_t)counts);
+    return (text_words_t)NATIVE(sllv_epi64)((native_t)((text_words_t){0} + bits), (native_t)counts);
 }
 
 /* For numbers that fit in 32 bits. */
-ALWAYS_INLINE lanes_t lanes_not_negative(lanes_t numbers)
+ALWAYS_INLINE text_words_t text_simd_not_negative(text_words_t numbers)
 {
-    return (lanes_t)NATIVE(max_epi32)((native_t)numbers, (native_t){0});
+    return (text_words_t)NATIVE(max_epi32)((native_t)numbers, (native_t){0});
 }
 
-ALWAYS_INLINE lanes_t lanes_times(lanes_t halves, uint32_t factor)
+ALWAYS_INLINE text_words_t text_words_times(text_words_t halves, uint32_t factor)
 {
-    return (lanes_t)NATIVE(mul_epu32)((native_t)halves, (native_t)((lanes_t){0} + factor));
+    return (text_words_t)NATIVE(mul_epu32)((native_t)halves, (native_t)((text_words_t){0} + factor));
 }
 
-ALWAYS_INLINE lanes_t lanes_sum_bytes(lanes_t words)
+ALWAYS_INLINE text_words_t text_simd_sum_bytes(text_words_t words)
 {
-    return (lanes_t)NATIVE(sad_epu8)((native_t)words, (native_t){0});
+    return (text_words_t)NATIVE(sad_epu8)((native_t)words, (native_t){0});
 }
 
 /* How far each byte exceeds 9. */
-ALWAYS_INLINE lanes_t lanes_beyond_digits(lanes_t words)
+ALWAYS_INLINE text_words_t text_simd_beyond_digits(text_words_t words)
 {
-    return (lanes_t)NATIVE(subs_epu8)((native_t)words, NATIVE(set1_epi8)(9));
+    return (text_words_t)NATIVE(subs_epu8)((native_t)words, NATIVE(set1_epi8)(9));
 }
 
 /* The number that eight digit values spell. */
-ALWAYS_INLINE lanes_t lanes_value(lanes_t digits)
+ALWAYS_INLINE text_words_t text_simd_value(text_words_t digits)
 {
     native_t twos = NATIVE(maddubs_epi16)((native_t)digits, NATIVE(set1_epi16)(0x010a));
-    lanes_t fours = (lanes_t)NATIVE(madd_epi16)(twos, NATIVE(set1_epi32)(0x00010064));
-    return lanes_times(fours, 10000) + (fours >> 32);
+    text_words_t fours = (text_words_t)NATIVE(madd_epi16)(twos, NATIVE(set1_epi32)(0x00010064));
+    return text_words_times(fours, 10000) + (fours >> 32);
 }
 
 /* One bit for each lane that is not zero. */
-ALWAYS_INLINE unsigned lanes_set(lanes_t lanes)
+ALWAYS_INLINE unsigned text_simd_set(text_words_t lanes)
 {
 #if LANES == 8
     return _mm512_test_epi64_mask((native_t)lanes, (native_t)lanes);
@@ -197,13 +198,13 @@ ALWAYS_INLINE unsigned lanes_set(lanes_t lanes)
 }
 
 /* table[position % 16] */
-ALWAYS_INLINE lane_reals_t lanes_look_up(const double *table, lanes_t positions)
+ALWAYS_INLINE text_reals_t text_simd_look_up(const double *table, text_words_t positions)
 {
 #if LANES == 8
     return _mm512_permutex2var_pd(_mm512_loadu_pd(table), (native_t)positions, _mm512_loadu_pd(table + 8));
 #else
     positions &= 15;
-    return (lane_reals_t){table[positions[0]], table[positions[1]], table[positions[2]], table[positions[3]]};
+    return (text_reals_t){table[positions[0]], table[positions[1]], table[positions[2]], table[positions[3]]};
 #endif
 }
 #endif

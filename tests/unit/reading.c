@@ -12,7 +12,7 @@
 #include <zstd.h>
 
 #include "common/alloc.h"
-#include "data/names.h"
+#include "common/names.h"
 #include "data/stream.h"
 #include "model/loss/loss.h"
 

@@ -2,8 +2,8 @@
 #include <stdio.h>
 
 #include "common/alloc.h"
+#include "common/decimal.h"
 #include "common/random.h"
-#include "data/text/decimal.h"
 #include "data/text/records.h"
 #include "data/text/scan.h"
 #include "tests/unit/reading.h"

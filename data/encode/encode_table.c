@@ -5,7 +5,8 @@
 
 #include "common/alloc.h"
 #include "common/machine.h"
-#include "data/binding.h"
+#include "data/encode/binding.h"
+#include "data/encode/encode_table.h"
 
 enum {
     UNKNOWN = -2,       /* a word that has not been looked up */
@@ -17,12 +18,12 @@ enum {
 
 typedef struct {
     encoding_t *encoding;
-    sheet_t *sheet;
+    row_source_t *source;
     const schema_t *schema;
     binding_t binding;
-    int32_t *meanings; /* for each word of the piece: its class or category, -1 for none, or UNKNOWN */
+    int32_t *meanings; /* for each word of the segment: its class or category, -1 for none, or UNKNOWN */
 
-    size_t *mixed, mixed_count; /* the feature columns that hold anything but numbers in the piece */
+    size_t *mixed, mixed_count; /* the feature columns that hold anything but numbers in the segment */
 
     grid_t grid;
     uint32_t *kept; /* rows of the block */
@@ -47,7 +48,7 @@ static ptrdiff_t meaning_of(const coder_t *coder, size_t row, size_t position, c
 {
     size_t word = (size_t)grid_value(&coder->grid, row, position);
     if (coder->meanings[word] == UNKNOWN) {
-        char *text = piece_word(coder->grid.piece, word);
+        char *text = segment_word(coder->grid.segment, word);
         coder->meanings[word] = (int32_t)find_word(known, text);
         free(text);
     }
@@ -138,7 +139,7 @@ static bool choose_rows(coder_t *coder, err_t *err)
         return false;
     for (size_t row = 0; row < rows; row++)
         if (!admit_row(coder, row, err))
-            return sheet_blame_row(coder->sheet, coder->grid.piece, coder->grid.first_row + row, err);
+            return source_blame_row(coder->source, coder->grid.segment, coder->grid.first_row + row, err);
     return true;
 }
 
@@ -147,7 +148,7 @@ static double fill_for(const coder_t *coder, bound_t bound)
 {
     const block_t *block = &coder->grid.stored->block;
     double mean = bound.column->mean, spread = 0;
-    if (!block->single || !coder->sheet->large || fabs(mean) > 1e30)
+    if (!block->single || !coder->source->large || fabs(mean) > 1e30)
         return mean;
     for (size_t row = 0; row < min_size(block->rows, SPREAD_ROWS); row++)
         if (grid_kind(&coder->grid, row, bound.position) == CELL_NUMBER)
@@ -161,7 +162,7 @@ static bool choose_fills(coder_t *coder)
     bool fit = true;
     for (size_t i = 0; coder->has_gaps && i < coder->binding.count; i++) {
         bound_t bound = coder->binding.features[i];
-        if (!coder->grid.piece->mixed[bound.position])
+        if (!coder->grid.segment->mixed[bound.position])
             continue;
         coder->fills[i] = fill_for(coder, bound);
         fit &= !coder->grid.stored->block.single || (float)coder->fills[i] == coder->fills[i];
@@ -179,11 +180,13 @@ static bool features_in_order(const coder_t *coder)
     return true;
 }
 
-static void move_cells(const grid_t *grid, const uint32_t *places)
+static bool move_cells(const grid_t *grid, const uint32_t *places, err_t *err)
 {
     const block_t *block = &grid->stored->block;
     size_t size = block->single ? sizeof(float) : sizeof(double), bytes = block->stride * size;
-    char *old = must_alloc(bytes, 1), *cells = (char *)block->values;
+    char *old = try_alloc(bytes, 1, err), *cells = (char *)block->values;
+    if (!old)
+        return false;
     for (size_t row = 0; row < block->rows; row++, cells += bytes) {
         memcpy(old, cells, bytes);
         for (size_t column = 0; column < block->stride; column++) {
@@ -195,21 +198,30 @@ static void move_cells(const grid_t *grid, const uint32_t *places)
         }
     }
     free(old);
+    return true;
 }
 
-static void bring_features_first(coder_t *coder)
+static bool bring_features_first(coder_t *coder, err_t *err)
 {
-    stored_t *stored = coder->grid.stored;
+    packed_block_t *stored = coder->grid.stored;
     size_t width = stored->block.stride;
-    uint32_t *places = memset(must_alloc(width, sizeof *places), 0xff, width * sizeof *places), next = 0;
+    uint32_t *places = try_alloc(width, sizeof *places, err), next = 0;
+    if (!places)
+        return false;
+    for (size_t column = 0; column < width; column++)
+        places[column] = UINT32_MAX;
     for (size_t i = 0; i < coder->binding.count; i++)
         places[coder->binding.features[i].position] = next++;
     for (size_t column = 0; column < width; column++)
         if (places[column] == UINT32_MAX)
             places[column] = next++;
-    move_cells(&coder->grid, places);
+    if (!move_cells(&coder->grid, places, err)) {
+        free(places);
+        return false;
+    }
     free(stored->places);
     stored->places = places;
+    return true;
 }
 
 static void fill_gaps(const coder_t *coder)
@@ -229,11 +241,11 @@ static void fill_gaps(const coder_t *coder)
     }
 }
 
-static void append_block(const coder_t *coder, block_t block, size_t first_kept)
+static bool append_block(const coder_t *coder, block_t block, size_t first_kept, err_t *err)
 {
     block.targets = coder->targets + first_kept;
     block.weights = coder->weights ? coder->weights + first_kept : NULL;
-    encoding_append(coder->encoding, &block);
+    return encoding_append(coder->encoding, &block, err);
 }
 
 static size_t run_end(const coder_t *coder, size_t first)
@@ -243,19 +255,34 @@ static size_t run_end(const coder_t *coder, size_t first)
     return first;
 }
 
+static bool note_origins(const coder_t *coder, err_t *err)
+{
+    for (size_t first = 0, end; first < coder->kept_count; first = end) {
+        end = run_end(coder, first);
+        if (!row_origins_add(&coder->encoding->origins, coder->source, coder->grid.segment,
+                             coder->grid.first_row + coder->kept[first], end - first, err))
+            return false;
+    }
+    return true;
+}
+
 /* False if the block has to be copied instead. */
-static bool append_view(coder_t *coder, bool fills_fit)
+static bool can_view(const coder_t *coder, bool fills_fit)
 {
     size_t runs = 0;
     for (size_t first = 0; first < coder->kept_count; first = run_end(coder, first))
         runs++;
-    bool in_order = features_in_order(coder);
-    if (!coder->binding.all_numbers || coder->binding.count == 0 || coder->has_words || !fills_fit ||
-        (runs > 1 && runs * SHORTEST_RUNS > coder->kept_count) ||
-        ((!in_order || coder->has_gaps) && !coder->encoding->may_rearrange))
+    if (!coder->binding.all_numbers || coder->binding.count == 0 || coder->has_words || !fills_fit)
         return false;
-    if (!in_order)
-        bring_features_first(coder);
+    if (runs > 1 && runs * SHORTEST_RUNS > coder->kept_count)
+        return false;
+    return coder->encoding->may_rearrange || (features_in_order(coder) && !coder->has_gaps);
+}
+
+static bool append_view(coder_t *coder, err_t *err)
+{
+    if (!features_in_order(coder) && !bring_features_first(coder, err))
+        return false;
     if (coder->has_gaps)
         fill_gaps(coder);
     const block_t *whole = &coder->grid.stored->block;
@@ -267,7 +294,8 @@ static bool append_view(coder_t *coder, bool fills_fit)
         block.rows = end - first;
         block.columns = coder->binding.count;
         block.values = (const char *)whole->values + (coder->kept[first] * whole->stride + place) * size;
-        append_block(coder, block, first);
+        if (!append_block(coder, block, first, err))
+            return false;
     }
     return true;
 }
@@ -344,41 +372,44 @@ static bool append_copy(const coder_t *coder, err_t *err)
         return err_fail(err,
                         "%s: the encoded rows do not fit in memory: they need about %zu bytes each; divide "
                         "the data among more machines",
-                        sheet_name(coder->sheet), row_bytes);
-    const stored_t *made =
+                        coder->source->name, row_bytes);
+    const packed_block_t *made =
         pack_copy(coder, err) ? packer_finish(&coder->encoding->packer, &count, err) : NULL;
     for (size_t i = 0, first = 0; made && i < count; first += made[i++].block.rows)
-        append_block(coder, made[i].block, first);
+        if (!append_block(coder, made[i].block, first, err))
+            return false;
     return made != NULL;
 }
 
-static bool add_piece(coder_t *coder, const piece_t *piece, err_t *err)
+static bool add_segment(coder_t *coder, const segment_t *segment, err_t *err)
 {
-    coder->meanings = must_resize(coder->meanings, piece->words.count, sizeof *coder->meanings);
-    for (size_t word = 0; word < piece->words.count; word++)
+    coder->meanings = must_resize(coder->meanings, segment->words.count, sizeof *coder->meanings);
+    for (size_t word = 0; word < segment->words.count; word++)
         coder->meanings[word] = UNKNOWN;
     coder->mixed = must_resize(coder->mixed, coder->binding.count, sizeof *coder->mixed);
     coder->mixed_count = 0;
     for (size_t i = 0; i < coder->binding.count; i++)
-        if (piece->mixed[coder->binding.features[i].position])
+        if (segment->mixed[coder->binding.features[i].position])
             coder->mixed[coder->mixed_count++] = i;
-    coder->grid = (grid_t){.piece = piece};
-    for (size_t i = 0; i < piece->block_count; i++) {
-        coder->grid.stored = &piece->blocks[i];
-        if (!choose_rows(coder, err) ||
-            (!append_view(coder, choose_fills(coder)) && !append_copy(coder, err)))
+    coder->grid = (grid_t){.segment = segment};
+    for (size_t i = 0; i < segment->block_count; i++) {
+        coder->grid.stored = &segment->blocks[i];
+        if (!choose_rows(coder, err) || !note_origins(coder, err))
             return false;
-        coder->grid.first_row += piece->blocks[i].block.rows;
+        bool fills_fit = choose_fills(coder);
+        if (can_view(coder, fills_fit) ? !append_view(coder, err) : !append_copy(coder, err))
+            return false;
+        coder->grid.first_row += segment->blocks[i].block.rows;
     }
     return true;
 }
 
-bool encoding_add_table(encoding_t *encoding, sheet_t *sheet, const schema_t *schema, err_t *err)
+bool encode_table(encoding_t *encoding, row_source_t *source, const schema_t *schema, err_t *err)
 {
-    coder_t coder = {encoding, sheet, schema, .fills = must_alloc(schema->column_count, sizeof(double))};
-    bool ok = binding_make(&coder.binding, sheet, schema, encoding->mode, err);
-    for (size_t i = 0; ok && i < sheet->piece_count; i++)
-        ok = add_piece(&coder, &sheet->pieces[i], err);
+    coder_t coder = {encoding, source, schema, .fills = must_alloc(schema->column_count, sizeof(double))};
+    bool ok = binding_make(&coder.binding, source, schema, encoding->mode, err);
+    for (size_t i = 0; ok && i < source->segment_count; i++)
+        ok = add_segment(&coder, &source->segments[i], err);
     free(coder.binding.features);
     free(coder.meanings);
     free(coder.mixed);

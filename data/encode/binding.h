@@ -1,12 +1,12 @@
-/* Where a schema's columns lie in one file: by name when both have a header, and otherwise by position. */
-#ifndef DATA_BINDING_H
-#define DATA_BINDING_H
+/* Where a schema's columns lie in one source: by name when both have a header, and otherwise by position. */
+#ifndef DATA_ENCODE_BINDING_H
+#define DATA_ENCODE_BINDING_H
 
-#include "data/encoding.h"
+#include "data/encode/encoding_private.h"
 
 typedef struct {
     const schema_column_t *column; /* NULL if it is not used */
-    size_t position;               /* in the file */
+    size_t position;               /* in the source */
 } bound_t;
 
 typedef struct {
@@ -17,7 +17,7 @@ typedef struct {
 } binding_t;
 
 /* Free `features` after a failure too. */
-bool binding_make(binding_t *binding, const sheet_t *sheet, const schema_t *schema, encode_mode_t mode,
+bool binding_make(binding_t *binding, const row_source_t *source, const schema_t *schema, encode_mode_t mode,
                   err_t *err);
 
 static inline cell_kind_t bound_kind(const grid_t *grid, size_t row, bound_t bound)

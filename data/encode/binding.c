@@ -1,4 +1,4 @@
-#include "data/binding.h"
+#include "data/encode/binding.h"
 
 #include "common/alloc.h"
 
@@ -42,7 +42,7 @@ static bool bind_column(binding_t *binding, const schema_column_t *column, ptrdi
     return true;
 }
 
-bool binding_make(binding_t *binding, const sheet_t *sheet, const schema_t *schema, encode_mode_t mode,
+bool binding_make(binding_t *binding, const row_source_t *source, const schema_t *schema, encode_mode_t mode,
                   err_t *err)
 {
     *binding = (binding_t){must_alloc(schema->column_count, sizeof(bound_t)), .all_numbers = true};
@@ -50,12 +50,12 @@ bool binding_make(binding_t *binding, const sheet_t *sheet, const schema_t *sche
     for (size_t i = 0; i < schema->column_count; i++)
         positions[i] = -1;
     bool ok = true;
-    if (schema->header && sheet->dialect.header)
-        place_by_name(schema, sheet->dialect.columns, positions);
+    if (schema->header && source->header)
+        place_by_name(schema, source->columns, positions);
     else
-        ok = place_by_position(schema, sheet->dialect.columns.count, mode, positions, err);
+        ok = place_by_position(schema, source->columns.count, mode, positions, err);
     for (size_t i = 0; ok && i < schema->column_count; i++)
         ok = bind_column(binding, &schema->columns[i], positions[i], mode, err);
     free(positions);
-    return ok || err_context(err, "%s", sheet_name(sheet));
+    return ok || err_context(err, "%s", source->name);
 }

@@ -1,4 +1,4 @@
-#include "data/names.h"
+#include "common/names.h"
 
 #include <iconv.h>
 #include <pthread.h>

@@ -1,7 +1,7 @@
 /* A number is m * 10^e. When both factors are doubles, one multiplication or division rounds correctly
  * (Clinger). Otherwise m is multiplied by the leading 64 bits of 10^e (Eisel and Lemire), which settles the
  * rounding unless the product lies next to a tie. Only those rare cases go to strtod. */
-#include "data/text/decimal.h"
+#include "common/decimal.h"
 
 #include <inttypes.h>
 #include <math.h>

@@ -1,7 +1,7 @@
 /* Sets that number their members from 0 in order of arrival and keep a running amount for each: a dict_t of
  * byte strings and a tally_t of finite numbers. Both start zeroed and own their members. */
-#ifndef DATA_DICT_H
-#define DATA_DICT_H
+#ifndef COMMON_DICT_H
+#define COMMON_DICT_H
 
 #include <string.h>
 

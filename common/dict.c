@@ -1,4 +1,4 @@
-#include "data/dict.h"
+#include "common/dict.h"
 
 #include <xxhash.h>
 

@@ -1,0 +1,84 @@
+#include "data/encode/encode.h"
+
+#include "data/encode/encode_table.h"
+
+static const double *libsvm_targets(encoding_t *encoding, row_source_t *source, const segment_t *segment,
+                                    const schema_t *schema, err_t *err)
+{
+    if (schema->labels.target == TARGET_REAL && encoding->mode != ENCODE_PREDICTION)
+        return segment->labels;
+    double *targets = arena_take(&encoding->packer.rest, segment->rows * sizeof *targets, err);
+    for (size_t row = 0; targets && row < segment->rows; row++) {
+        targets[row] = 0;
+        if (encoding->mode != ENCODE_PREDICTION &&
+            !encoding_target(schema, segment->labels[row], &targets[row], err)) {
+            source_blame_row(source, segment, row, err);
+            return NULL;
+        }
+    }
+    return targets;
+}
+
+static bool check_indices(row_source_t *source, const segment_t *segment, const schema_t *schema, err_t *err)
+{
+    if (segment->has_zero && schema->index_base == 1) {
+        err_set(err, ERR_FAILED,
+                "there is an index 0, but the model's indices start at 1; `index_base: 0` "
+                "trains a model for files that start at 0");
+        return source_blame_row(source, segment, segment->zero_row, err);
+    }
+    if (segment->width > schema->features + schema->index_base)
+        return err_fail(err, "%s: index %zu is past the job's last feature", source->name,
+                        segment->width - 1);
+    return true;
+}
+
+static bool check_matrix(const encoding_t *encoding, const row_source_t *source, const segment_t *segment,
+                         const schema_t *schema, err_t *err)
+{
+    if (!segment->labels && encoding->mode != ENCODE_PREDICTION)
+        return err_usage(err, "%s has no labels", source->name);
+    bool others_are_wider = encoding->mode == ENCODE_TRAINING && segment->width < schema->features;
+    return segment->width == schema->features || others_are_wider ||
+           err_fail(err, "%s has %zu column%s, but the model has %zu feature%s", source->name, segment->width,
+                    name_plural(segment->width), schema->features, name_plural(schema->features));
+}
+
+static bool add_libsvm(encoding_t *encoding, row_source_t *source, const segment_t *segment,
+                       const schema_t *schema, err_t *err)
+{
+    if (source->matrix ? !check_matrix(encoding, source, segment, schema, err)
+                       : !check_indices(source, segment, schema, err))
+        return false;
+    const double *targets = libsvm_targets(encoding, source, segment, schema, err);
+    if (!targets)
+        return false;
+    for (size_t i = 0, first = 0; i < segment->block_count; i++) {
+        block_t block = segment->blocks[i].block;
+        block.shift -= source->matrix ? 0 : (ptrdiff_t)schema->index_base;
+        block.targets = targets + first;
+        block.weights = segment->weights ? segment->weights + first : NULL;
+        first += block.rows;
+        if (!encoding_append(encoding, &block, err))
+            return false;
+    }
+    return row_origins_add(&encoding->origins, source, segment, 0, segment->rows, err);
+}
+
+bool encode_source(encoding_t *encoding, row_source_t *source, const schema_t *schema, err_t *err)
+{
+    data_format_t format = source->format;
+    encoding->dataset.features = schema->features;
+    encoding->dataset.classes = schema->classes.count;
+    if (format == FORMAT_AUTO)
+        return true;
+    if (format != schema->format)
+        return err_fail(err, "%s is %s, but the model is for %s files", source->name,
+                        format == FORMAT_CSV ? "CSV" : "LIBSVM", format == FORMAT_CSV ? "LIBSVM" : "CSV");
+    if (format == FORMAT_CSV)
+        return encode_table(encoding, source, schema, err);
+    for (size_t i = 0; i < source->segment_count; i++)
+        if (!add_libsvm(encoding, source, &source->segments[i], schema, err))
+            return false;
+    return true;
+}

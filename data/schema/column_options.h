@@ -1,0 +1,19 @@
+/* What the columns mean. These belong to a job. A column is given by name, in any case, or by number. */
+#ifndef DATA_SCHEMA_COLUMN_OPTIONS_H
+#define DATA_SCHEMA_COLUMN_OPTIONS_H
+
+#include "common/names.h"
+
+typedef struct {
+    char *label, *weight;
+    names_t ignore;
+    names_t categorical; /* expand these into indicators, whatever they look like */
+    names_t numeric;     /* read these as numbers, with stray words as missing cells */
+    int missing;         /* a missing_policy_t */
+    int index_base;      /* an index_base_t */
+} column_options_t;
+
+typedef enum { MISSING_FILL, MISSING_ERROR, MISSING_DROP } missing_policy_t;
+typedef enum { INDEX_BASE_AUTO, INDEX_BASE_ZERO, INDEX_BASE_ONE } index_base_t;
+
+#endif

@@ -1,0 +1,229 @@
+/* Surveys the rows of one source. A table is walked a tile of rows at a time, column by column. */
+#include "data/schema/survey_private.h"
+
+#include "common/alloc.h"
+
+enum { TILE = 128, FEW_WORDS = 1000 };
+
+typedef struct {
+    const segment_t *segment; /* NULL until there is one */
+    size_t row;
+} spot_t;
+
+typedef struct {
+    survey_t *survey;
+    row_source_t *source;
+    missing_policy_t policy;
+    size_t label;
+    ptrdiff_t weight;
+    spot_t *first_words, first_negative;
+    double *word_masses; /* for each word of the segment; -1 until a row that is used has it */
+
+    grid_t grid;
+    size_t count; /* the rows of the tile that are used */
+    size_t rows[TILE];
+    double weights[TILE];
+} surveyor_t;
+
+static bool survey_libsvm(survey_t *survey, row_source_t *source, const column_options_t *options, err_t *err)
+{
+    survey->columns = must_alloc(survey->column_count = 1, sizeof *survey->columns);
+    survey_column_t *label = survey->columns;
+    *label = (survey_column_t){.name = must_strdup("label"), .role = ROLE_LABEL};
+    for (size_t i = 0; i < source->segment_count; i++) {
+        const segment_t *segment = &source->segments[i];
+        if (segment->has_zero && options->index_base == INDEX_BASE_ONE) {
+            err_set(err, ERR_FAILED, "there is an index 0, but `index_base` is 1");
+            return source_blame_row(source, segment, segment->zero_row, err);
+        }
+        if (!segment->labels)
+            return err_usage(err, "%s has no labels", source->name);
+        for (size_t row = 0; row < segment->rows; row++) {
+            if (!label->many_numbers || !label->fractional)
+                survey_add_number(label, segment->labels[row], segment->weights ? segment->weights[row] : 1);
+            if (!label->negative_at && segment->labels[row] < 0)
+                label->negative_at = source_place(source, segment, row, false);
+        }
+        label->numbers = survey->rows += segment->rows;
+        bool shifted = source->matrix && options->index_base != INDEX_BASE_ZERO; /* as if from index 1 */
+        survey->width = max_size(survey->width, segment->width + shifted);
+        survey->has_zero |= segment->has_zero;
+    }
+    return true;
+}
+
+static cell_kind_t kind_at(const surveyor_t *surveyor, size_t row, size_t column)
+{
+    cell_kind_t kind = grid_kind(&surveyor->grid, row, column);
+    return kind == CELL_WORD && surveyor->survey->columns[column].type == TYPE_NUMBER ? CELL_MISSING : kind;
+}
+
+static const survey_column_t *first_missing(const surveyor_t *surveyor, size_t row)
+{
+    for (size_t column = 0; surveyor->grid.segment->kinds && column < surveyor->survey->column_count;
+         column++)
+        if (surveyor->survey->columns[column].role != ROLE_IGNORED &&
+            kind_at(surveyor, row, column) == CELL_MISSING)
+            return &surveyor->survey->columns[column];
+    return NULL;
+}
+
+static bool admit_row(surveyor_t *surveyor, size_t row, err_t *err)
+{
+    if (kind_at(surveyor, row, surveyor->label) == CELL_MISSING) {
+        surveyor->survey->unlabelled++;
+        return true;
+    }
+    const survey_column_t *gap = surveyor->policy == MISSING_FILL ? NULL : first_missing(surveyor, row);
+    if (gap && surveyor->policy == MISSING_ERROR)
+        return err_fail(err, "column \"%s\" has a missing cell, and `missing` is error",
+                        name_shown(gap->name).text);
+    if (gap) {
+        surveyor->survey->incomplete++;
+        return true;
+    }
+    surveyor->rows[surveyor->count] = row;
+    double *weight = &surveyor->weights[surveyor->count++];
+    *weight = 1;
+    return surveyor->weight < 0 || grid_weight(&surveyor->grid, row, (size_t)surveyor->weight, weight, err);
+}
+
+static spot_t spot_of(const surveyor_t *surveyor, size_t row)
+{
+    return (spot_t){surveyor->grid.segment, surveyor->grid.first_row + row};
+}
+
+static void add_word(surveyor_t *surveyor, size_t row, size_t position, double amount)
+{
+    survey_column_t *column = &surveyor->survey->columns[position];
+    double *mass = &surveyor->word_masses[(size_t)grid_value(&surveyor->grid, row, position)];
+    *mass = *mass < 0 ? amount : *mass + amount;
+    if (column->words++ == 0) {
+        column->word = must_strdup(grid_shown(&surveyor->grid, row, position).text);
+        surveyor->first_words[position] = spot_of(surveyor, row);
+    }
+}
+
+static void add_number(surveyor_t *surveyor, size_t row, size_t position, double amount)
+{
+    survey_column_t *column = &surveyor->survey->columns[position];
+    double value = grid_value(&surveyor->grid, row, position);
+    bool label = position == surveyor->label;
+    column->numbers++;
+    column->sum += label ? 0 : value;
+    if (!column->many_numbers || (label && !column->fractional))
+        survey_add_number(column, grid_number(&surveyor->grid, row, position), amount);
+    if (label && !surveyor->first_negative.segment && value < 0)
+        surveyor->first_negative = spot_of(surveyor, row);
+}
+
+static void add_column(surveyor_t *surveyor, size_t position)
+{
+    survey_column_t *column = &surveyor->survey->columns[position];
+    if (column->role == ROLE_FEATURE && column->many_numbers && !surveyor->grid.segment->mixed[position]) {
+        double sum = 0;
+        for (size_t i = 0; i < surveyor->count; i++)
+            sum += grid_value(&surveyor->grid, surveyor->rows[i], position);
+        column->sum += sum;
+        column->numbers += surveyor->count;
+        return;
+    }
+    for (size_t i = 0; i < surveyor->count; i++) {
+        cell_kind_t kind = kind_at(surveyor, surveyor->rows[i], position);
+        double amount = position == surveyor->label ? surveyor->weights[i] : 0;
+        if (kind == CELL_NUMBER)
+            add_number(surveyor, surveyor->rows[i], position, amount);
+        else if (kind == CELL_WORD)
+            add_word(surveyor, surveyor->rows[i], position, amount);
+        else
+            column->missing++;
+    }
+}
+
+static bool add_block(surveyor_t *surveyor, err_t *err)
+{
+    survey_t *survey = surveyor->survey;
+    size_t rows = surveyor->grid.stored->block.rows;
+    for (size_t first = 0; first < rows; first += TILE) {
+        surveyor->count = 0;
+        for (size_t row = first; row < min_size(first + TILE, rows); row++)
+            if (!admit_row(surveyor, row, err))
+                return source_blame_row(surveyor->source, surveyor->grid.segment,
+                                        surveyor->grid.first_row + row, err);
+        for (size_t column = 0; column < survey->column_count; column++)
+            if (survey->columns[column].role == ROLE_FEATURE || column == surveyor->label)
+                add_column(surveyor, column);
+        survey->rows += surveyor->count;
+    }
+    return true;
+}
+
+static bool add_segment(surveyor_t *surveyor, const segment_t *segment, err_t *err)
+{
+    surveyor->word_masses =
+        must_resize(surveyor->word_masses, segment->words.count, sizeof *surveyor->word_masses);
+    for (size_t word = 0; word < segment->words.count; word++)
+        surveyor->word_masses[word] = -1;
+    surveyor->grid = (grid_t){.segment = segment};
+    for (size_t i = 0; i < segment->block_count; i++) {
+        surveyor->grid.stored = &segment->blocks[i];
+        if (!add_block(surveyor, err))
+            return false;
+        surveyor->grid.first_row += segment->blocks[i].block.rows;
+    }
+    for (size_t word = 0; word < segment->words.count; word++) {
+        survey_column_t *column = &surveyor->survey->columns[segment_word_column(segment, word)];
+        if (surveyor->word_masses[word] < 0 || column->many_words)
+            continue;
+        char *text = segment_word(segment, word);
+        survey_add_word(column, text, surveyor->word_masses[word]);
+        free(text);
+    }
+    return true;
+}
+
+static void name_places(const surveyor_t *surveyor)
+{
+    for (size_t i = 0; i < surveyor->survey->column_count; i++) {
+        survey_column_t *column = &surveyor->survey->columns[i];
+        spot_t spot = surveyor->first_words[i];
+        if (spot.segment)
+            column->word_at = source_place(surveyor->source, spot.segment, spot.row,
+                                           column->words < max_size(column->numbers, FEW_WORDS));
+    }
+    spot_t spot = surveyor->first_negative;
+    if (spot.segment)
+        surveyor->survey->columns[surveyor->label].negative_at =
+            source_place(surveyor->source, spot.segment, spot.row, false);
+}
+
+static bool survey_table(survey_t *survey, row_source_t *source, const column_options_t *options, err_t *err)
+{
+    if (!survey_assign_roles(survey, source, options, err))
+        return false;
+    surveyor_t surveyor = {survey, source, options->missing, (size_t)(survey_label(survey) - survey->columns),
+                           .weight = -1};
+    for (size_t i = 0; i < survey->column_count; i++)
+        if (survey->columns[i].role == ROLE_WEIGHT)
+            surveyor.weight = (ptrdiff_t)i;
+    surveyor.first_words = must_alloc(survey->column_count, sizeof *surveyor.first_words);
+    bool ok = true;
+    for (size_t i = 0; ok && i < source->segment_count; i++)
+        ok = add_segment(&surveyor, &source->segments[i], err);
+    name_places(&surveyor);
+    free(surveyor.first_words);
+    free(surveyor.word_masses);
+    return ok;
+}
+
+survey_t *survey_of_source(row_source_t *source, const column_options_t *options, err_t *err)
+{
+    survey_t *survey = survey_new();
+    survey->format = source->format;
+    survey->origin = must_strdup(source->name);
+    if (survey->format == FORMAT_AUTO ||
+        (survey->format == FORMAT_CSV ? survey_table : survey_libsvm)(survey, source, options, err))
+        return survey;
+    survey_destroy(survey);
+    return NULL;
+}

@@ -1,0 +1,68 @@
+#include "data/store/segment.h"
+
+#include "common/alloc.h"
+#include "data/store/loops.h"
+
+void segment_release(segment_t *segment)
+{
+    for (size_t i = 0; i < segment->block_count; i++)
+        free(segment->blocks[i].places);
+    dict_release(&segment->words);
+    *segment = (segment_t){0};
+}
+
+void segment_hash(segment_t *segment, const void *data, size_t size)
+{
+    uint64_t chain[4] = {segment->hash[0], segment->hash[1]};
+    store_loops()->hash(data, size, chain + 2);
+    store_loops()->hash(chain, sizeof chain, segment->hash);
+}
+
+uint64_t segment_line(const segment_t *segment, size_t row)
+{
+    size_t low = 0, high = segment->run_count;
+    while (low < high) {
+        size_t middle = (low + high) / 2;
+        if (segment->runs[middle].row <= row)
+            low = middle + 1;
+        else
+            high = middle;
+    }
+    line_run_t run = low > 0 ? segment->runs[low - 1] : (line_run_t){0, 0};
+    return segment->first_line + run.line + (row - run.row);
+}
+
+char *segment_word(const segment_t *segment, size_t word)
+{
+    return name_clean(dict_key(&segment->words, word) + sizeof(uint32_t),
+                      segment->words.entries[word].size - sizeof(uint32_t));
+}
+
+size_t segment_word_column(const segment_t *segment, size_t word)
+{
+    uint32_t column;
+    memcpy(&column, dict_key(&segment->words, word), sizeof column);
+    return column;
+}
+
+excerpt_t grid_shown(const grid_t *grid, size_t row, size_t column)
+{
+    excerpt_t excerpt = {""};
+    cell_kind_t kind = grid_kind(grid, row, column);
+    if (kind == CELL_NUMBER)
+        decimal_format(grid_number(grid, row, column), excerpt.text);
+    if (kind == CELL_WORD)
+        excerpt = name_shown(dict_key(&grid->segment->words, (size_t)grid_value(grid, row, column)) +
+                             sizeof(uint32_t));
+    return excerpt;
+}
+
+bool grid_weight(const grid_t *grid, size_t row, size_t column, double *weight, err_t *err)
+{
+    cell_kind_t kind = grid_kind(grid, row, column);
+    if (kind == CELL_MISSING)
+        return err_fail(err, "the row's weight is missing; `missing: drop` skips such rows");
+    *weight = kind == CELL_NUMBER ? grid_number(grid, row, column) : -1;
+    return *weight >= 0 || err_fail(err, "a weight must be a number that is not negative, not \"%s\"",
+                                    grid_shown(grid, row, column).text);
+}

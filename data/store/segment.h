@@ -1,0 +1,94 @@
+/* A segment: consecutive rows of one source, as they are kept between jobs.
+ *
+ * A table is read before anyone says what its columns mean, so every cell is kept as a number in a dense
+ * block. A second array says which of those numbers stand for a missing cell or for a word. */
+#ifndef DATA_STORE_SEGMENT_H
+#define DATA_STORE_SEGMENT_H
+
+#include "common/decimal.h"
+#include "common/names.h"
+#include "data/store/packer.h"
+
+typedef enum { CELL_NUMBER, CELL_MISSING, CELL_WORD } cell_kind_t;
+
+/* From this row on, rows lie on consecutive lines. */
+typedef struct {
+    uint32_t row, line;
+} line_run_t;
+
+/* It owns `words` and each block's `places`. The rest belongs to the packer that it was parsed with. */
+typedef struct {
+    size_t rows, block_count;
+    packed_block_t *blocks;
+    uint64_t hash[2];
+
+    uint64_t first_line, lines; /* lines count from 0, in the source and in the segment */
+    const line_run_t *runs;
+    size_t run_count;
+
+    const double *labels, *weights; /* LIBSVM; only a matrix in memory has weights, or lacks labels */
+    size_t width;                   /* the largest index plus one, or the table's columns */
+    bool has_zero;
+    size_t zero_row; /* the first with index 0 */
+
+    const uint8_t *kinds; /* two bits of cell_kind_t for each cell; NULL if all are numbers */
+    const bool *mixed;    /* for each column, whether it holds anything but numbers */
+    dict_t words;         /* a key is a column's position as a u32, then the word as written */
+} segment_t;
+
+void segment_release(segment_t *segment);
+void segment_hash(segment_t *segment, const void *data, size_t size); /* mixes the bytes into `hash` */
+uint64_t segment_line(const segment_t *segment, size_t row);          /* in the source */
+
+/* The size of `kinds`, and the way to set a cell's, in bytes that start zeroed. */
+static inline size_t cell_kinds_size(size_t cells)
+{
+    return (cells + 3) / 4;
+}
+
+static inline void cell_kinds_set(uint8_t *kinds, size_t cell, cell_kind_t kind)
+{
+    kinds[cell / 4] |= (uint8_t)(kind << cell % 4 * 2);
+}
+
+/* A block of a table, with what is needed to read its cells. */
+typedef struct {
+    const segment_t *segment;
+    packed_block_t *stored;
+    size_t first_row; /* in the segment */
+} grid_t;
+
+static inline cell_kind_t grid_kind(const grid_t *grid, size_t row, size_t column)
+{
+    size_t cell = (grid->first_row + row) * grid->segment->width + column;
+    return grid->segment->mixed[column] ? grid->segment->kinds[cell / 4] >> cell % 4 * 2 & 3 : CELL_NUMBER;
+}
+
+static inline size_t grid_place(const grid_t *grid, size_t column)
+{
+    return grid->stored->places ? grid->stored->places[column] : column;
+}
+
+/* As stored: a number that may be rounded, or a word's position in the segment's `words`. */
+static inline double grid_value(const grid_t *grid, size_t row, size_t column)
+{
+    const block_t *block = &grid->stored->block;
+    size_t at = row * block->stride + grid_place(grid, column);
+    return block->single ? ((const float *)block->values)[at] : ((const double *)block->values)[at];
+}
+
+/* As written. */
+static inline double grid_number(const grid_t *grid, size_t row, size_t column)
+{
+    double value = grid_value(grid, row, column);
+    return grid->stored->precision == STORED_ROUNDED ? decimal_restore((float)value) : value;
+}
+
+char *segment_word(const segment_t *segment, size_t word); /* cleaned; the caller frees */
+size_t segment_word_column(const segment_t *segment, size_t word);
+excerpt_t grid_shown(const grid_t *grid, size_t row, size_t column);
+
+/* A row's weight, or a failure that does not yet name the row. */
+bool grid_weight(const grid_t *grid, size_t row, size_t column, double *weight, err_t *err);
+
+#endif

@@ -1,0 +1,57 @@
+/* A source: one reader's rows of one file, or of a caller's arrays. Surveys and encodings see nothing else,
+ * so they treat both alike. Each kind of source begins its own struct with a row_source_t.
+ *
+ * Every row has a line: its line in the file, or its position in the arrays. Its id is the source's first id
+ * plus that line, so it does not depend on who else reads the same file. */
+#ifndef DATA_STORE_SOURCE_H
+#define DATA_STORE_SOURCE_H
+
+#include "data/store/format.h"
+#include "data/store/segment.h"
+
+typedef struct row_source row_source_t;
+
+typedef struct {
+    /* Where a line is, for a message; the caller frees. Unless `needed`, what is costly to find is left out.
+     */
+    char *(*place)(row_source_t *source, uint64_t line, bool needed);
+    bool (*first_id)(row_source_t *source, uint64_t *id, err_t *err); /* the id of line 0 */
+    void (*destroy)(row_source_t *source);
+} source_kind_t;
+
+/* The kind owns the texts. The source owns its list of segments. */
+struct row_source {
+    const source_kind_t *kind;
+    const char *name, *description;
+    data_format_t format; /* FORMAT_AUTO for a file with nothing in it */
+    bool header;          /* the columns have names of their own */
+    names_t columns;
+    bool matrix; /* column c is feature c, whichever index the job's files start at */
+    bool large;  /* enough values for rounding to floats to average out */
+    uint64_t hash[2];
+    segment_t *segments;
+    size_t segment_count;
+};
+
+/* Takes the segment, after a failure too. */
+bool source_add_segment(row_source_t *source, segment_t *segment, err_t *err);
+void source_release_segments(row_source_t *source);
+
+char *source_place(row_source_t *source, const segment_t *segment, size_t row, bool needed);
+
+/* These put the place before the message, and return false. */
+bool source_blame_line(row_source_t *source, uint64_t line, err_t *err);
+bool source_blame_row(row_source_t *source, const segment_t *segment, size_t row, err_t *err);
+
+/* The sources of one shard, with the memory of their rows. Starts zeroed, and owns both. */
+typedef struct source_set {
+    row_source_t **sources;
+    size_t count;
+    packer_t *packers;
+    size_t packer_count;
+} source_set_t;
+
+bool source_set_reserve(source_set_t *set, size_t sources, size_t packers, err_t *err);
+void source_set_release(source_set_t *set);
+
+#endif
