@@ -17,10 +17,12 @@ static bool read_all(int fd, size_t limit, writer_t *content, err_t *err)
     for (;;) {
         char chunk[1 << 16];
         ssize_t got = read(fd, chunk, sizeof chunk);
-        if (got == 0)
-            return true;
         if (got < 0 && errno != EINTR)
             return err_fail(err, "%s", strerror(errno));
+        if (!writer_reserve(content, got > 0 ? (size_t)got : sizeof(char), err)) /* at the end, for the NUL */
+            return false;
+        if (got == 0)
+            return true;
         put_raw(content, chunk, got < 0 ? 0 : (size_t)got);
         if (content->size > limit)
             return err_fail(err, "larger than the limit of %zu bytes", limit);

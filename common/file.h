@@ -7,7 +7,8 @@
 
 #include "common/err.h"
 
-/* The content followed by a NUL, which the caller frees. A file of more than `limit` bytes is refused. */
+/* The content followed by a NUL, which the caller frees. A file of more than `limit` bytes is refused.
+ * A lack of memory leaves errno at ENOMEM. */
 char *file_read(const char *path, size_t limit, size_t *size, err_t *err);
 
 /* Replaces the file in one step: after a crash or a full disk it holds all the old bytes or all the new.

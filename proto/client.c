@@ -179,9 +179,14 @@ static bool take_event(client_t *client, exchange_t *exchange, err_t *err)
 /* The answer is borrowed until the next question. */
 static bool ask(client_t *client, message_t *question, reader_t *answer, err_t *err)
 {
-    exchange_t exchange = {.patient = client->waiting && client->met, .lost_at = machine_seconds()};
+    exchange_t exchange = {
+        .frame.may_fail = true, .patient = client->waiting && client->met, .lost_at = machine_seconds()};
     question->question = ++client->questions;
     wire_encode(question, &exchange.frame);
+    if (exchange.frame.failed) {
+        writer_release(&exchange.frame);
+        return err_fail(err, "out of memory for a question to the master");
+    }
     client->heard_at = machine_seconds();
     if (client->welcomed)
         link_send(client->link, exchange.frame.data, exchange.frame.size);
@@ -294,7 +299,7 @@ json_t *client_delete(client_t *client, const char *job, err_t *err)
 static bool fetch(client_t *client, wire_type_t type, const char *job, writer_t *content, err_t *err)
 {
     reader_t answer;
-    if (!ask_about(client, type, job, &answer, err))
+    if (!ask_about(client, type, job, &answer, err) || !writer_reserve(content, answer.left, err))
         return false;
     put_raw(content, answer.data, answer.left);
     return true;

@@ -14,6 +14,7 @@ enum {
     WIRE_FRAME_LIMIT = INT32_MAX,
     WIRE_NAME_BYTES = 256, /* with the NUL */
     WIRE_LINE_BYTES = 1024,
+    WIRE_TAGGED_HEADER_BYTES = 13, /* the type and the tag, ahead of a payload */
 };
 
 typedef enum {

@@ -64,6 +64,13 @@ static bool repeats(const writer_t *kept, reader_t request)
     return kept->size > 0 && kept->size == request.left && memcmp(kept->data, request.data, kept->size) == 0;
 }
 
+/* Without the memory for a copy, the next request is simply no repeat. */
+static void keep_request(writer_t *kept, reader_t request)
+{
+    if (writer_reserve(kept, request.left, NULL))
+        put_raw(kept, request.data, request.left);
+}
+
 static bool make_survey(responder_t *responder, reader_t request, err_t *err)
 {
     responder_release(responder);
@@ -75,9 +82,12 @@ static bool make_survey(responder_t *responder, reader_t request, err_t *err)
     column_options_release(&columns);
     if (!survey)
         return false;
+    responder->survey.may_fail = true;
     survey_write(survey, &responder->survey);
     survey_destroy(survey);
-    put_raw(&responder->columns, request.data, request.left);
+    if (responder->survey.failed)
+        return err_fail(err, "out of memory for the survey");
+    keep_request(&responder->columns, request);
     return true;
 }
 
@@ -97,7 +107,7 @@ static bool make_encoding(responder_t *responder, reader_t request, err_t *err)
     responder->schema = schema_read(&in, loss_label_domain, err);
     responder->encoding = responder->schema ? shard_encode(responder->shard, responder->schema, err) : NULL;
     if (responder->encoding)
-        put_raw(&responder->schema_bytes, request.data, request.left);
+        keep_request(&responder->schema_bytes, request);
     return responder->encoding != NULL;
 }
 

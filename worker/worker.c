@@ -222,6 +222,13 @@ static void repeat_reply(worker_t *worker, wire_tag_t tag)
         worker->host.send(worker->host.context, worker->reply.data, worker->reply.size);
 }
 
+static void write_failure(const message_t *failure, writer_t *frame)
+{
+    log_error("job %u: %s", failure->tag.job, failure->error.message);
+    writer_release(frame);
+    wire_encode(failure, frame);
+}
+
 static void take_request(worker_t *worker, wire_tag_t tag, const void *frame, size_t size)
 {
     if (!worker->responder || !wire_is_after(tag.sequence, worker->session.latest.sequence)) {
@@ -234,7 +241,14 @@ static void take_request(worker_t *worker, wire_tag_t tag, const void *frame, si
     worker->session.latest = tag;
     worker->session.answered = false;
     worker->waiting.size = 0;
-    put_raw(&worker->waiting, frame, size);
+    message_t failure = {.type = WIRE_FAILURE, .tag = tag};
+    if (writer_reserve(&worker->waiting, size, &failure.error)) {
+        put_raw(&worker->waiting, frame, size);
+        return;
+    }
+    write_failure(&failure, &worker->reply);
+    worker->session.answered = true;
+    repeat_reply(worker, tag);
 }
 
 static void take_bye(worker_t *worker, const wire_bye_t *bye)
@@ -317,18 +331,21 @@ bool worker_take_work(worker_t *worker)
     return true;
 }
 
+static bool check_reply(const writer_t *frame, err_t *err)
+{
+    if (frame->failed)
+        return err_fail(err, "out of memory for a reply");
+    return frame->size <= WIRE_FRAME_LIMIT ||
+           err_fail(err, "a reply of %s is larger than a frame can be", text_bytes(frame->size).text);
+}
+
 static void answer(responder_t *responder, const message_t *request, writer_t *frame)
 {
-    message_t reply = {.type = WIRE_REPLY, .tag = request->tag};
-    wire_encode(&reply, frame);
-    if (responder_answer(responder, request, frame, &reply.error) &&
-        (frame->size <= WIRE_FRAME_LIMIT ||
-         err_fail(&reply.error, "a reply of %s is larger than a frame can be", text_bytes(frame->size).text)))
-        return;
-    log_error("job %u: %s", request->tag.job, reply.error.message);
-    reply.type = WIRE_FAILURE;
-    writer_release(frame);
-    wire_encode(&reply, frame);
+    message_t failure = {.type = WIRE_FAILURE, .tag = request->tag};
+    frame->may_fail = true;
+    wire_encode(&(message_t){.type = WIRE_REPLY, .tag = request->tag}, frame);
+    if (!responder_answer(responder, request, frame, &failure.error) || !check_reply(frame, &failure.error))
+        write_failure(&failure, frame);
 }
 
 bool worker_compute(worker_t *worker)

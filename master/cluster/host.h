@@ -5,6 +5,7 @@
 
 #include "master/state/store.h"
 
+typedef struct peer peer_t; /* one connection; to the host it is only a handle */
 typedef void background_step_t(void *argument);
 
 typedef struct {

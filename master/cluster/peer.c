@@ -12,9 +12,12 @@ void peer_send_frame(peer_t *peer, const writer_t *frame)
 
 void peer_send(peer_t *peer, const message_t *message)
 {
-    writer_t frame = {0};
+    writer_t frame = {.may_fail = message->payload.left > 0};
     wire_encode(message, &frame);
-    peer_send_frame(peer, &frame);
+    if (frame.failed)
+        peer_dismiss(peer, true, "the master is out of memory");
+    else
+        peer_send_frame(peer, &frame);
     writer_release(&frame);
 }
 

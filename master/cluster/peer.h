@@ -9,7 +9,7 @@ typedef struct {
     uint64_t up, down; /* bytes to and from the master */
 } traffic_t;
 
-typedef struct peer {
+struct peer {
     const master_host_t *host;
     void *connection;
     char *address;
@@ -21,7 +21,7 @@ typedef struct peer {
     struct worker_session *session; /* a worker's */
     traffic_t *meter;               /* that of the job it works on, or NULL */
     uint64_t *sent_bytes;           /* the master's count */
-} peer_t;
+};
 
 void peer_send(peer_t *peer, const message_t *message);
 void peer_send_frame(peer_t *peer, const writer_t *frame);

@@ -143,12 +143,16 @@ void worker_session_discharge(worker_session_t *session)
     worker_session_ping(session); /* so that it frees the job's memory now */
 }
 
-void worker_session_ask(worker_session_t *session, wire_type_t type, uint32_t run, const writer_t *payload)
+bool worker_session_ask(worker_session_t *session, wire_type_t type, uint32_t run, const writer_t *payload,
+                        err_t *err)
 {
     if (!session->peer)
-        return;
-    session->tag = (wire_tag_t){.job = session->job, .run = run, .sequence = session->tag.sequence + 1};
+        return true;
+    session->outstanding = false;
     session->request.size = 0;
+    if (!writer_reserve(&session->request, WIRE_TAGGED_HEADER_BYTES + payload->size, err))
+        return false;
+    session->tag = (wire_tag_t){.job = session->job, .run = run, .sequence = session->tag.sequence + 1};
     wire_encode(
         &(message_t){.type = type, .tag = session->tag, .payload = reader_of(payload->data, payload->size)},
         &session->request);
@@ -156,6 +160,7 @@ void worker_session_ask(worker_session_t *session, wire_type_t type, uint32_t ru
     session->ping_before = session->peer->pings;
     session->asked_at = host_now(session->peer->host);
     peer_send_frame(session->peer, &session->request);
+    return true;
 }
 
 void worker_session_forget_request(worker_session_t *session)

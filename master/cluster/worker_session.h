@@ -66,7 +66,8 @@ void worker_session_enlist(worker_session_t *session, uint32_t job, traffic_t *m
 void worker_session_discharge(worker_session_t *session);
 
 /* A new request takes the place of an outstanding one. A worker that has left ignores it. */
-void worker_session_ask(worker_session_t *session, wire_type_t type, uint32_t run, const writer_t *payload);
+bool worker_session_ask(worker_session_t *session, wire_type_t type, uint32_t run, const writer_t *payload,
+                        err_t *err);
 void worker_session_forget_request(worker_session_t *session);
 bool worker_session_accept_reply(worker_session_t *session, wire_tag_t tag); /* true once for each request */
 

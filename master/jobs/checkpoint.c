@@ -181,12 +181,14 @@ job_t *checkpoint_read(const job_setup_t *setup, reader_t *in, err_t *err)
     reader_t yaml = record_get_blob(in);
     reader_t start_model = record_get_blob(in);
     job_t *job = job_new(setup, yaml, start_model, err);
-    if (!job)
+    if (!job) {
+        err->kind = err->kind == ERR_USAGE ? ERR_DAMAGED : ERR_UNUSABLE;
         return NULL;
+    }
     read_progress(job, in);
     if (reader_done(in))
         return job;
     job_destroy(job);
-    err_set(err, ERR_FAILED, "its checkpoint is malformed");
+    err_set(err, ERR_DAMAGED, "its checkpoint is malformed");
     return NULL;
 }

@@ -26,6 +26,11 @@ job_t *job_new(const job_setup_t *setup, reader_t yaml, reader_t start_model, er
     job->worker_changes = UINT64_MAX;
     job->behind = job->id;
     forget_measures(&job->report);
+    if (!writer_reserve(&job->yaml, yaml.left, err) ||
+        (start_model.left > 0 && !writer_reserve(&job->start_model, start_model.left, err))) {
+        job_destroy(job);
+        return NULL;
+    }
     put_raw(&job->yaml, yaml.data, yaml.left);
     put_raw(&job->start_model, start_model.data, start_model.left);
     return job;

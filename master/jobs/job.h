@@ -51,6 +51,7 @@ typedef struct {
     trace_t *trace;
 } job_setup_t;
 
+/* Wrong options are an ERR_USAGE, and a lack of memory is an ERR_FAILED. */
 job_t *job_new(const job_setup_t *setup, reader_t yaml, reader_t start_model, err_t *err);
 void job_destroy(job_t *job); /* when it is not busy */
 

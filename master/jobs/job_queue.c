@@ -24,7 +24,7 @@ static bool recover(job_queue_t *queue, uint32_t id, err_t *err)
         add(queue, stored);
         return true;
     }
-    if (err->kind == ERR_USAGE)
+    if (err->kind == ERR_UNUSABLE)
         return err_context(err, "cannot load job %u from the state folder", id);
     char *place = queue->host->store->set_aside(queue->host->store, id);
     char *warning = must_format("job %u is damaged (%s) and was set aside as %s", id, err->message, place);

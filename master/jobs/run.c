@@ -59,14 +59,18 @@ static void push(shard_queue_t *queue, size_t position)
 
 static void ask(run_t *run, run_shard_t *shard, wire_type_t type, const writer_t *payload)
 {
-    if (payload->size > WIRE_FRAME_LIMIT - WIRE_NAME_BYTES) {
+    if (payload->failed) {
+        err_set(&run->failure, ERR_FAILED, "the master is out of memory for a request");
+        return;
+    }
+    if (payload->size > WIRE_FRAME_LIMIT - WIRE_TAGGED_HEADER_BYTES) {
         err_set(&run->failure, ERR_FAILED, "a request of %s is larger than a frame can be",
                 text_bytes(payload->size).text);
         return;
     }
     run->outstanding++;
     shard->asked_at = run->replies;
-    worker_session_ask(shard->in_job->session, type, run->setup.number, payload);
+    worker_session_ask(shard->in_job->session, type, run->setup.number, payload, &run->failure);
 }
 
 static void ask_everyone(run_t *run, wire_type_t type, const writer_t *payload)
@@ -89,7 +93,7 @@ static void fill_shards(run_t *run, const list_t *shards)
     run->count = shards->count;
     run->shards = must_alloc(run->count, sizeof *run->shards);
     for (size_t i = 0; i < run->count; i++)
-        run->shards[i] = (run_shard_t){.in_job = shards->items[i], .idle = true};
+        run->shards[i] = (run_shard_t){.in_job = shards->items[i], .request.may_fail = true, .idle = true};
     qsort(run->shards, run->count, sizeof *run->shards, compare_shards);
     for (size_t i = 0; i < run->count; i++)
         run->shards[i].in_job->session->position = i;
@@ -191,6 +195,7 @@ static void prepare_fit(void *argument)
     run_t *run = argument;
     double *start = NULL;
     if (settle_schema(run) && find_start(run, &start, &run->step.err)) {
+        run->schema_bytes.may_fail = true;
         schema_write(run->schema, &run->schema_bytes);
         fit_setup_t setup = {.settings = &run->options->fit,
                              .schema = run->schema,
@@ -326,6 +331,11 @@ void run_take_reply(run_t *run, worker_session_t *session, const message_t *repl
         err_prefix(&run->failure, "%s", session->identity.name);
         return;
     }
+    shard->reply.size = 0;
+    if (!writer_reserve(&shard->reply, reply->payload.left, &run->failure)) {
+        err_prefix(&run->failure, "the master cannot keep a reply");
+        return;
+    }
     run->outstanding--;
     if (run->stage == STAGE_ENCODING) {
         take_encoded(run, session, reply);
@@ -334,7 +344,6 @@ void run_take_reply(run_t *run, worker_session_t *session, const message_t *repl
     if (run->stage == STAGE_SOLVING)
         worker_session_time_update(session, run->replies++ - shard->asked_at);
     shard->replied_at = session->peer->heard_at;
-    shard->reply.size = 0;
     put_raw(&shard->reply, reply->payload.data, reply->payload.left);
     if (run->stage == STAGE_SOLVING)
         push(&run->arrived, session->position);

@@ -90,8 +90,25 @@ static void after_saving(void *argument)
     }
 }
 
+/* There is no record to keep and try again, so it is made afresh from the job when its time comes. */
+static void postpone_saving(stored_job_t *stored, const err_t *cause)
+{
+    if (!stored->storage_error)
+        log_error("job %u: %s", stored->id, cause->message);
+    free(stored->storage_error);
+    stored->storage_error = must_strdup(cause->message);
+    stored->store_again_at = host_now(stored->host) + RETRY_SECONDS;
+    stored->job->new_progress = true;
+    writer_release(&stored->record);
+    free(stored->summary);
+    stored->summary = NULL;
+    if (stored->state == STORED_JOB_ARRIVING)
+        stored->state = STORED_JOB_GONE;
+}
+
 static void save(stored_job_t *stored, const void *body, size_t size)
 {
+    err_t err;
     record_t record = {.id = stored->id,
                        .submitted_at = stored->submitted_at,
                        .token = stored->token,
@@ -99,17 +116,22 @@ static void save(stored_job_t *stored, const void *body, size_t size)
                        .trace = stored->trace,
                        .model = stored->job->best,
                        .body = reader_of(body, size)};
-    record_write(&record, &stored->record);
-    start_store_call(stored, save_record, after_saving);
+    if (record_write(&record, &stored->record, &err))
+        start_store_call(stored, save_record, after_saving);
+    else
+        postpone_saving(stored, &err);
 }
 
 static void save_checkpoint(stored_job_t *stored)
 {
-    writer_t body = {0};
+    writer_t body = {.may_fail = true};
     job_refresh_best(stored->job);
     stored->job->new_shards = stored->job->new_progress = false;
     checkpoint_write(stored->job, &body);
-    save(stored, body.data, body.size);
+    if (body.failed)
+        postpone_saving(stored, &(err_t){ERR_FAILED, "out of memory for the job's checkpoint"});
+    else
+        save(stored, body.data, body.size);
     writer_release(&body);
 }
 
@@ -148,10 +170,8 @@ static bool recover_ended(stored_job_t *stored, reader_t body, err_t *err)
 static bool recover_open(stored_job_t *stored, const job_setup_t *setup, record_t *record, err_t *err)
 {
     stored->job = checkpoint_read(setup, &record->body, err);
-    if (!stored->job) {
-        err->kind = ERR_FAILED;
+    if (!stored->job)
         return false;
-    }
     stored->job->best = record->model;
     record->model = NULL;
     stored->name = must_strdup(job_name(stored->job));

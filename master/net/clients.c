@@ -13,6 +13,14 @@ enum {
     MOST_FETCHES = 4,         /* each holds a whole model in memory, and a background thread */
 };
 
+struct clients {
+    job_queue_t *queue;
+
+    double opened_at;
+    list_t questions; /* that could not be answered at once */
+    size_t fetches;   /* under way in the background */
+};
+
 typedef struct {
     clients_t *clients;
     peer_t *client; /* NULL if it left while its model was being fetched */
@@ -88,11 +96,24 @@ void clients_forget(clients_t *clients, const peer_t *client)
         destroy_question(question);
 }
 
-void clients_release(clients_t *clients)
+clients_t *clients_new(job_queue_t *queue)
+{
+    clients_t *clients = must_alloc(1, sizeof *clients);
+    *clients = (clients_t){.queue = queue, .opened_at = host_now(queue->host)};
+    return clients;
+}
+
+bool clients_are_busy(const clients_t *clients)
+{
+    return clients->fetches > 0;
+}
+
+void clients_destroy(clients_t *clients)
 {
     for (size_t i = 0; i < clients->questions.count; i++)
         destroy_question(clients->questions.items[i]);
     list_release(&clients->questions);
+    free(clients);
 }
 
 static bool write_model(question_t *question, record_t *record)
@@ -102,6 +123,7 @@ static bool write_model(question_t *question, record_t *record)
     const char *message = json_string_value(json_object_get(summary, "message"));
     if (record->model) {
         record->model->training = summary_for_model(summary);
+        question->answer.may_fail = true;
         wire_encode(&(message_t){.type = WIRE_ANSWER, .question = question->number}, &question->answer);
         model_write(record->model, &question->answer);
     } else {
@@ -109,6 +131,8 @@ static bool write_model(question_t *question, record_t *record)
                 status ? status : "", message && *message ? ": " : "", message ? message : "");
     }
     json_decref(summary);
+    if (question->answer.failed)
+        return err_fail(&question->err, "the master is out of memory for the model");
     return record->model && (question->answer.size <= WIRE_FRAME_LIMIT ||
                              err_fail(&question->err, "the model is larger than a frame can be"));
 }
@@ -120,6 +144,7 @@ static void fetch_model(void *argument)
     record_t record = {0};
     err_t *err = &question->err;
     question->fetched =
+        (!question->record.failed || err_fail(err, "the master is out of memory for the model")) &&
         (question->record.size > 0 || store->load(store, question->job, &question->record, err)) &&
         (record_read(&record, &question->record, err) ||
          err_context(err, "the record of job %u is damaged", question->job)) &&
@@ -142,6 +167,7 @@ static void after_fetching(void *argument)
 static void start_fetch(question_t *question, const stored_job_t *stored)
 {
     const master_host_t *host = stored->host;
+    question->record.may_fail = true;
     put_raw(&question->record, stored->record.data, stored->record.size); /* if the store does not have it */
     question->fetching = true;
     question->clients->fetches++;

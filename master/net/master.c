@@ -19,7 +19,7 @@ struct master {
     list_t peers;
     worker_list_t workers;
     job_queue_t queue;
-    clients_t clients;
+    clients_t *clients;
     bool stopping;
     uint32_t recovered_id; /* the last id from before it started */
     master_counters_t counters;
@@ -32,7 +32,7 @@ master_t *master_new(const master_host_t *host, err_t *err)
     master->terms.timeout = host->worker_timeout;
     master->terms.interval = fmin(host->worker_timeout / HEARTBEATS_IN_TIMEOUT, LONGEST_HEARTBEAT);
     master->queue = (job_queue_t){.host = &master->host, .workers = &master->workers};
-    master->clients = (clients_t){.queue = &master->queue, .opened_at = host_now(host)};
+    master->clients = clients_new(&master->queue);
     if (!job_queue_recover(&master->queue, err)) {
         master_destroy(master);
         return NULL;
@@ -52,7 +52,7 @@ void master_destroy(master_t *master)
 {
     if (!master)
         return;
-    clients_release(&master->clients);
+    clients_destroy(master->clients);
     job_queue_release(&master->queue);
     worker_list_release(&master->workers);
     for (size_t i = 0; i < master->peers.count; i++)
@@ -64,7 +64,7 @@ void master_destroy(master_t *master)
 static void advance(master_t *master, bool ticked)
 {
     job_queue_advance(&master->queue, ticked);
-    clients_advance(&master->clients, ticked);
+    clients_advance(master->clients, ticked);
     job_queue_sweep(&master->queue);
 }
 
@@ -90,7 +90,7 @@ static void let_go(master_t *master, peer_t *peer, departure_t departure, const 
 {
     if (peer->session)
         worker_session_leave(peer->session, departure, cause);
-    clients_forget(&master->clients, peer);
+    clients_forget(master->clients, peer);
 }
 
 void master_disconnect(master_t *master, peer_t *peer)
@@ -220,7 +220,7 @@ static bool take_message(master_t *master, peer_t *peer, const message_t *messag
         return true;
     }
     bool fitting = peer->role == ROLE_WORKER ? take_from_worker(master, peer->session, message)
-                                             : clients_take(&master->clients, peer, message);
+                                             : clients_take(master->clients, peer, message);
     return fitting || err_fail(err, "a frame of type %d, which is not for its role to send", message->type);
 }
 
@@ -249,7 +249,7 @@ void master_receive(master_t *master, peer_t *peer, const void *frame, size_t si
 static bool has_lapsed(const master_t *master, const peer_t *peer, double silence)
 {
     if (peer->role == ROLE_CLIENT)
-        return silence > IDLE_CLIENT_TIMEOUT && !clients_is_serving(&master->clients, peer);
+        return silence > IDLE_CLIENT_TIMEOUT && !clients_is_serving(master->clients, peer);
     return silence > (peer->role == ROLE_WORKER ? master->terms.timeout : HELLO_TIMEOUT);
 }
 
@@ -283,12 +283,12 @@ void master_stop(master_t *master)
 
 bool master_is_busy(const master_t *master)
 {
-    return master->clients.fetches > 0 || job_queue_is_busy(&master->queue);
+    return clients_are_busy(master->clients) || job_queue_is_busy(&master->queue);
 }
 
 json_t *master_status(master_t *master, size_t most_ended_jobs)
 {
-    return clients_status(&master->clients, most_ended_jobs);
+    return clients_status(master->clients, most_ended_jobs);
 }
 
 json_t *master_job_summary(master_t *master, const char *job, err_t *err)

@@ -14,7 +14,6 @@
 #include "master/cluster/host.h"
 
 typedef struct master master_t;
-typedef struct peer peer_t;
 
 master_t *master_new(const master_host_t *host, err_t *err); /* it takes up the jobs in the store */
 void master_destroy(master_t *master);                       /* when it is not busy */

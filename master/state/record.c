@@ -29,9 +29,10 @@ static size_t point_size(const schema_t *schema)
 
 static void write_model(const model_t *model, writer_t *out)
 {
-    writer_t schema = {0};
+    writer_t schema = {.may_fail = true};
     if (model)
         schema_write(model->schema, &schema);
+    out->failed |= schema.failed;
     record_put_blob(out, &schema);
     writer_release(&schema);
     if (!model)
@@ -42,7 +43,8 @@ static void write_model(const model_t *model, writer_t *out)
     put_f64s(out, model->point, point_size(model->schema));
 }
 
-static void read_numbers(model_t *model, reader_t *in)
+/* These two fail for want of memory, and leave any other fault in the reader. */
+static bool read_numbers(model_t *model, reader_t *in, err_t *err)
 {
     size_t size = point_size(model->schema);
     model->l2 = get_f64(in);
@@ -50,31 +52,34 @@ static void read_numbers(model_t *model, reader_t *in)
     model->intercept = get_u8(in) != 0;
     in->failed |= !isfinite(model->l2) || !isfinite(model->l1);
     if (!reader_has(in, size, sizeof(double)))
-        return;
-    model->point = must_alloc(size, sizeof(double));
+        return true;
+    model->point = try_alloc(size, sizeof(double), err);
+    if (!model->point)
+        return false;
     get_f64s(in, model->point, size);
     for (size_t i = 0; i < size; i++)
         in->failed |= !isfinite(model->point[i]);
+    return true;
 }
 
-static model_t *read_model(reader_t *in)
+static bool read_model(record_t *record, reader_t *in, err_t *err)
 {
     err_t unused;
     reader_t bytes = record_get_blob(in);
     if (bytes.left == 0)
-        return NULL;
+        return true;
     schema_t *schema = schema_read(&bytes, loss_label_domain, &unused);
     in->failed |= !schema;
     if (!schema)
-        return NULL;
-    model_t *model = must_alloc(1, sizeof *model);
-    model->schema = schema;
-    read_numbers(model, in);
-    return model;
+        return true;
+    record->model = must_alloc(1, sizeof *record->model);
+    record->model->schema = schema;
+    return read_numbers(record->model, in, err);
 }
 
-void record_write(const record_t *record, writer_t *out)
+bool record_write(const record_t *record, writer_t *out, err_t *err)
 {
+    out->may_fail = true;
     put_raw(out, MAGIC, sizeof MAGIC);
     put_u32(out, RECORD_FORMAT);
     put_u32(out, record->id);
@@ -86,6 +91,7 @@ void record_write(const record_t *record, writer_t *out)
     put_u64(out, record->body.left);
     put_raw(out, record->body.data, record->body.left);
     put_u64(out, XXH3_64bits(out->data, out->size));
+    return !out->failed || err_fail(err, "out of memory for the job's record");
 }
 
 /* Leaves the reader on what lies between the format and the checksum. */
@@ -117,7 +123,10 @@ bool record_read(record_t *record, const writer_t *bytes, err_t *err)
     record->token = get_text(&in, WIRE_NAME_BYTES);
     record->ended = get_u8(&in) != 0;
     trace_read(&record->trace, &in);
-    record->model = read_model(&in);
+    if (!read_model(record, &in, err)) {
+        err->kind = ERR_UNUSABLE;
+        return false;
+    }
     record->body = record_get_blob(&in);
     return reader_done(&in) || err_fail(err, "it is malformed");
 }

@@ -11,6 +11,7 @@
 #ifndef MASTER_STATE_RECORD_H
 #define MASTER_STATE_RECORD_H
 
+#include "master/state/store.h"
 #include "master/state/trace.h"
 #include "model/model.h"
 
@@ -26,10 +27,10 @@ typedef struct {
     reader_t body;
 } record_t;
 
-void record_write(const record_t *record, writer_t *out); /* into an empty writer */
+bool record_write(const record_t *record, writer_t *out, err_t *err); /* into an empty writer */
 
-/* Takes untrusted bytes, which the body borrows. A sound record in a later format is an ERR_USAGE, and any
- * other fault an ERR_FAILED. Release the record after an error too. */
+/* Takes untrusted bytes, which the body borrows. An error is ERR_DAMAGED or ERR_UNUSABLE.
+ * Release the record after an error too. */
 bool record_read(record_t *record, const writer_t *bytes, err_t *err);
 void record_release(record_t *record);
 

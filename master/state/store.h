@@ -6,6 +6,11 @@
 #include "common/bytes.h"
 #include "common/err.h"
 
+/* Why a record could not be taken up. A damaged one is set aside. An unusable one may be sound, but is from a
+ * newer release, belongs to another user or does not fit in memory, so it is left alone. */
+#define ERR_DAMAGED ERR_FAILED
+#define ERR_UNUSABLE ERR_USAGE
+
 typedef struct store store_t;
 
 typedef struct {
@@ -18,7 +23,7 @@ struct store {
     bool durable; /* it outlives the process, so checkpoints are worth writing */
     store_listing_t (*list)(store_t *store);
     bool (*save)(store_t *store, uint32_t id, const writer_t *record, err_t *err); /* all or nothing */
-    bool (*load)(store_t *store, uint32_t id, writer_t *record, err_t *err);       /* ERR_USAGE: not ours */
+    bool (*load)(store_t *store, uint32_t id, writer_t *record, err_t *err);       /* see ERR_DAMAGED */
     bool (*remove)(store_t *store, uint32_t id, err_t *err);
     char *(*set_aside)(store_t *store, uint32_t id); /* returns where it went, which the caller frees */
     void (*destroy)(store_t *store);

@@ -93,10 +93,11 @@ static bool save(store_t *store, uint32_t id, const writer_t *record, err_t *err
 static bool load(store_t *store, uint32_t id, writer_t *record, err_t *err)
 {
     char *path = path_of((folder_t *)store, id, "state");
+    errno = 0;
     record->data = (uint8_t *)file_read(path, UINT32_MAX, &record->size, err);
     record->capacity = record->size;
-    if (!record->data && access(path, R_OK) != 0 && errno == EACCES)
-        err->kind = ERR_USAGE;
+    if (!record->data && (errno == ENOMEM || (access(path, R_OK) != 0 && errno == EACCES)))
+        err->kind = ERR_UNUSABLE;
     free(path);
     return record->data != NULL;
 }

@@ -35,9 +35,10 @@ static store_listing_t list(store_t *store)
 
 static bool save(store_t *store, uint32_t id, const writer_t *record, err_t *err)
 {
-    (void)err;
     memory_t *memory = (memory_t *)store;
     writer_t copy = {0};
+    if (record->size > 0 && !writer_reserve(&copy, record->size, err))
+        return false;
     put_raw(&copy, record->data, record->size);
     pthread_mutex_lock(&memory->lock);
     if (id > memory->count) {
@@ -56,10 +57,12 @@ static bool load(store_t *store, uint32_t id, writer_t *record, err_t *err)
     memory_t *memory = (memory_t *)store;
     pthread_mutex_lock(&memory->lock);
     bool found = id <= memory->count && memory->records[id - 1].size > 0;
-    if (found)
+    bool ok = found ? writer_reserve(record, memory->records[id - 1].size, err)
+                    : err_fail(err, "there is no job %u", id);
+    if (ok)
         put_raw(record, memory->records[id - 1].data, memory->records[id - 1].size);
     pthread_mutex_unlock(&memory->lock);
-    return found || err_fail(err, "there is no job %u", id);
+    return ok;
 }
 
 static bool forget(store_t *store, uint32_t id, err_t *err)

@@ -1,3 +1,4 @@
+#include <string.h>
 #include <xxhash.h>
 
 #include "common/alloc.h"
@@ -30,7 +31,8 @@ static writer_t sample_record(void)
 {
     record_t record = {.id = 3, .token = "token", .trace = counting_trace(2), .body = reader_of("body", 4)};
     writer_t bytes = {0};
-    record_write(&record, &bytes);
+    err_t err;
+    ck_assert(record_write(&record, &bytes, &err));
     trace_release(&record.trace);
     return bytes;
 }
@@ -59,6 +61,17 @@ START_TEST(any_flipped_bit_or_lost_end_is_damage)
 }
 END_TEST
 
+START_TEST(a_writer_that_could_not_grow_is_an_error_and_no_record)
+{
+    record_t record = {.id = 3, .token = "", .body = reader_of("body", 4)};
+    writer_t bytes = {.failed = true};
+    err_t err;
+    ck_assert(!record_write(&record, &bytes, &err));
+    ck_assert_ptr_nonnull(strstr(err.message, "out of memory"));
+    writer_release(&bytes);
+}
+END_TEST
+
 START_TEST(a_newer_format_is_not_taken_for_damage)
 {
     writer_t bytes = sample_record();
@@ -76,6 +89,7 @@ Suite *test_suite(void)
     Suite *suite = suite_with_case("job record", &tests);
     tcase_add_loop_test(tests, a_long_trace_is_thinned_evenly_and_keeps_both_ends, 0, COUNT_OF(lengths));
     tcase_add_test(tests, any_flipped_bit_or_lost_end_is_damage);
+    tcase_add_test(tests, a_writer_that_could_not_grow_is_an_error_and_no_record);
     tcase_add_test(tests, a_newer_format_is_not_taken_for_damage);
     return suite;
 }
