@@ -14,7 +14,7 @@ FIXED_ADDRESSES = $(shell setarch -R true 2>/dev/null && echo setarch -R)
 .PHONY: test-threads run-threaded-tests
 test-threads:
 	@mk/packages install build test
-	@TSAN_OPTIONS='halt_on_error=1 suppressions=$(abspath tests/thread-suppressions.txt)' $(FIXED_ADDRESSES) \
+	@TSAN_OPTIONS='suppressions=$(abspath tests/thread-suppressions.txt)' $(FIXED_ADDRESSES) \
 	    $(MAKE) --no-print-directory -j$(JOBS) --keep-going --output-sync BUILD=$(BUILD)/threads CFLAGS='-O1 -g' \
 	    SANITIZE=-fsanitize=thread run-threaded-tests $(addprefix run-,$(THREADED_UNITS))
 
