@@ -3,8 +3,8 @@
  *
  * It uses no socket, child process or signal handler, and never prints or exits. Separate calls may run on
  * separate threads, with separate shards and teams. The caller sets OpenBLAS's number of threads. */
-#ifndef SOLVER_ENGINE_H
-#define SOLVER_ENGINE_H
+#ifndef SOLVER_ENGINE_ENGINE_H
+#define SOLVER_ENGINE_ENGINE_H
 
 #include "data/shard.h"
 #include "model/model.h"

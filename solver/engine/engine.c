@@ -1,4 +1,4 @@
-#include "solver/engine.h"
+#include "solver/engine/engine.h"
 
 #include "common/alloc.h"
 #include "common/capabilities.h"
