@@ -7,7 +7,7 @@
 #include <string.h>
 
 #include "common/alloc.h"
-#include "data/text/decimal.h"
+#include "common/decimal.h"
 
 enum { LONGEST_WORD = 64, LONGEST_ESCAPE = 4 /* for each byte of input */ };
 

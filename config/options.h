@@ -23,7 +23,7 @@
 
 #include "common/bytes.h"
 #include "common/err.h"
-#include "data/names.h"
+#include "common/names.h"
 
 typedef struct option_type option_type_t; /* config/value.h tells how to add one */
 

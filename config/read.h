@@ -3,6 +3,7 @@
 #define CONFIG_READ_H
 
 #include "config/options.h"
+#include "data/options.h"
 
 extern const option_t read_option_rows[]; /* they fill a read_options_t */
 

@@ -3,6 +3,7 @@
 #define CONFIG_WORKER_H
 
 #include "config/options.h"
+#include "data/options.h"
 #include "proto/endpoint.h"
 
 typedef struct {

@@ -33,8 +33,8 @@ typedef struct worker_session {
 
     /* It was alive at this time or later, because it echoed a ping sent then. Any other frame may be old. */
     double alive_at;
-    uint32_t timed_ping; /* the ping whose echo moves that on, or 0 */
     double timed_ping_at;
+    uint32_t timed_ping; /* the ping whose echo moves that on, or 0 */
 
     departure_t departure;
     char *cause; /* of the departure */
