@@ -3,27 +3,16 @@
 
 #include "cli/command.h"
 #include "cli/console.h"
-#include "cli/metrics.h"
+#include "cli/scored_files.h"
 #include "cli/summary.h"
 #include "cli/table.h"
 #include "config/read.h"
+#include "model/metrics.h"
 
 typedef struct {
     bool json;
     read_options_t read;
 } eval_options_t;
-
-typedef struct {
-    metrics_t *metrics;
-    bool out_of_memory;
-} gathering_t;
-
-static bool add_row(void *context, const scored_row_t *row)
-{
-    gathering_t *gathering = context;
-    gathering->out_of_memory = !metrics_add(gathering->metrics, row);
-    return !gathering->out_of_memory;
-}
 
 static void print_report(json_t *report)
 {
@@ -39,20 +28,18 @@ static void print_report(json_t *report)
     table_finish(&table, stdout);
 }
 
-static bool evaluate(const eval_options_t *options, const model_t *model, names_t files, err_t *err)
+static bool evaluate(const eval_options_t *options, const model_t *model, names_t operands, err_t *err)
 {
-    gathering_t gathering = {.metrics = metrics_new(loss_of_schema(model->schema))};
-    bool ok = score_files(model, files, &options->read, true, add_row, &gathering, err) &&
-              (!gathering.out_of_memory ||
-               err_fail(err, "too many rows for this machine's memory to rank for AUC"));
-    json_t *report = ok ? metrics_report(gathering.metrics) : NULL;
-    ok = ok && (field_count(report, "rows") > 0 || err_fail(err, "%s: no labelled rows", files.items[0]));
+    scored_files_t files = scored_files_of(operands, &options->read);
+    json_t *report = metrics_of_files(model, &files, err);
+    scored_files_finish(&files);
+    bool ok = report && (field_count(report, "rows") > 0 ||
+                         err_fail(err, "%s: no labelled rows", files.paths.items[0]));
     if (ok && options->json)
         console_json(report);
     else if (ok)
         print_report(report);
     json_decref(report);
-    metrics_destroy(gathering.metrics);
     return ok;
 }
 
@@ -61,7 +48,7 @@ static outcome_t run(void *options, names_t operands, err_t *err)
     model_t *model = model_load(operands.items[0], err);
     if (!model)
         return OUTCOME_ERROR;
-    bool ok = evaluate(options, model, score_inputs(operands), err);
+    bool ok = evaluate(options, model, operands, err);
     model_destroy(model);
     return outcome_of(ok);
 }
@@ -80,8 +67,7 @@ static const option_group_t groups[] = {
 const subcommand_t eval_command = {
     {"daveqn eval", "MODEL [FILE]... [OPTION]...",
      "Measure a model on labelled rows. The metrics suit its loss: accuracy, log loss and AUC for classes; "
-     "RMSE, "
-     "MAE, R2 and deviance for numbers. With no FILE, or with -, it reads standard input.",
+     "RMSE, MAE, R2 and deviance for numbers. With no FILE, or with -, it reads standard input.",
      groups, .min_operands = 1, .max_operands = SIZE_MAX},
     sizeof(eval_options_t),
     run,

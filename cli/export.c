@@ -88,14 +88,10 @@ static bool export_liblinear(const model_t *model, err_t *err)
     const loss_t *loss = loss_of_schema(schema);
     size_t features = schema_features(schema), outputs = schema_outputs(schema),
            classes = schema_classes(schema);
-    if (loss->target == TARGET_COUNT)
+    if (!loss->liblinear_solver)
         return err_usage(err, "LIBLINEAR has no model like the %s loss; try --format csv", loss->name);
     warn_of_indices(schema);
-    printf("solver_type %s\nnr_class %zu\n",
-           classes == 0          ? "L2R_L2LOSS_SVR"
-           : loss->probabilities ? "L2R_LR"
-                                 : "L2R_L2LOSS_SVC",
-           max_size(classes, 2));
+    printf("solver_type %s\nnr_class %zu\n", loss->liblinear_solver, max_size(classes, 2));
     if (classes > 0)
         print_labels(schema);
     printf("nr_feature %zu\nbias %d\nw\n", features, model->intercept ? 1 : -1);

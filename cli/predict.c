@@ -6,7 +6,7 @@
 #include "cli/cell.h"
 #include "cli/command.h"
 #include "cli/console.h"
-#include "cli/scorer.h"
+#include "cli/scored_files.h"
 #include "common/alloc.h"
 #include "common/decimal.h"
 #include "common/text.h"
@@ -57,13 +57,15 @@ static bool print_row(void *context, const scored_row_t *row)
     if (printer->options->scores) {
         put_numbers(&printer->lines, row->scores, row->outputs);
     } else if (printer->options->proba) {
-        scores_probabilities(row, printer->probabilities);
+        printer->loss->link->invert(row->scores, row->outputs, printer->probabilities);
         put_numbers(&printer->lines, printer->probabilities, printer->labels.count);
     } else if (printer->labels.count > 0) {
-        const char *label = printer->labels.items[scores_class(row)];
+        const char *label = printer->labels.items[scores_class(row->scores, row->outputs)];
         put_raw(&printer->lines, label, strlen(label));
     } else {
-        put_numbers(&printer->lines, &(double){scores_response(row, printer->loss)}, 1);
+        double response;
+        printer->loss->link->invert(row->scores, 1, &response);
+        put_numbers(&printer->lines, &response, 1);
     }
     put_u8(&printer->lines, '\n');
     return printer->lines.size < FLUSH_BYTES || flush(printer);
@@ -80,7 +82,7 @@ static void name_columns(names_t labels)
     writer_release(&line);
 }
 
-static bool predict(const predict_options_t *options, const model_t *model, names_t files, err_t *err)
+static bool predict(const predict_options_t *options, const model_t *model, names_t operands, err_t *err)
 {
     const schema_t *schema = model->schema;
     printer_t printer = {options, .loss = loss_of_schema(schema)};
@@ -93,7 +95,9 @@ static bool predict(const predict_options_t *options, const model_t *model, name
     if (options->proba && console_is_live())
         name_columns(printer.labels);
     printer.probabilities = must_alloc(printer.labels.count, sizeof(double));
-    bool ok = score_files(model, files, &options->read, false, print_row, &printer, err);
+    scored_files_t files = scored_files_of(operands, &options->read);
+    bool ok = score_files(model, &files, false, print_row, &printer, err);
+    scored_files_finish(&files);
     flush(&printer);
     free(printer.probabilities);
     names_free(&printer.labels);
@@ -111,7 +115,7 @@ static outcome_t run(void *values, names_t operands, err_t *err)
     model_t *model = model_load(operands.items[0], err);
     if (!model)
         return OUTCOME_ERROR;
-    bool ok = predict(options, model, score_inputs(operands), err);
+    bool ok = predict(options, model, operands, err);
     model_destroy(model);
     return outcome_of(ok);
 }

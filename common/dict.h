@@ -1,5 +1,6 @@
 /* Sets that number their members from 0 in order of arrival and keep a running amount for each: a dict_t of
- * byte strings and a tally_t of finite numbers. Both start zeroed and own their members. */
+ * byte strings and a tally_t of finite numbers. Both start zeroed and own their members. A set that cannot
+ * grow leaves the new member out and sets `failed`, so its user may add many and check once. */
 #ifndef COMMON_DICT_H
 #define COMMON_DICT_H
 
@@ -18,11 +19,12 @@ typedef struct {
     uint32_t *slots; /* a member's number plus one, or 0 */
     dict_entry_t *entries;
     writer_t bytes;
+    bool failed;
 } dict_t;
 
-size_t dict_add(dict_t *dict, const char *key, size_t size, double amount);
-ptrdiff_t dict_find(const dict_t *dict, const char *key, size_t size); /* -1 if absent */
-void dict_sort(dict_t *dict);                                          /* renumbers strings in byte order */
+size_t dict_add(dict_t *dict, const char *key, size_t size, double amount); /* SIZE_MAX if it fails */
+ptrdiff_t dict_find(const dict_t *dict, const char *key, size_t size);      /* -1 if absent */
+void dict_sort(dict_t *dict); /* renumbers strings in byte order */
 size_t dict_bytes(const dict_t *dict);
 void dict_release(dict_t *dict);
 
@@ -30,6 +32,11 @@ void dict_release(dict_t *dict);
 static inline const char *dict_key(const dict_t *dict, size_t member)
 {
     return (const char *)dict->bytes.data + dict->entries[member].offset;
+}
+
+static inline bool dict_is_whole(const dict_t *dict, err_t *err)
+{
+    return !dict->failed || err_fail(err, "out of memory");
 }
 
 static inline size_t dict_add_text(dict_t *dict, const char *text, double amount)
@@ -50,6 +57,7 @@ typedef struct {
     size_t count, slot_count;
     uint32_t *slots;
     tally_entry_t *entries;
+    bool failed;
 } tally_t;
 
 void tally_insert(tally_t *tally, double number, double amount); /* of a number that is absent */

@@ -6,13 +6,33 @@
 
 #include "common/alloc.h"
 
-enum { EXCERPT_BYTES = 60 };
+enum { EXCERPT_BYTES = 60 }; /* even at three bytes of UTF-8 for each, they fit an excerpt_t */
+
+/* A list doubles whenever its count reaches a power of two. */
+static bool is_full(const names_t *names)
+{
+    return (names->count & (names->count - 1)) == 0;
+}
 
 void names_add(names_t *names, char *text)
 {
-    if ((names->count & (names->count - 1)) == 0)
+    if (is_full(names))
         names->items = must_resize(names->items, 2 * names->count, sizeof *names->items);
     names->items[names->count++] = text;
+}
+
+bool names_try_add(names_t *names, char *text, err_t *err)
+{
+    char **items = names->items;
+    if (text && is_full(names))
+        items = try_resize(items, 2 * names->count, sizeof *items, err);
+    if (!text || !items) {
+        free(text);
+        return false;
+    }
+    names->items = items;
+    names->items[names->count++] = text;
+    return true;
 }
 
 void names_free(names_t *names)
@@ -65,35 +85,65 @@ static void put_windows(writer_t *out, uint8_t byte)
     put_raw(out, windows_characters[byte - 0x80], strlen(windows_characters[byte - 0x80]));
 }
 
-static char *mapped(const char *text, utf8proc_option_t options)
+/* NULL if the text is not UTF-8, or memory runs out. */
+static char *try_mapped(const char *text, utf8proc_option_t options)
 {
     uint8_t *result = NULL;
     utf8proc_map((const uint8_t *)text, 0, &result,
                  UTF8PROC_NULLTERM | UTF8PROC_STABLE | UTF8PROC_COMPOSE | options);
-    return result ? (char *)result : must_strdup(text);
+    return (char *)result;
 }
 
-char *name_clean(const char *bytes, size_t size)
+static char *mapped(const char *text, utf8proc_option_t options)
 {
-    writer_t out = {0};
+    char *result = try_mapped(text, options);
+    return result ? result : must_strdup(text);
+}
+
+/* Returns whether it was all ASCII. */
+static bool put_clean(writer_t *out, const char *bytes, size_t size)
+{
     bool ascii = true;
     for (size_t at = 0; at < size;) {
         size_t length = character_size(bytes + at, size - at);
         ascii &= length == 1;
         if (length == 0)
-            put_windows(&out, (uint8_t)bytes[at]);
+            put_windows(out, (uint8_t)bytes[at]);
         else if (length == 2 && memcmp(bytes + at, "\xc2\xa0", 2) == 0) /* a no-break space */
-            put_u8(&out, ' ');
+            put_u8(out, ' ');
         else if (bytes[at] != '\0' && bytes[at] != '\r')
-            put_raw(&out, bytes + at, length);
+            put_raw(out, bytes + at, length);
         at += max_size(length, 1);
     }
-    put_u8(&out, 0);
-    if (ascii)
+    put_u8(out, 0);
+    return ascii;
+}
+
+char *name_clean(const char *bytes, size_t size)
+{
+    writer_t out = {0};
+    if (put_clean(&out, bytes, size))
         return (char *)out.data;
     char *composed = mapped((char *)out.data, 0);
     writer_release(&out);
     return composed;
+}
+
+char *name_try_clean(const char *bytes, size_t size, err_t *err)
+{
+    writer_t out = {.may_fail = true};
+    if (put_clean(&out, bytes, size) && !out.failed)
+        return (char *)out.data;
+    char *composed = out.failed ? NULL : try_mapped((char *)out.data, 0);
+    writer_release(&out);
+    if (!composed)
+        err_set(err, ERR_FAILED, "out of memory");
+    return composed;
+}
+
+char *name_try_copy(const char *name, err_t *err)
+{
+    return try_copy(name, strlen(name) + 1, 1, err);
 }
 
 char *name_fold(const char *name)
@@ -139,6 +189,11 @@ bool name_index_add(name_index_t *index, const char *name, size_t position)
         index->folded.entries[member].amount = -1;
     free(folded);
     return true;
+}
+
+bool name_index_is_whole(const name_index_t *index, err_t *err)
+{
+    return dict_is_whole(&index->exact, err) && dict_is_whole(&index->folded, err);
 }
 
 ptrdiff_t name_index_find(const name_index_t *index, const char *name)

@@ -15,11 +15,15 @@ typedef struct {
 } numbers_t;
 
 void names_add(names_t *names, char *text); /* takes the text */
+/* The same for a list that grows with the data. It takes the text after a failure too, and NULL is one. */
+bool names_try_add(names_t *names, char *text, err_t *err);
 void names_free(names_t *names);
 
 /* Composed UTF-8 without NULs or carriage returns, which the caller frees. Bytes that are not UTF-8 are read
  * as Windows-1252. */
 char *name_clean(const char *bytes, size_t size);
+char *name_try_clean(const char *bytes, size_t size, err_t *err); /* for text as long as the data likes */
+char *name_try_copy(const char *name, err_t *err);
 char *name_fold(const char *name);   /* the same for names that differ only in letter case */
 char *name_loosen(const char *name); /* and for those that differ in width, curly marks or a last full stop */
 bool name_is_utf8(const char *bytes, size_t size);
@@ -47,6 +51,7 @@ typedef struct {
 } name_index_t;
 
 bool name_index_add(name_index_t *index, const char *name, size_t position); /* false for a repeat */
+bool name_index_is_whole(const name_index_t *index, err_t *err);             /* false if memory ran out */
 ptrdiff_t name_index_find(const name_index_t *index, const char *name);      /* -1 if absent */
 void name_index_release(name_index_t *index);
 

@@ -72,8 +72,8 @@ static bool take_chunk(splitter_t *splitter, parsed_file_t *file, parser_t *pars
 {
     segment_t segment;
     packer_reset(&parser->packer);
-    parser_begin(parser, &file->dialect, false);
-    if (!parser_add(parser, chunk, err) || !parser_finish(parser, &segment, err))
+    if (!parser_begin(parser, &file->dialect, false, err) || !parser_add(parser, chunk, err) ||
+        !parser_finish(parser, &segment, err))
         return source_blame_line(&file->source, parser->segment.lines, err);
     bool ok = !splitter->outputs || write_rows(splitter, chunk, &segment, file->dialect.separator, err);
     splitter->left += splitter->outputs ? 0 : segment.rows;

@@ -7,7 +7,7 @@
 #include "data/text/parser.h"
 
 struct stream {
-    names_t files, warnings;
+    names_t files;
     size_t next_file;
     const read_options_t *options;
     const schema_t *schema;
@@ -72,7 +72,6 @@ void stream_close(stream_t *stream)
     parser_release_scratch(&stream->parser);
     packer_release(&stream->parser.packer);
     names_free(&stream->files);
-    names_free(&stream->warnings);
     free(stream);
 }
 
@@ -91,8 +90,7 @@ static bool read_batch(stream_t *stream, err_t *err)
     file->source.segment_count = 1;
     segment_release(file->source.segments);
     packer_reset(&parser->packer);
-    parser_begin(parser, &file->dialect, false);
-    if (!parser_add(parser, chunk, err))
+    if (!parser_begin(parser, &file->dialect, false, err) || !parser_add(parser, chunk, err))
         return source_blame_line(&file->source, parser->segment.lines, err);
     return parser_finish(parser, file->source.segments, err) &&
            encode_source(stream->encoding, &file->source, stream->schema, err);
@@ -108,12 +106,9 @@ bool stream_next(stream_t *stream, dataset_t *batch, err_t *err)
     return true;
 }
 
-names_t stream_warnings(stream_t *stream)
+void stream_warnings(stream_t *stream, names_t *warnings)
 {
-    encoding_t *encoding = stream->encoding;
-    names_free(&stream->warnings);
-    encoding->pairs_left_out = stream->parser.pairs_left_out;
-    encoding->empty_rows = stream->parser.empty_rows;
-    encoding_warnings(encoding, &stream->warnings);
-    return stream->warnings;
+    stream->encoding->pairs_left_out = stream->parser.pairs_left_out;
+    stream->encoding->empty_rows = stream->parser.empty_rows;
+    encoding_warnings(stream->encoding, warnings);
 }

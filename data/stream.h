@@ -16,6 +16,6 @@ void stream_close(stream_t *stream);
 
 /* The batch is valid until the next call. It has no rows at the end of the input. */
 bool stream_next(stream_t *stream, dataset_t *batch, err_t *err);
-names_t stream_warnings(stream_t *stream); /* borrowed lines, complete at the end: unseen values and so on */
+void stream_warnings(stream_t *stream, names_t *warnings); /* at the end; see encoding_warnings */
 
 #endif

@@ -7,6 +7,17 @@ static size_t point_size(const schema_t *schema)
     return schema_outputs(schema) * (schema_features(schema) + 1);
 }
 
+model_t *model_of_point(const schema_t *schema, const double *point, err_t *err)
+{
+    double *copy = try_copy(point, point_size(schema), sizeof *point, err);
+    if (!copy)
+        return NULL;
+    model_t *model = must_alloc(1, sizeof *model);
+    *model = (model_t){.schema = schema_copy(schema), .intercept = true};
+    model->point = copy;
+    return model;
+}
+
 model_t *model_new(const schema_t *schema, const double *point)
 {
     model_t *model = must_alloc(1, sizeof *model);
@@ -62,7 +73,9 @@ static bool carry(const model_t *model, const schema_t *schema, ptrdiff_t *posit
 {
     const loss_t *from = loss_of_schema(model->schema), *to = loss_of_schema(schema);
     size_t features = schema_features(schema), first = 0;
-    if (from->target != to->target && !(loss_has_classes(from) && loss_has_classes(to)))
+    bool alike =
+        loss_has_classes(from) == loss_has_classes(to) && (loss_has_classes(to) || from->link == to->link);
+    if (!alike)
         return err_fail(err, "a model with %s loss cannot start a job with %s loss", from->name, to->name);
     schema_match_features(model->schema, schema, positions);
     while (first < features && positions[first] < 0)

@@ -15,10 +15,12 @@ typedef struct {
     json_t *training; /* an object on how it was fitted, saved under "training"; may be NULL */
 } model_t;
 
-model_t *model_new(const schema_t *schema, const double *point); /* copies both */
+model_t *model_of_point(const schema_t *schema, const double *point, err_t *err); /* copies both */
+model_t *model_new(const schema_t *schema, const double *point); /* the same, but ends the process */
 void model_destroy(model_t *model);
 
-void model_write(const model_t *model, writer_t *out);           /* JSON text */
+/* JSON text. False when memory runs out, and `out` is then as it was. */
+bool model_write(const model_t *model, writer_t *out);
 model_t *model_parse(const char *text, size_t size, err_t *err); /* takes untrusted bytes */
 model_t *model_load(const char *path, err_t *err);
 

@@ -10,7 +10,7 @@
 
 #define LONGEST_MODEL ((size_t)LIMIT_PARAMETERS * 48)
 
-enum { LONGEST_NUMBER = 400 };
+enum { LONGEST_NUMBER = 400 }; /* any double fits, even without an exponent */
 
 typedef struct {
     const char *at, *end;
@@ -49,14 +49,18 @@ static bool find_weights(cursor_t *cursor)
     return false;
 }
 
+static bool ends_number(char c)
+{
+    return c <= ' ' || c == ',' || c == ']';
+}
+
 static bool take_number(cursor_t *cursor, double *value)
 {
     char text[LONGEST_NUMBER + 1];
     size_t size = 0;
     if (take(cursor, '+'))
         return false;
-    while (size < LONGEST_NUMBER && cursor->at<cursor->end && * cursor->at> ' ' && *cursor->at != ',' &&
-           *cursor->at != ']')
+    while (size < LONGEST_NUMBER && cursor->at < cursor->end && !ends_number(*cursor->at))
         text[size++] = *cursor->at++;
     text[size] = '\0';
     return decimal_parse(text, value);
@@ -69,6 +73,8 @@ static bool malformed_weights(err_t *err)
 
 static bool add_weight(weights_t *weights, double value, err_t *err)
 {
+    if (!writer_reserve(&weights->point, sizeof value, err))
+        return false;
     put_f64(&weights->point, value);
     return weights->point.size / sizeof value <= LIMIT_PARAMETERS ||
            err_fail(err, "there are more weights than the limit of %d", LIMIT_PARAMETERS);
@@ -106,16 +112,23 @@ static bool take_weights(cursor_t *cursor, weights_t *weights, err_t *err)
 /* The JSON with 0 in place of the text from `begin` to `end`, whose lines are kept for messages. */
 static json_t *parse_rest(const char *text, size_t size, const char *begin, const char *end, err_t *err)
 {
-    writer_t rest = {0};
+    writer_t rest = {.may_fail = true};
     put_raw(&rest, text, (size_t)(begin - text));
     if (begin < end)
         put_u8(&rest, '0');
     for (const char *at = begin; at < end && (at = memchr(at, '\n', (size_t)(end - at))); at++)
         put_u8(&rest, '\n');
     put_raw(&rest, end, (size_t)(text + size - end));
+    if (rest.failed) {
+        writer_release(&rest);
+        err_set(err, ERR_FAILED, "out of memory");
+        return NULL;
+    }
     json_error_t error;
     json_t *json = json_loadb(rest.data ? (char *)rest.data : "", rest.size, JSON_REJECT_DUPLICATES, &error);
-    if (!json)
+    if (!json && (!*error.text || json_error_code(&error) == json_error_out_of_memory))
+        err_set(err, ERR_FAILED, "out of memory"); /* Jansson seldom gives that a text */
+    else if (!json)
         err_set(err, ERR_FAILED, "not a model: invalid JSON at line %d: %s", error.line, error.text);
     writer_release(&rest);
     return json;

@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "common/decimal.h"
+#include "common/writer_attempt.h"
 #include "model/model.h"
 
 static void put_string(writer_t *out, const char *text)
@@ -71,7 +72,7 @@ static void put_json(writer_t *out, json_t *json, bool top)
     else if (json_is_real(json))
         put_real(out, json_real_value(json));
     else
-        json_dump_callback(json, put_dumped, out, JSON_ENCODE_ANY);
+        out->failed |= json_dump_callback(json, put_dumped, out, JSON_ENCODE_ANY) != 0;
 }
 
 static void put_reals(writer_t *out, const double *values, size_t count, size_t step)
@@ -90,17 +91,20 @@ static json_t *describe(const model_t *model)
         json_pack("{sisssfsfsbsI}", "format", MODEL_FORMAT, "loss", loss_of_schema(model->schema)->name, "l2",
                   isfinite(model->l2) ? model->l2 : 0, "l1", isfinite(model->l1) ? model->l1 : 0,
                   "fit_intercept", model->intercept, "features", (json_int_t)schema_features(model->schema));
-    schema_to_json(model->schema, json);
-    if (model->training)
-        json_object_set(json, "training", model->training);
-    return json;
+    if (json && schema_to_json(model->schema, json) &&
+        (!model->training || json_object_set(json, "training", model->training) == 0))
+        return json;
+    json_decref(json);
+    return NULL;
 }
 
-void model_write(const model_t *model, writer_t *out)
+bool model_write(const model_t *model, writer_t *out)
 {
     size_t features = schema_features(model->schema), outputs = schema_outputs(model->schema);
     json_t *json = describe(model), *value;
     const char *key;
+    writer_attempt_t attempt = writer_attempt(out);
+    out->failed |= !json;
     put_string(out, "{\n  ");
     json_object_foreach(json, key, value)
     {
@@ -117,4 +121,5 @@ void model_write(const model_t *model, writer_t *out)
         put_reals(out, model->point + output * (features + 1), features, 1);
     }
     put_string(out, "\n  ]\n}\n");
+    return writer_conclude(out, attempt);
 }

@@ -53,7 +53,7 @@ static bool read_text(table_loader_t *loader, size_t position, const char *text,
         return true;
     *cell =
         (table_cell_t){CELL_WORD, (double)dict_add(&loader->segment.words, (char *)key->data, key->size, 0)};
-    return true;
+    return dict_is_whole(&loader->segment.words, err);
 }
 
 /* `column` is the one at `position`, or its dictionary. */
@@ -171,13 +171,16 @@ static bool add_name(table_loader_t *loader, const char *given, dict_t *seen, er
     loader->key.size = 0;
     if (strlen(given) > LIMIT_NAME_BYTES)
         return err_fail(err, "its name is longer than %d bytes", LIMIT_NAME_BYTES);
+    if (!writer_reserve(&loader->key, strlen(given) + 1, err))
+        return false;
     cell_trim(given, strlen(given), &loader->key);
-    char *name = name_clean((char *)loader->key.data, loader->key.size);
-    names_add(&loader->source->columns, name);
+    char *name = name_try_clean((char *)loader->key.data, loader->key.size, err);
+    if (!names_try_add(&loader->source->columns, name, err))
+        return false;
     if (*name && dict_find_text(seen, name) >= 0)
         return err_usage(err, "an earlier column has the same name");
     dict_add_text(seen, name, 0);
-    return true;
+    return dict_is_whole(seen, err);
 }
 
 static bool take_columns(table_loader_t *loader, err_t *err)

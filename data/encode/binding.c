@@ -34,10 +34,13 @@ static bool bind_column(binding_t *binding, const schema_column_t *column, ptrdi
     if (position < 0)
         return err_fail(err, "there is no column \"%s\", which %s", name_shown(column->name).text,
                         column->role == ROLE_LABEL ? "holds the labels" : "the model needs");
-    bound_t *bound = column->role == ROLE_LABEL    ? &binding->label
-                     : column->role == ROLE_WEIGHT ? &binding->weight
-                                                   : &binding->features[binding->count++];
-    *bound = (bound_t){column, (size_t)position};
+    bound_t bound = {column, (size_t)position};
+    if (column->role == ROLE_LABEL)
+        binding->label = bound;
+    else if (column->role == ROLE_WEIGHT)
+        binding->weight = bound;
+    else
+        binding->features[binding->count++] = bound;
     binding->all_numbers &= !column->text;
     return true;
 }
@@ -45,8 +48,10 @@ static bool bind_column(binding_t *binding, const schema_column_t *column, ptrdi
 bool binding_make(binding_t *binding, const row_source_t *source, const schema_t *schema, encode_mode_t mode,
                   err_t *err)
 {
-    *binding = (binding_t){must_alloc(schema->column_count, sizeof(bound_t)), .all_numbers = true};
-    ptrdiff_t *positions = must_alloc(schema->column_count, sizeof *positions);
+    *binding = (binding_t){try_alloc(schema->column_count, sizeof(bound_t), err), .all_numbers = true};
+    ptrdiff_t *positions = binding->features ? try_alloc(schema->column_count, sizeof *positions, err) : NULL;
+    if (!positions)
+        return false;
     for (size_t i = 0; i < schema->column_count; i++)
         positions[i] = -1;
     bool ok = true;

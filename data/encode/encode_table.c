@@ -1,5 +1,6 @@
 /* Encodes a table a block at a time: first the rows to keep with their targets and weights, then the
  * features. For a view, the features must lie side by side in the schema's order, with their gaps filled. */
+#include <float.h>
 #include <math.h>
 #include <strings.h>
 
@@ -9,11 +10,11 @@
 #include "data/encode/encode_table.h"
 
 enum {
-    UNKNOWN = -2,       /* a word that has not been looked up */
-    SHORTEST_RUNS = 32, /* when dropped rows leave shorter runs on average, a copy is faster */
-    COPY_VALUES = 1 << 14,
-    SPREAD_ROWS = 256,
-    UNCHECKED_COPY = 4 << 20,
+    SHORTEST_RUNS = 32,       /* when dropped rows leave shorter runs on average, a copy is faster */
+    COPY_VALUES = 1 << 14,    /* expanded at a time; they stay in the cache */
+    SPREAD_ROWS = 256,        /* enough to show a column's spread */
+    FILL_SPREADS = 32,        /* a mean within so many spreads of 0 loses nothing that matters as a float */
+    UNCHECKED_COPY = 4 << 20, /* too few bytes to be worth asking the system how much is free */
 };
 
 typedef struct {
@@ -21,7 +22,8 @@ typedef struct {
     row_source_t *source;
     const schema_t *schema;
     binding_t binding;
-    int32_t *meanings; /* for each word of the segment: its class or category, -1 for none, or UNKNOWN */
+    const schema_column_t **columns; /* by position in the source: a feature, the label or NULL */
+    int32_t *meanings;               /* for each word of the segment: its class or category, or -1 */
 
     size_t *mixed, mixed_count; /* the feature columns that hold anything but numbers in the segment */
 
@@ -44,15 +46,35 @@ static ptrdiff_t find_word(const dict_t *known, const char *word)
     return found;
 }
 
-static ptrdiff_t meaning_of(const coder_t *coder, size_t row, size_t position, const dict_t *known)
+static const dict_t *known_words(const coder_t *coder, size_t position)
 {
-    size_t word = (size_t)grid_value(&coder->grid, row, position);
-    if (coder->meanings[word] == UNKNOWN) {
-        char *text = segment_word(coder->grid.segment, word);
-        coder->meanings[word] = (int32_t)find_word(known, text);
+    const schema_column_t *column = coder->columns[position];
+    if (!column)
+        return NULL;
+    if (column->role == ROLE_LABEL)
+        return &coder->schema->classes;
+    return column->text ? &column->values : NULL;
+}
+
+static bool look_up_words(coder_t *coder, const segment_t *segment, err_t *err)
+{
+    free(coder->meanings);
+    if (!(coder->meanings = try_resize(NULL, segment->words.count, sizeof *coder->meanings, err)))
+        return false;
+    for (size_t word = 0; word < segment->words.count; word++) {
+        const dict_t *known = known_words(coder, segment_word_column(segment, word));
+        char *text = known ? segment_word(segment, word, err) : NULL;
+        if (known && !text)
+            return false;
+        coder->meanings[word] = known ? (int32_t)find_word(known, text) : -1;
         free(text);
     }
-    return coder->meanings[word];
+    return true;
+}
+
+static ptrdiff_t meaning_of(const coder_t *coder, size_t row, size_t position)
+{
+    return coder->meanings[(size_t)grid_value(&coder->grid, row, position)];
 }
 
 static bool read_target(const coder_t *coder, size_t row, double *target, err_t *err)
@@ -60,7 +82,7 @@ static bool read_target(const coder_t *coder, size_t row, double *target, err_t 
     size_t position = coder->binding.label.position;
     if (grid_kind(&coder->grid, row, position) == CELL_NUMBER)
         return encoding_target(coder->schema, grid_number(&coder->grid, row, position), target, err);
-    *target = (double)meaning_of(coder, row, position, &coder->schema->classes);
+    *target = (double)meaning_of(coder, row, position);
     if (*target >= 0)
         return true;
     excerpt_t label = grid_shown(&coder->grid, row, position);
@@ -131,7 +153,9 @@ static bool choose_rows(coder_t *coder, err_t *err)
 {
     size_t rows = coder->grid.stored->block.rows;
     arena_t *arena = &coder->encoding->packer.rest;
-    coder->kept = must_resize(coder->kept, rows, sizeof *coder->kept);
+    free(coder->kept);
+    if (!(coder->kept = try_resize(NULL, rows, sizeof *coder->kept, err)))
+        return false;
     coder->kept_count = 0;
     coder->has_gaps = coder->has_words = false;
     if (!(coder->targets = arena_take(arena, rows * sizeof(double), err)) ||
@@ -148,12 +172,12 @@ static double fill_for(const coder_t *coder, bound_t bound)
 {
     const block_t *block = &coder->grid.stored->block;
     double mean = bound.column->mean, spread = 0;
-    if (!block->single || !coder->source->large || fabs(mean) > 1e30)
+    if (!block->single || !coder->source->large || fabs(mean) > FLT_MAX)
         return mean;
     for (size_t row = 0; row < min_size(block->rows, SPREAD_ROWS); row++)
         if (grid_kind(&coder->grid, row, bound.position) == CELL_NUMBER)
             spread = fmax(spread, fabs(grid_value(&coder->grid, row, bound.position) - mean));
-    return fabs(mean) <= 32 * spread ? (float)mean : mean;
+    return fabs(mean) <= FILL_SPREADS * spread ? (float)mean : mean;
 }
 
 /* False if some fill does not fit in the block's own values. */
@@ -308,7 +332,7 @@ static ptrdiff_t category_of(const coder_t *coder, size_t row, bound_t bound)
     if (kind == CELL_NUMBER)
         decimal_format(grid_number(&coder->grid, row, bound.position), text);
     ptrdiff_t category =
-        kind == CELL_WORD ? meaning_of(coder, row, bound.position, values) : dict_find_text(values, text);
+        kind == CELL_WORD ? meaning_of(coder, row, bound.position) : dict_find_text(values, text);
     if (category < 0 && coder->encoding->unseen++ == 0)
         coder->encoding->first_unseen =
             must_format("\"%s\" in column \"%s\"",
@@ -339,10 +363,10 @@ static size_t expand_row(const coder_t *coder, size_t row, uint32_t *indices, do
 static bool pack_copy(const coder_t *coder, err_t *err)
 {
     size_t columns = coder->binding.count, tile = COPY_VALUES / (columns + 1) + 1;
-    uint32_t *starts = must_alloc(tile + 1, sizeof *starts),
-             *indices = must_alloc(tile * columns, sizeof *indices);
-    double *values = must_alloc(tile * columns, sizeof *values);
-    bool ok = true;
+    uint32_t *starts = try_alloc(tile + 1, sizeof *starts, err);
+    uint32_t *indices = try_alloc(tile * columns, sizeof *indices, err);
+    double *values = try_alloc(tile * columns, sizeof *values, err);
+    bool ok = starts && indices && values;
     for (size_t first = 0; ok && first < coder->kept_count; first += tile) {
         parsed_rows_t rows = {min_size(tile, coder->kept_count - first),
                               0,
@@ -383,10 +407,8 @@ static bool append_copy(const coder_t *coder, err_t *err)
 
 static bool add_segment(coder_t *coder, const segment_t *segment, err_t *err)
 {
-    coder->meanings = must_resize(coder->meanings, segment->words.count, sizeof *coder->meanings);
-    for (size_t word = 0; word < segment->words.count; word++)
-        coder->meanings[word] = UNKNOWN;
-    coder->mixed = must_resize(coder->mixed, coder->binding.count, sizeof *coder->mixed);
+    if (!look_up_words(coder, segment, err))
+        return false;
     coder->mixed_count = 0;
     for (size_t i = 0; i < coder->binding.count; i++)
         if (segment->mixed[coder->binding.features[i].position])
@@ -404,10 +426,24 @@ static bool add_segment(coder_t *coder, const segment_t *segment, err_t *err)
     return true;
 }
 
+static bool start_coder(coder_t *coder, err_t *err)
+{
+    const binding_t *binding = &coder->binding;
+    if (!(coder->fills = try_alloc(binding->count, sizeof *coder->fills, err)) ||
+        !(coder->mixed = try_alloc(binding->count, sizeof *coder->mixed, err)) ||
+        !(coder->columns = try_alloc(coder->source->columns.count, sizeof(schema_column_t *), err)))
+        return false;
+    for (size_t i = 0; i < binding->count; i++)
+        coder->columns[binding->features[i].position] = binding->features[i].column;
+    if (binding->label.column)
+        coder->columns[binding->label.position] = binding->label.column;
+    return true;
+}
+
 bool encode_table(encoding_t *encoding, row_source_t *source, const schema_t *schema, err_t *err)
 {
-    coder_t coder = {encoding, source, schema, .fills = must_alloc(schema->column_count, sizeof(double))};
-    bool ok = binding_make(&coder.binding, source, schema, encoding->mode, err);
+    coder_t coder = {encoding, source, .schema = schema};
+    bool ok = binding_make(&coder.binding, source, schema, encoding->mode, err) && start_coder(&coder, err);
     for (size_t i = 0; ok && i < source->segment_count; i++)
         ok = add_segment(&coder, &source->segments[i], err);
     free(coder.binding.features);
@@ -415,5 +451,6 @@ bool encode_table(encoding_t *encoding, row_source_t *source, const schema_t *sc
     free(coder.mixed);
     free(coder.kept);
     free(coder.fills);
+    free(coder.columns);
     return ok;
 }

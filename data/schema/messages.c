@@ -3,6 +3,7 @@
 
 #include "common/alloc.h"
 #include "common/limits.h"
+#include "common/writer_attempt.h"
 #include "data/schema/schema_private.h"
 
 enum {
@@ -49,7 +50,7 @@ static void get_names(reader_t *in, names_t *names)
     size_t count = get_u32(in);
     require(in, count <= LIMIT_COLUMNS);
     while (!in->failed && names->count < count)
-        names_add(names, get_text(in, LIMIT_NAME_BYTES));
+        require(in, names_try_add(names, get_text(in, LIMIT_NAME_BYTES), NULL));
 }
 
 void column_options_write(const column_options_t *options, writer_t *out)
@@ -100,6 +101,7 @@ static void put_sets(writer_t *out, const survey_column_t *column)
                      column->number_set.entries[i].amount);
     for (size_t i = 0; i < column->word_set.count; i++)
         dict_add_text(&sorted.word_set, dict_key(&column->word_set, i), column->word_set.entries[i].amount);
+    out->failed |= sorted.number_set.failed || sorted.word_set.failed;
     tally_sort(&sorted.number_set);
     dict_sort(&sorted.word_set);
     put_u32(out, (uint32_t)sorted.number_set.count);
@@ -133,8 +135,9 @@ static void put_column(writer_t *out, const survey_column_t *column)
     put_sets(out, column);
 }
 
-void survey_write(const survey_t *survey, writer_t *out)
+bool survey_write(const survey_t *survey, writer_t *out)
 {
+    writer_attempt_t attempt = writer_attempt(out);
     put_u8(out, LAYOUT_VERSION);
     put_u8(out, (uint8_t)survey->format);
     put_text(out, survey->origin);
@@ -147,6 +150,7 @@ void survey_write(const survey_t *survey, writer_t *out)
     put_u32(out, (uint32_t)survey->column_count);
     for (size_t i = 0; i < survey->column_count; i++)
         put_column(out, &survey->columns[i]);
+    return writer_conclude(out, attempt);
 }
 
 static uint64_t get_count(reader_t *in)
@@ -234,27 +238,33 @@ survey_t *survey_read(reader_t *in, err_t *err)
     survey->header = get_choice(in, 1);
     size_t count = get_u32(in);
     require(in, count <= LIMIT_COLUMNS && survey->width <= LIMIT_FEATURES + 1);
-    if (reader_has(in, count, LEAST_COLUMN_BYTES))
-        survey->columns = must_alloc(count, sizeof *survey->columns);
+    if (reader_has(in, count, LEAST_COLUMN_BYTES) &&
+        !(survey->columns = try_alloc(count, sizeof *survey->columns, err))) {
+        survey_destroy(survey);
+        return NULL;
+    }
     while (!in->failed && survey->column_count < count)
         get_column(in, &survey->columns[survey->column_count++], survey->rows);
-    if (!in->failed && has_sound_columns(survey))
+    bool sound = (!in->failed && has_sound_columns(survey)) || err_fail(err, "the survey is malformed");
+    if (sound && survey_is_whole(survey, err))
         return survey;
     in->failed = true;
     survey_destroy(survey);
-    err_set(err, ERR_FAILED, "the survey is malformed");
     return NULL;
 }
 
-void schema_write(const schema_t *schema, writer_t *out)
+bool schema_write(const schema_t *schema, writer_t *out)
 {
     json_t *json = schema_describe(schema);
-    char *text = json_dumps(json, JSON_COMPACT);
+    char *text = json ? json_dumps(json, JSON_COMPACT) : NULL;
+    json_decref(json);
+    writer_attempt_t attempt = writer_attempt(out);
+    out->failed |= !text;
     put_u8(out, LAYOUT_VERSION);
     put_u32(out, (uint32_t)schema->features);
     put_text(out, text);
     free(text);
-    json_decref(json);
+    return writer_conclude(out, attempt);
 }
 
 schema_t *schema_read(reader_t *in, label_domain_finder_t *find_domain, err_t *err)
@@ -264,7 +274,7 @@ schema_t *schema_read(reader_t *in, label_domain_finder_t *find_domain, err_t *e
     const char *text = (const char *)get_raw(in, size);
     json_t *json = text ? json_loadb(text, size, JSON_REJECT_DUPLICATES, NULL) : NULL;
     if (!json) {
-        err_set(err, ERR_FAILED, "the schema is malformed");
+        err_set(err, ERR_FAILED, "the schema is malformed, or too large for the memory");
         return NULL;
     }
     schema_t *schema = schema_from_json(json, features, find_domain, err);

@@ -5,7 +5,9 @@
 
 static size_t column_features(const schema_column_t *column)
 {
-    return column->role != ROLE_FEATURE ? 0 : column->text ? column->values.count : 1;
+    if (column->role != ROLE_FEATURE)
+        return 0;
+    return column->text ? column->values.count : 1;
 }
 
 static bool number_features(schema_t *schema, err_t *err)
@@ -21,8 +23,17 @@ static bool number_features(schema_t *schema, err_t *err)
         column->first = schema->features;
         schema->features += column_features(column);
     }
+    if (!name_index_is_whole(&schema->index, err))
+        return false;
     return (roles[ROLE_LABEL] == 1 && roles[ROLE_WEIGHT] <= 1) ||
            err_fail(err, "there must be one label column, and at most one of weights");
+}
+
+static bool suits_classes(target_kind_t target, size_t classes)
+{
+    if (target == TARGET_BINARY)
+        return classes == 2;
+    return target == TARGET_CLASSES ? classes >= 2 : classes == 0;
 }
 
 bool schema_complete(schema_t *schema, err_t *err)
@@ -31,7 +42,7 @@ bool schema_complete(schema_t *schema, err_t *err)
         return false;
     size_t classes = schema->classes.count, outputs = schema_outputs(schema);
     target_kind_t target = schema->labels.target;
-    if (target == TARGET_BINARY ? classes != 2 : target == TARGET_CLASSES ? classes < 2 : classes != 0)
+    if (!suits_classes(target, classes))
         return err_fail(err, "%s loss cannot have %zu class%s", schema->labels.loss, classes,
                         classes == 1 ? "" : "es");
     if (classes > LIMIT_CLASSES)
@@ -50,36 +61,22 @@ void schema_add_numeric_class(schema_t *schema, double number, double mass)
     dict_add(&schema->classes, name, decimal_format(number, name), mass);
 }
 
-static void copy_dict(dict_t *to, const dict_t *from)
+bool schema_classes_are_whole(const schema_t *schema, err_t *err)
 {
-    *to = (dict_t){0};
-    for (size_t i = 0; i < from->count; i++)
-        dict_add_text(to, dict_key(from, i), from->entries[i].amount);
+    return dict_is_whole(&schema->classes, err) &&
+           (!schema->class_numbers.failed || err_fail(err, "out of memory"));
 }
 
 schema_t *schema_copy(const schema_t *schema)
 {
-    schema_t *copy = must_copy(schema, 1, sizeof *schema);
-    copy_dict(&copy->classes, &schema->classes);
-    copy_dict(&copy->index.exact, &schema->index.exact);
-    copy_dict(&copy->index.folded, &schema->index.folded);
-    copy->class_numbers = (tally_t){0};
-    for (size_t i = 0; i < schema->class_numbers.count; i++)
-        tally_insert(&copy->class_numbers, schema->class_numbers.entries[i].number, 0);
-    copy->columns = must_copy(schema->columns, schema->column_count, sizeof *schema->columns);
-    for (size_t i = 0; i < schema->column_count; i++) {
-        copy->columns[i].name = must_strdup(schema->columns[i].name);
-        copy_dict(&copy->columns[i].values, &schema->columns[i].values);
-    }
-    copy->notes = (names_t){0};
-    for (size_t i = 0; i < schema->notes.count; i++)
-        names_add(&copy->notes, must_strdup(schema->notes.items[i]));
-    return copy;
+    schema_t *shared = (schema_t *)schema;
+    atomic_fetch_add(&shared->copies, 1);
+    return shared;
 }
 
 void schema_destroy(schema_t *schema)
 {
-    if (!schema)
+    if (!schema || atomic_fetch_sub(&schema->copies, 1) > 0)
         return;
     for (size_t i = 0; i < schema->column_count; i++) {
         free(schema->columns[i].name);

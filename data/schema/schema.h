@@ -21,14 +21,14 @@ void column_options_release(column_options_t *options); /* frees what column_opt
 /* A NULL loss is chosen from the labels. Refuses what cannot be fitted, such as a single class. */
 schema_t *schema_settle(const survey_t *const *surveys, size_t count, const column_options_t *options,
                         const char *loss, label_domain_finder_t *find_domain, err_t *err);
-schema_t *schema_copy(const schema_t *schema);
+schema_t *schema_copy(const schema_t *schema); /* shares its memory, so it cannot fail */
 void schema_destroy(schema_t *schema);
 
-void schema_write(const schema_t *schema, writer_t *out);
+bool schema_write(const schema_t *schema, writer_t *out); /* false, with `out` as it was, without memory */
 schema_t *schema_read(reader_t *in, label_domain_finder_t *find_domain, err_t *err);
 
-/* The model file's `loss`, `classes` and every other key that describes the input. */
-void schema_to_json(const schema_t *schema, json_t *model);
+/* The model file's `loss`, `classes` and every other key that describes the input. False without memory. */
+bool schema_to_json(const schema_t *schema, json_t *model);
 schema_t *schema_from_json(const json_t *model, size_t features, label_domain_finder_t *find_domain,
                            err_t *err);
 

@@ -19,52 +19,70 @@ static json_t *class_to_json(const schema_t *schema, size_t position)
                                                           : json_real(number);
 }
 
+/* These take both values, and give NULL if either is NULL or memory runs out. */
+static json_t *with_item(json_t *array, json_t *item)
+{
+    if (json_array_append_new(array, item) == 0)
+        return array;
+    json_decref(array);
+    return NULL;
+}
+
+static json_t *with_key(json_t *object, const char *key, json_t *value)
+{
+    if (json_object_set_new(object, key, value) == 0)
+        return object;
+    json_decref(object);
+    return NULL;
+}
+
 static json_t *column_to_json(const schema_column_t *column)
 {
     json_t *json = json_pack("{ssss}", "name", column->name, "type",
                              column_types[column->text ? TEXT_TYPE : column->role]);
     if (column->text) {
         json_t *values = json_array();
-        for (size_t i = 0; i < column->values.count; i++) {
+        for (size_t i = 0; values && i < column->values.count; i++) {
             const char *value = dict_key(&column->values, i);
-            json_array_append_new(values, *value ? json_string(value) : json_null());
+            values = with_item(values, *value ? json_string(value) : json_null());
         }
-        json_object_set_new(json, "values", values);
+        json = with_key(json, "values", values);
     } else if (column->role == ROLE_FEATURE) {
-        json_object_set_new(json, "mean", json_real(column->mean));
+        json = with_key(json, "mean", json_real(column->mean));
     }
-    if (column->words_are_missing)
-        json_object_set_new(json, "words_are_missing", json_true());
-    return json;
+    return column->words_are_missing ? with_key(json, "words_are_missing", json_true()) : json;
 }
 
 json_t *schema_describe(const schema_t *schema)
 {
     json_t *classes = json_array();
-    for (size_t i = 0; i < schema->classes.count; i++)
-        json_array_append_new(classes, class_to_json(schema, i));
+    for (size_t i = 0; classes && i < schema->classes.count; i++)
+        classes = with_item(classes, class_to_json(schema, i));
+    json_t *json = with_key(json_pack("{ss}", "loss", schema->labels.loss), "classes", classes);
+    json = with_key(json, "input", json_string(schema->format == FORMAT_LIBSVM ? "libsvm" : "csv"));
     if (schema->format == FORMAT_LIBSVM)
-        return json_pack("{sssosssi}", "loss", schema->labels.loss, "classes", classes, "input", "libsvm",
-                         "index_base", (int)schema->index_base);
+        return with_key(json, "index_base", json_integer((json_int_t)schema->index_base));
     json_t *columns = json_array();
-    for (size_t i = 0; i < schema->column_count; i++)
-        json_array_append_new(columns, column_to_json(&schema->columns[i]));
-    return json_pack("{sssosssbssso}", "loss", schema->labels.loss, "classes", classes, "input", "csv",
-                     "header", schema->header, "missing", policies[schema->missing], "columns", columns);
+    for (size_t i = 0; columns && i < schema->column_count; i++)
+        columns = with_item(columns, column_to_json(&schema->columns[i]));
+    json = with_key(json, "header", json_boolean(schema->header));
+    json = with_key(json, "missing", json_string(policies[schema->missing]));
+    return with_key(json, "columns", columns);
 }
 
-void schema_to_json(const schema_t *schema, json_t *model)
+bool schema_to_json(const schema_t *schema, json_t *model)
 {
-    json_object_update_new(model, schema_describe(schema));
+    if (json_object_update_new(model, schema_describe(schema)) != 0)
+        return false;
     if (schema->format != FORMAT_CSV)
-        return;
+        return true;
     json_t *names = json_array();
-    for (size_t feature = 0; feature < schema->features; feature++) {
+    for (size_t feature = 0; names && feature < schema->features; feature++) {
         char *name = schema_feature_name(schema, feature);
-        json_array_append_new(names, json_string(name));
+        names = with_item(names, json_string(name));
         free(name);
     }
-    json_object_set_new(model, "feature_names", names);
+    return json_object_set_new(model, "feature_names", names) == 0;
 }
 
 /* The position of a JSON string among the choices, or -1. */
@@ -87,6 +105,8 @@ static bool read_classes(schema_t *schema, const json_t *classes, err_t *err)
             dict_add_text(&schema->classes, json_string_value(item), 0);
         else if (!text && json_is_number(item))
             schema_add_numeric_class(schema, json_number_value(item), 0);
+        if (!schema_classes_are_whole(schema, err))
+            return false;
         if (schema->classes.count != i + 1)
             return err_fail(err, "`classes` must be distinct, and all numbers or all strings");
     }
@@ -100,6 +120,8 @@ static bool read_values(schema_column_t *column, const json_t *values, err_t *er
         if (json_is_string(value) || json_is_null(value))
             dict_add_text(&column->values, json_is_null(value) ? MISSING_CATEGORY : json_string_value(value),
                           0);
+        if (!dict_is_whole(&column->values, err))
+            return false;
         if (column->values.count != i + 1)
             return err_fail(err, "`values` must be distinct strings");
     }
@@ -110,9 +132,11 @@ static bool read_column(schema_column_t *column, const json_t *json, err_t *err)
 {
     const json_t *mean = json_object_get(json, "mean");
     int type = find_choice(json_object_get(json, "type"), column_types, COUNT_OF(column_types));
-    column->name = must_strdup(json_string_value(json_object_get(json, "name")));
-    if (!column->name || type < 0)
+    const char *name = json_string_value(json_object_get(json, "name"));
+    if (!name || type < 0)
         return err_fail(err, "it needs a `name` and a known `type`");
+    if (!(column->name = name_try_copy(name, err)))
+        return false;
     column->text = type == TEXT_TYPE;
     column->role = column->text ? ROLE_FEATURE : (column_role_t)type;
     column->words_are_missing = json_is_true(json_object_get(json, "words_are_missing"));
@@ -134,7 +158,8 @@ static bool read_table(schema_t *schema, const json_t *model, err_t *err)
         return err_fail(err, "`columns` must be a list of 1 to %d columns", LIMIT_COLUMNS);
     schema->missing = missing;
     schema->header = !json_is_false(json_object_get(model, "header"));
-    schema->columns = must_alloc(count, sizeof *schema->columns);
+    if (!(schema->columns = try_alloc(count, sizeof *schema->columns, err)))
+        return false;
     for (size_t i = 0; i < count; i++)
         if (!read_column(&schema->columns[schema->column_count++], json_array_get(columns, i), err))
             return err_context(err, "column %zu", i + 1);

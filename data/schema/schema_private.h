@@ -2,6 +2,8 @@
 #ifndef DATA_SCHEMA_SCHEMA_PRIVATE_H
 #define DATA_SCHEMA_SCHEMA_PRIVATE_H
 
+#include <stdatomic.h>
+
 #include "data/schema/schema.h"
 #include "data/schema/survey_private.h"
 
@@ -17,7 +19,9 @@ typedef struct {
     size_t first; /* its first feature */
 } schema_column_t;
 
+/* Once complete it never changes, so copies share it. */
 struct schema {
+    atomic_size_t copies; /* beside the first */
     label_domain_t labels;
     size_t features;
     dict_t classes;        /* their names, with their masses as amounts */
@@ -39,7 +43,9 @@ struct schema {
 bool schema_complete(schema_t *schema, err_t *err);
 
 void schema_add_numeric_class(schema_t *schema, double number, double mass);
-json_t *schema_describe(const schema_t *schema); /* the keys that schema_from_json reads */
+json_t *
+schema_describe(const schema_t *schema); /* the keys that schema_from_json reads; NULL without memory */
+bool schema_classes_are_whole(const schema_t *schema, err_t *err); /* false if memory ran out */
 
 /* The parts of schema_settle. */
 bool settle_labels(schema_t *schema, survey_t *survey, const char *loss, label_domain_finder_t *find_domain,

@@ -55,18 +55,28 @@ static bool check_rows(const survey_t *total, err_t *err)
     if (total->unlabelled > 0)
         return err_fail(err, "%s: no row has a label in column \"%s\"", origin,
                         name_shown(survey_label(total)->name).text);
+    if (total->format == FORMAT_AUTO)
+        return err_fail(err, "%s: the file is empty: there are no rows", origin);
     return err_fail(err, "%s: %s", origin,
-                    total->header ? "there is a header but no rows" : "the file is empty: there are no rows");
+                    total->header ? "there is a header but no rows" : "there are no rows");
+}
+
+/* The first option given that only a table can follow, or NULL. */
+static const char *option_for_tables(const column_options_t *options)
+{
+    if (options->weight)
+        return "weight";
+    if (options->ignore.count > 0)
+        return "ignore";
+    if (options->categorical.count > 0)
+        return "categorical";
+    return options->numeric.count > 0 ? "numeric" : NULL;
 }
 
 static bool settle_indices(schema_t *schema, const survey_t *total, const column_options_t *options,
                            err_t *err)
 {
-    const char *option = options->weight              ? "weight"
-                         : options->ignore.count      ? "ignore"
-                         : options->categorical.count ? "categorical"
-                         : options->numeric.count     ? "numeric"
-                                                      : NULL;
+    const char *option = option_for_tables(options);
     if (option)
         return err_usage(err, "`%s` is for CSV columns, but %s is LIBSVM", option, total->origin);
     if (options->label)

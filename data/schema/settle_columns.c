@@ -127,7 +127,7 @@ bool settle_type(survey_column_t *column, bool *text, err_t *err)
         decimal_format(column->number_set.entries[i].number, word);
         survey_add_word(column, word, column->number_set.entries[i].amount);
     }
-    return true;
+    return survey_column_is_whole(column, err);
 }
 
 void settle_note_oddities(schema_t *schema, const survey_column_t *column)
@@ -181,7 +181,7 @@ static bool settle_text(schema_t *schema, schema_column_t *column, survey_column
                        seen->missing);
     }
     brief_list_add(&remarks->expanded, "%s (%zu)", name_shown(seen->name).text, column->values.count);
-    return true;
+    return dict_is_whole(&column->values, err);
 }
 
 static bool settle_feature(schema_t *schema, schema_column_t *column, survey_column_t *seen,
@@ -215,8 +215,10 @@ static void note_list(schema_t *schema, const char *heading, const brief_list_t 
 static bool check_listed(const survey_t *survey, const char *option, names_t names, err_t *err)
 {
     name_index_t index = {0};
-    if (names.count > 0)
-        survey_index_columns(survey, &index);
+    if (names.count > 0 && !survey_index_columns(survey, &index, err)) {
+        name_index_release(&index);
+        return false;
+    }
     size_t i = 0;
     while (i < names.count && survey_find_column(&index, survey->column_count, names.items[i]) >= 0)
         i++;
@@ -235,13 +237,16 @@ bool settle_columns(schema_t *schema, survey_t *survey, const column_options_t *
                     name_shown(survey_label(survey)->name).text);
     schema->header = survey->header;
     schema->missing = options->missing;
-    schema->columns = must_alloc(survey->column_count, sizeof *schema->columns);
+    if (!(schema->columns = try_alloc(survey->column_count, sizeof *schema->columns, err)))
+        return false;
     remarks_t remarks = {0};
     for (size_t i = 0; i < survey->column_count; i++) {
         survey_column_t *seen = &survey->columns[i];
         schema_column_t *column = &schema->columns[schema->column_count++];
-        *column = (schema_column_t){must_strdup(seen->name), seen->role,
+        *column = (schema_column_t){name_try_copy(seen->name, err), seen->role,
                                     .words_are_missing = seen->type == TYPE_NUMBER};
+        if (!column->name)
+            return false;
         if (!*seen->name)
             brief_list_add(&remarks.unnamed, "column %zu", i + 1);
         if (seen->role == ROLE_FEATURE && !settle_feature(schema, column, seen, &remarks, err))

@@ -5,7 +5,7 @@
 #include "common/limits.h"
 #include "data/schema/schema_private.h"
 
-enum { SOFTMAX_WHOLE_NUMBERS = 100 };
+enum { SOFTMAX_WHOLE_NUMBERS = 100 }; /* more distinct ones are likelier a quantity than classes */
 
 typedef struct {
     survey_column_t *column;
@@ -62,6 +62,8 @@ static bool settle_classes(schema_t *schema, const labels_t *labels, err_t *err)
                         labels->column->fractional ? LIMIT_FRACTIONAL_CLASSES : LIMIT_CLASSES,
                         labels->text ? "" : "; `loss: squared` fits quantities");
     take_classes(schema, labels);
+    if (!schema_classes_are_whole(schema, err))
+        return false;
     if (labels->count == 1)
         return err_fail(err, "there is only one class: every row has the label %s",
                         list_classes(schema).text);

@@ -41,11 +41,27 @@ survey_column_t *survey_label(const survey_t *survey)
     return column;
 }
 
+bool survey_column_is_whole(const survey_column_t *column, err_t *err)
+{
+    return dict_is_whole(&column->word_set, err) &&
+           (!column->number_set.failed || err_fail(err, "out of memory"));
+}
+
+bool survey_is_whole(const survey_t *survey, err_t *err)
+{
+    for (size_t i = 0; i < survey->column_count; i++)
+        if (!survey_column_is_whole(&survey->columns[i], err))
+            return false;
+    return true;
+}
+
 static size_t number_limit(const survey_column_t *column)
 {
     if (column->role == ROLE_LABEL)
         return column->fractional ? LIMIT_FRACTIONAL_CLASSES : LIMIT_CLASSES;
-    return column->type == TYPE_TEXT ? LIMIT_CATEGORIES : column->type == TYPE_AUTO ? LIMIT_FOUND_NUMBERS : 0;
+    if (column->type == TYPE_TEXT)
+        return LIMIT_CATEGORIES;
+    return column->type == TYPE_AUTO ? LIMIT_FOUND_NUMBERS : 0;
 }
 
 static size_t word_limit(const survey_column_t *column)
@@ -57,9 +73,11 @@ static size_t word_limit(const survey_column_t *column)
 
 static void enforce_limits(survey_column_t *column)
 {
-    if ((column->many_numbers |= column->number_set.count > number_limit(column)))
+    column->many_numbers |= column->number_set.count > number_limit(column);
+    if (column->many_numbers)
         tally_release(&column->number_set);
-    if ((column->many_words |= column->word_set.count > word_limit(column)))
+    column->many_words |= column->word_set.count > word_limit(column);
+    if (column->many_words)
         dict_release(&column->word_set);
 }
 
@@ -105,29 +123,35 @@ static void merge_column(survey_column_t *total, const survey_column_t *part)
     keep_first(&total->negative_at, part->negative_at);
 }
 
-static survey_column_t *append_like(survey_t *total, const survey_column_t *model)
+static bool append_like(survey_t *total, const survey_column_t *model, err_t *err)
 {
-    survey_column_t *column = &total->columns[total->column_count++];
-    *column = (survey_column_t){.name = must_strdup(model->name), .role = model->role, .type = model->type};
-    return column;
+    char *name = name_try_copy(model->name, err);
+    if (name)
+        total->columns[total->column_count++] =
+            (survey_column_t){name, .role = model->role, .type = model->type};
+    return name != NULL;
 }
 
-static void adopt_layout(survey_t *total, const survey_t *part)
+static bool adopt_layout(survey_t *total, const survey_t *part, err_t *err)
 {
     total->format = part->format;
     total->header = part->header;
     free(total->origin);
     total->origin = must_strdup(part->origin);
-    total->columns = must_alloc(part->column_count, sizeof *total->columns);
+    if (!(total->columns = try_alloc(part->column_count, sizeof *total->columns, err)))
+        return false;
     for (size_t i = 0; i < part->column_count; i++)
-        append_like(total, &part->columns[i]);
+        if (!append_like(total, &part->columns[i], err))
+            return false;
+    return true;
 }
 
-void survey_index_columns(const survey_t *survey, name_index_t *index)
+bool survey_index_columns(const survey_t *survey, name_index_t *index, err_t *err)
 {
     for (size_t i = 0; i < survey->column_count; i++)
         if (*survey->columns[i].name)
             name_index_add(index, survey->columns[i].name, i);
+    return name_index_is_whole(index, err);
 }
 
 static bool lacks_column(const survey_t *with, const survey_t *without, const char *name, err_t *err)
@@ -139,18 +163,21 @@ static bool lacks_column(const survey_t *with, const survey_t *without, const ch
 /* Finds each of the part's columns in the total. An ignored one that is not there is appended. */
 static bool match_columns(survey_t *total, const survey_t *part, survey_column_t **matches, err_t *err)
 {
-    name_index_t index = {0};
-    survey_index_columns(total, &index);
     size_t known = total->column_count;
-    total->columns = must_resize(total->columns, known + part->column_count, sizeof *total->columns);
-    bool ok = true, *taken = must_alloc(known, sizeof *taken);
+    survey_column_t *longer = try_resize(total->columns, known + part->column_count, sizeof *longer, err);
+    if (!longer)
+        return false;
+    total->columns = longer;
+    name_index_t index = {0};
+    bool *taken = try_alloc(known, sizeof *taken, err);
+    bool ok = taken && survey_index_columns(total, &index, err);
     for (size_t i = 0; ok && i < part->column_count; i++) {
         const survey_column_t *column = &part->columns[i];
         ptrdiff_t at = name_index_find(&index, column->name);
         if (at < 0 || taken[at]) {
             ok = column->role == ROLE_IGNORED || lacks_column(part, total, column->name, err);
             if (ok && at < 0 && *column->name && total->column_count < LIMIT_COLUMNS)
-                append_like(total, column);
+                ok = append_like(total, column, err);
             continue;
         }
         taken[at] = true;
@@ -202,10 +229,10 @@ bool survey_merge(survey_t *total, const survey_t *part, err_t *err)
         keep_first(&total->origin, part->origin);
         return true;
     }
-    if (total->format == FORMAT_AUTO)
-        adopt_layout(total, part);
-    survey_column_t **matches = must_alloc(part->column_count, sizeof(survey_column_t *));
-    bool ok = check_same_form(total, part, err) &&
+    if (total->format == FORMAT_AUTO && !adopt_layout(total, part, err))
+        return false;
+    survey_column_t **matches = try_alloc(part->column_count, sizeof(survey_column_t *), err);
+    bool ok = matches && check_same_form(total, part, err) &&
               (match_in_order(total, part, matches) || match_columns(total, part, matches, err));
     for (size_t i = 0; ok && i < part->column_count; i++)
         if (matches[i])
@@ -216,5 +243,5 @@ bool survey_merge(survey_t *total, const survey_t *part, err_t *err)
     total->incomplete += part->incomplete;
     total->width = max_size(total->width, part->width);
     total->has_zero |= part->has_zero;
-    return ok;
+    return ok && survey_is_whole(total, err);
 }

@@ -6,7 +6,7 @@
 
 typedef struct survey survey_t;
 
-void survey_write(const survey_t *survey, writer_t *out);
+bool survey_write(const survey_t *survey, writer_t *out); /* false, with `out` as it was, without memory */
 survey_t *survey_read(reader_t *in, err_t *err);
 uint64_t survey_rows(const survey_t *survey); /* rows that the job will use */
 void survey_destroy(survey_t *survey);

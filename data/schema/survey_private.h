@@ -48,6 +48,10 @@ survey_t *survey_of_source(row_source_t *source, const column_options_t *options
 bool survey_merge(survey_t *total, const survey_t *part, err_t *err);
 survey_column_t *survey_label(const survey_t *survey);
 
+/* Adding to a set may run out of memory, which these report. */
+bool survey_column_is_whole(const survey_column_t *column, err_t *err);
+bool survey_is_whole(const survey_t *survey, err_t *err);
+
 void survey_add_word(survey_column_t *column, const char *word, double amount);
 void survey_add_new_number(survey_column_t *column, double number, double amount);
 
@@ -66,7 +70,8 @@ bool survey_assign_roles(survey_t *survey, const row_source_t *source, const col
 
 /* A column by name, or else by number from 1; -1 if there is none. */
 ptrdiff_t survey_find_column(const name_index_t *index, size_t count, const char *reference);
-void survey_index_columns(const survey_t *survey, name_index_t *index);
+bool survey_index_columns(const survey_t *survey, name_index_t *index,
+                          err_t *err); /* release it either way */
 bool survey_no_such_column(const survey_t *survey, const char *option, const char *reference, err_t *err);
 
 #endif

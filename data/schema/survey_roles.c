@@ -139,12 +139,15 @@ bool survey_assign_roles(survey_t *survey, const row_source_t *source, const col
 {
     names_t names = source->columns;
     survey->header = source->header;
-    survey->columns = must_alloc(names.count, sizeof *survey->columns);
-    for (size_t i = 0; i < names.count; i++)
-        survey->columns[survey->column_count++].name = must_strdup(names.items[i]);
+    if (!(survey->columns = try_alloc(names.count, sizeof *survey->columns, err)))
+        return false;
+    for (; survey->column_count < names.count; survey->column_count++)
+        if (!(survey->columns[survey->column_count].name =
+                  name_try_copy(names.items[survey->column_count], err)))
+            return false;
     name_index_t index = {0};
-    survey_index_columns(survey, &index);
-    bool ok = assign_all(survey, &index, options, err) && settle_unnamed(survey, err);
+    bool ok = survey_index_columns(survey, &index, err) && assign_all(survey, &index, options, err) &&
+              settle_unnamed(survey, err);
     name_index_release(&index);
     return ok;
 }

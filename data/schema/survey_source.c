@@ -3,7 +3,10 @@
 
 #include "common/alloc.h"
 
-enum { TILE = 128, FEW_WORDS = 1000 };
+enum {
+    TILE = 128,       /* rows that stay in the cache while each column is read */
+    FEW_WORDS = 1000, /* so few may be strays, whose line the error will need */
+};
 
 typedef struct {
     const segment_t *segment; /* NULL until there is one */
@@ -160,8 +163,9 @@ static bool add_block(surveyor_t *surveyor, err_t *err)
 
 static bool add_segment(surveyor_t *surveyor, const segment_t *segment, err_t *err)
 {
-    surveyor->word_masses =
-        must_resize(surveyor->word_masses, segment->words.count, sizeof *surveyor->word_masses);
+    free(surveyor->word_masses);
+    if (!(surveyor->word_masses = try_resize(NULL, segment->words.count, sizeof(double), err)))
+        return false;
     for (size_t word = 0; word < segment->words.count; word++)
         surveyor->word_masses[word] = -1;
     surveyor->grid = (grid_t){.segment = segment};
@@ -175,7 +179,9 @@ static bool add_segment(surveyor_t *surveyor, const segment_t *segment, err_t *e
         survey_column_t *column = &surveyor->survey->columns[segment_word_column(segment, word)];
         if (surveyor->word_masses[word] < 0 || column->many_words)
             continue;
-        char *text = segment_word(segment, word);
+        char *text = segment_word(segment, word, err);
+        if (!text)
+            return false;
         survey_add_word(column, text, surveyor->word_masses[word]);
         free(text);
     }
@@ -206,7 +212,8 @@ static bool survey_table(survey_t *survey, row_source_t *source, const column_op
     for (size_t i = 0; i < survey->column_count; i++)
         if (survey->columns[i].role == ROLE_WEIGHT)
             surveyor.weight = (ptrdiff_t)i;
-    surveyor.first_words = must_alloc(survey->column_count, sizeof *surveyor.first_words);
+    if (!(surveyor.first_words = try_alloc(survey->column_count, sizeof *surveyor.first_words, err)))
+        return false;
     bool ok = true;
     for (size_t i = 0; ok && i < source->segment_count; i++)
         ok = add_segment(&surveyor, &source->segments[i], err);
@@ -221,8 +228,12 @@ survey_t *survey_of_source(row_source_t *source, const column_options_t *options
     survey_t *survey = survey_new();
     survey->format = source->format;
     survey->origin = must_strdup(source->name);
-    if (survey->format == FORMAT_AUTO ||
-        (survey->format == FORMAT_CSV ? survey_table : survey_libsvm)(survey, source, options, err))
+    bool ok = true;
+    if (survey->format == FORMAT_CSV)
+        ok = survey_table(survey, source, options, err);
+    else if (survey->format == FORMAT_LIBSVM)
+        ok = survey_libsvm(survey, source, options, err);
+    if (ok && survey_is_whole(survey, err))
         return survey;
     survey_destroy(survey);
     return NULL;

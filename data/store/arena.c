@@ -7,11 +7,11 @@
 #include "data/store/dataset.h"
 
 enum {
-    LINE = 64,
-    SMALL_PAGES = 1 << 18,
-    FIRST_REGION = 16 << 20,
-    LATER_REGION = 64 << 20,
-    MARGIN = 32 << 20
+    LINE = 64,               /* bytes in a cache line */
+    SMALL_PAGES = 1 << 18,   /* the start of the first region, which is kept off huge pages */
+    FIRST_REGION = 16 << 20, /* holds what one span of text usually becomes */
+    LATER_REGION = 64 << 20, /* large, so that few blocks are cut short by a region's end */
+    MARGIN = 32 << 20,       /* see add_region */
 };
 
 typedef struct region {

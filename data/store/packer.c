@@ -12,10 +12,13 @@ enum {
     DENSE_RATIO = 4,
     KEEP_SPARSE_RATIO = 3,
     KEEP_DENSE_RATIO = 6,
-    NARROW_RATIO = 64,  /* of a narrow column's size to its spread */
-    NARROW_ROWS = 4,    /* the fewest that can show a column to be narrow */
-    SETTLED_ROWS = 128, /* enough to show that none is */
-    MAX_INDEX_BYTES = 1 << 30,
+    NARROW_RATIO = 64,         /* of a narrow column's size to its spread */
+    NARROW_ROWS = 4,           /* the fewest that can show a column to be narrow */
+    SETTLED_ROWS = 128,        /* enough to show that none is */
+    MAX_INDEX_BYTES = 1 << 30, /* so that a block counts its entries in 32 bits */
+    TELLING_SHARE = 256,       /* rows fewer than a block's by this factor do not end it, however odd */
+    WIDE_ROW = 128,            /* columns, beside which some spare ones cost little */
+    WIDE_ROW_STEP = 16,        /* a cache line of floats */
 };
 
 static size_t row_start(const parsed_rows_t *rows, size_t row)
@@ -83,7 +86,7 @@ static bool suits_open_block(const packer_t *packer, const parsed_rows_t *rows, 
         return false;
     if (!rows->indices)
         return true;
-    bool telling = rows->rows >= block->rows / 256; /* a few odd rows do not end a long block */
+    bool telling = rows->rows >= block->rows / TELLING_SHARE;
     if (dense)
         return rows->width <= block->stride + (size_t)block->shift && !(rows->has_zero && block->shift) &&
                (!telling || rows->rows * block->stride <= KEEP_DENSE_RATIO * rows->count);
@@ -100,6 +103,8 @@ static bool close_block(packer_t *packer, err_t *err)
     if (block->indices &&
         !(block->starts = arena_copy(&packer->rest, packer->starts.data, packer->starts.size, err)))
         return false;
+    if (!writer_reserve(&packer->closed, sizeof packer->open, err))
+        return false;
     put_raw(&packer->closed, &packer->open, sizeof packer->open);
     block->rows = 0;
     return true;
@@ -113,7 +118,9 @@ static bool open_block(packer_t *packer, const parsed_rows_t *rows, precision_t 
     if (dense) {
         block.shift = (ptrdiff_t)first;
         /* Wide rows get a little room, for the last columns that these rows happen to lack. */
-        block.stride = rows->indices && width > 128 ? (width + 15) / 16 * 16 : width;
+        block.stride = width;
+        if (rows->indices && width > WIDE_ROW)
+            block.stride = (width + WIDE_ROW_STEP - 1) / WIDE_ROW_STEP * WIDE_ROW_STEP;
     } else {
         packer->starts.size = 0;
         put_u32(&packer->starts, 0);
@@ -176,6 +183,8 @@ bool packer_add(packer_t *packer, const parsed_rows_t *rows, err_t *err)
 {
     if (rows->rows == 0)
         return true;
+    if (rows->indices && !writer_reserve(&packer->starts, (rows->rows + 1) * sizeof(uint32_t), err))
+        return false;
     block_t *block = &packer->open.block;
     precision_t precision = choose_precision(packer, rows);
     if (suits_open_block(packer, rows, precision)) {

@@ -32,10 +32,10 @@ uint64_t segment_line(const segment_t *segment, size_t row)
     return segment->first_line + run.line + (row - run.row);
 }
 
-char *segment_word(const segment_t *segment, size_t word)
+char *segment_word(const segment_t *segment, size_t word, err_t *err)
 {
-    return name_clean(dict_key(&segment->words, word) + sizeof(uint32_t),
-                      segment->words.entries[word].size - sizeof(uint32_t));
+    return name_try_clean(dict_key(&segment->words, word) + sizeof(uint32_t),
+                          segment->words.entries[word].size - sizeof(uint32_t), err);
 }
 
 size_t segment_word_column(const segment_t *segment, size_t word)

@@ -84,7 +84,7 @@ static inline double grid_number(const grid_t *grid, size_t row, size_t column)
     return grid->stored->precision == STORED_ROUNDED ? decimal_restore((float)value) : value;
 }
 
-char *segment_word(const segment_t *segment, size_t word); /* cleaned; the caller frees */
+char *segment_word(const segment_t *segment, size_t word, err_t *err); /* cleaned; the caller frees */
 size_t segment_word_column(const segment_t *segment, size_t word);
 excerpt_t grid_shown(const grid_t *grid, size_t row, size_t column);
 

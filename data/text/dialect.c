@@ -7,7 +7,14 @@
 #include "common/decimal.h"
 #include "data/text/records.h"
 
-enum { HEAD_SIZE = 1 << 18, HEAD_LINES = 4, VOTING_LINES = 50, VOTING_WORDS = 20 };
+enum {
+    HEAD_SIZE = 1 << 18, /* the text that decides a dialect, as the manual says */
+    HEAD_LINES = 4,      /* or more of it, until it holds a header and a few rows */
+    VOTING_LINES = 50,   /* enough to outvote a title */
+    VOTING_WORDS = 20,   /* enough to tell pairs from cells */
+    TEXT_CHECK_SIZE = 4096,
+    BYTES_PER_CONTROL = 64, /* text with more control characters than one in so many is binary */
+};
 
 typedef enum { LINE_EMPTY, LINE_NUMBER, LINE_PAIRS, LINE_OTHER, LINE_KINDS } line_kind_t;
 
@@ -24,6 +31,8 @@ static bool read_head(input_t *input, writer_t *head, err_t *err)
         if (!all && !binary && wanted < LIMIT_RECORD_BYTES && record_count_lines(text, size) < HEAD_LINES)
             continue;
         size_t whole = all ? size : record_find_end(text, size, size, 0, false).end;
+        if (!writer_reserve(head, size + sizeof "\n", err))
+            return false;
         put_raw(head, text, whole ? whole : size);
         if (head->size == 0 || head->data[head->size - 1] != '\n')
             put_u8(head, '\n');
@@ -48,10 +57,11 @@ static bool check_is_text(const char *text, size_t size, err_t *err)
     for (size_t i = 0; i < COUNT_OF(foreign); i++)
         if (strncmp(text, foreign[i].magic, strlen(foreign[i].magic)) == 0)
             return err_fail(err, "this is %s", foreign[i].advice);
-    size_t controls = 0, seen = min_size(size, 4096);
+    size_t controls = 0, seen = min_size(size, TEXT_CHECK_SIZE);
     for (size_t i = 0; i < seen; i++)
         controls += (uint8_t)text[i] < '\t';
-    return controls <= 1 + seen / 64 || err_fail(err, "this is binary data, not LIBSVM or CSV text");
+    return controls <= 1 + seen / BYTES_PER_CONTROL ||
+           err_fail(err, "this is binary data, not LIBSVM or CSV text");
 }
 
 static bool is_pair(const char *word, size_t size)

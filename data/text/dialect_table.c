@@ -6,7 +6,11 @@
 #include "common/alloc.h"
 #include "data/text/header.h"
 
-enum { SEPARATOR_RECORDS = 100, SAMPLE_RECORDS = 300, ENOUGH_EVIDENCE = 1000 };
+enum {
+    SEPARATOR_RECORDS = 100, /* cut once for each candidate, so fewer than for the header */
+    SAMPLE_RECORDS = 300,    /* enough for a column's values to recur below a title */
+    ENOUGH_EVIDENCE = 1000,  /* numbers with a clear mark; more would not change the majority */
+};
 
 static bool given_separator(const char *given, char *separator, err_t *err)
 {
@@ -59,25 +63,26 @@ static size_t count_numbers(const table_sample_t *sample)
 
 /* The one that cuts the most records into the same number of cells. A comma wins no tie, since it may be a
  * decimal mark, and spaces count only between numbers and when nothing else will do. */
-static char guess_separator(const char *text, size_t size)
+static bool guess_separator(const char *text, size_t size, char *best, err_t *err)
 {
-    char best = ',';
+    *best = ',';
     size_t best_votes = 0;
     for (const char *separator = "\t;|, "; *separator; separator++) {
         if (!memchr(text, *separator, size) || (*separator == ' ' && best_votes > 1))
             continue;
         table_sample_t sample;
-        sample_take(&sample, text, size, *separator, SEPARATOR_RECORDS);
+        if (!sample_take(&sample, text, size, *separator, SEPARATOR_RECORDS, err))
+            return false;
         bool plausible = *separator != ' ' ||
                          (best_votes < sample.count / 2 + !best_votes &&
                           2 * count_numbers(&sample) >= sample.count + 1 && 2 * sample.votes > sample.count);
         if (plausible && sample.votes > best_votes) {
-            best = *separator;
+            *best = *separator;
             best_votes = sample.votes;
         }
         sample_release(&sample);
     }
-    return best;
+    return true;
 }
 
 typedef struct {
@@ -104,9 +109,12 @@ static void weigh(const char *text, evidence_t *point, evidence_t *comma)
     }
 }
 
-static void weigh_rows(const char *at, const char *end, char separator, evidence_t *point, evidence_t *comma)
+static bool weigh_rows(const char *at, const char *end, char separator, evidence_t *point, evidence_t *comma,
+                       err_t *err)
 {
     writer_t text = {0};
+    if (!writer_reserve(&text, (size_t)(end - at) + 1, err))
+        return false;
     for (const char *start = at; at < end && point->sure + comma->sure < ENOUGH_EVIDENCE; start = ++at) {
         if (cell_skip(&at, end, separator) != QUOTE_CLOSED)
             break;
@@ -115,14 +123,17 @@ static void weigh_rows(const char *at, const char *end, char separator, evidence
         weigh((char *)text.data, point, comma);
     }
     writer_release(&text);
+    return true;
 }
 
 static bool guess_point(dialect_t *dialect, const char *rows, size_t size, err_t *err)
 {
     evidence_t point = {0}, comma = {0};
     char separator = dialect->separator;
-    if (memchr(rows, separator == ',' ? '"' : ',', size) || (separator != ',' && memchr(rows, '.', size)))
-        weigh_rows(rows, rows + size, separator, &point, &comma);
+    bool in_doubt = separator == ',' ? memchr(rows, '"', size) != NULL
+                                     : memchr(rows, ',', size) || memchr(rows, '.', size);
+    if (in_doubt && !weigh_rows(rows, rows + size, separator, &point, &comma, err))
+        return false;
 
     const char *unsure = "";
     if (comma.sure > point.sure) {
@@ -149,13 +160,16 @@ static bool find_point(dialect_t *dialect, const char *rows, size_t size, const 
     return true;
 }
 
-static char *column_name(const table_sample_t *sample, header_t header, size_t column)
+static char *column_name(const table_sample_t *sample, header_t header, size_t column, err_t *err)
 {
-    if (!header.present)
-        return must_format("%zu", column + 1);
+    if (!header.present) {
+        char number[DECIMAL_SIZE];
+        snprintf(number, sizeof number, "%zu", column + 1);
+        return name_try_copy(number, err);
+    }
     const char *text = sample_text(sample, header.record, column);
     text += column == 0 && strncmp(text, "# ", 2) == 0 ? 2 : 0; /* as NumPy writes a header */
-    return name_clean(text, strlen(text));
+    return name_try_clean(text, strlen(text), err);
 }
 
 static bool name_columns(dialect_t *dialect, const table_sample_t *sample, header_t header, err_t *err)
@@ -165,8 +179,10 @@ static bool name_columns(dialect_t *dialect, const table_sample_t *sample, heade
     dict_t seen = {0};
     bool ok = true;
     for (size_t column = 0; ok && column < header.width; column++) {
-        char *name = column_name(sample, header, column);
-        names_add(&dialect->columns, name);
+        char *name = column_name(sample, header, column, err);
+        ok = names_try_add(&dialect->columns, name, err);
+        if (!ok)
+            break;
         size_t known = seen.count, member = *name ? dict_add_text(&seen, name, 0) : known;
         if (strlen(name) > LIMIT_NAME_BYTES)
             ok =
@@ -177,6 +193,7 @@ static bool name_columns(dialect_t *dialect, const table_sample_t *sample, heade
                            "that line is a row",
                            name_shown(name).text);
     }
+    ok = ok && dict_is_whole(&seen, err);
     dict_release(&seen);
     return ok;
 }
@@ -196,8 +213,8 @@ static bool read_layout(dialect_t *dialect, const table_sample_t *sample, const 
     dialect->offset += preamble;
     dialect->lines += record_count_lines(text, preamble);
     dialect->header_size = preamble - record->begin;
-    dialect->header_line = must_copy(text + record->begin, dialect->header_size, 1);
-    return name_columns(dialect, sample, header, err) &&
+    dialect->header_line = try_copy(text + record->begin, dialect->header_size, 1, err);
+    return dialect->header_line && name_columns(dialect, sample, header, err) &&
            find_point(dialect, text + preamble, size - preamble, options->decimal, err);
 }
 
@@ -206,10 +223,11 @@ static bool detect_declared(dialect_t *dialect, const char *text, size_t size, c
 {
     if (options->separator && !given_separator(options->separator, &dialect->separator, err))
         return false;
-    if (!dialect->separator)
-        dialect->separator = guess_separator(text, size);
+    if (!dialect->separator && !guess_separator(text, size, &dialect->separator, err))
+        return false;
     table_sample_t sample;
-    sample_take(&sample, text, size, dialect->separator, SAMPLE_RECORDS);
+    if (!sample_take(&sample, text, size, dialect->separator, SAMPLE_RECORDS, err))
+        return false;
     bool ok = read_layout(dialect, &sample, text, size, options, hint, err);
     sample_release(&sample);
     return ok;

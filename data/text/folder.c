@@ -24,10 +24,8 @@ static int holds_data(const struct dirent *entry)
 static bool list_path(const char *path, int depth, names_t *files, err_t *err)
 {
     struct stat status;
-    if (strcmp(path, "-") == 0 || stat(path, &status) != 0 || !S_ISDIR(status.st_mode)) {
-        names_add(files, must_strdup(path));
-        return true;
-    }
+    if (strcmp(path, "-") == 0 || stat(path, &status) != 0 || !S_ISDIR(status.st_mode))
+        return names_try_add(files, name_try_copy(path, err), err);
     if (depth == MAX_FOLDER_DEPTH)
         return err_fail(err, "%s: folders are nested too deeply", path);
     struct dirent **entries;

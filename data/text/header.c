@@ -162,7 +162,7 @@ static size_t known_names(const table_sample_t *sample, size_t record, const nam
     for (size_t column = 0; column < sample->records[record].count; column++) {
         const char *text = sample_text(sample, record, column);
         text += column == 0 && strncmp(text, "# ", 2) == 0 ? 2 : 0;
-        char *name = name_clean(text, strlen(text));
+        char *name = name_clean(text, strnlen(text, LIMIT_NAME_BYTES));
         bool found = *name && name_index_find(columns, name) >= 0;
         known += found;
         words += found && !decimal_is_digit(*name);

@@ -12,7 +12,12 @@
 #include "common/bytes.h"
 #include "data/text/filter.h"
 
-enum { FLOW_SIZE = 1 << 16, FLOW_LOW = 16, GUESS_SIZE = 1 << 16 };
+enum {
+    FLOW_SIZE = 1 << 16,        /* of a filter's buffers, which stay in the cache */
+    FLOW_LOW = 16,              /* more than any one character takes, so a filter can always advance */
+    GUESS_SIZE = 1 << 16,       /* searched for lines that end in a bare carriage return */
+    ENCODING_GUESS_SIZE = 1024, /* searched for the zeros of UTF-16 */
+};
 
 struct input {
     input_facts_t facts;
@@ -124,6 +129,8 @@ ssize_t input_peek(input_t *input, const char **text, size_t size, err_t *err)
 {
     if (input->ahead.left < size) {
         writer_t longer = {0};
+        if (!writer_reserve(&longer, size, err))
+            return -1;
         ssize_t got = input_read(input, (char *)writer_extend(&longer, size), size, err);
         writer_release(&input->peeked);
         input->peeked = longer;
@@ -191,10 +198,10 @@ static bool push_filter(input_t **top, const filter_t *filter, const char *argum
     input->facts.plain = false;
     input->filter = filter;
     input->state = state;
-    input->flow.in = input->raw = must_resize(NULL, FLOW_SIZE, 1);
-    input->cooked = must_resize(NULL, FLOW_SIZE, 1);
+    input->flow.in = input->raw = try_resize(NULL, FLOW_SIZE, 1, err);
+    input->cooked = try_resize(NULL, FLOW_SIZE, 1, err);
     *top = input;
-    return true;
+    return input->raw && input->cooked;
 }
 
 static bool undo_compression(input_t **top, err_t *err)
@@ -228,7 +235,7 @@ static const char *wide_encoding(const char *head, size_t size)
 static bool undo_encoding(input_t **top, const char *encoding, err_t *err)
 {
     const char *head;
-    ssize_t size = input_peek(*top, &head, 1024, err);
+    ssize_t size = input_peek(*top, &head, ENCODING_GUESS_SIZE, err);
     if (size < 0)
         return false;
     if (size >= 3 && memcmp(head, "\xef\xbb\xbf", 3) == 0) /* the file's own word outranks the option */

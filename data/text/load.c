@@ -168,8 +168,8 @@ static bool run_step(loader_t *loader, load_thread_t *thread, load_step_t *step,
     if (!input)
         return err_context(err, "%s", step->file->path);
     chunker_start(&thread->chunker, input, step->file->dialect.separator);
-    parser_begin(&thread->parser, &step->file->dialect, step->may_round);
-    bool ok = parse_input(loader, thread, step, err);
+    bool ok = parser_begin(&thread->parser, &step->file->dialect, step->may_round, err) &&
+              parse_input(loader, thread, step, err);
     if (!ok)
         step->segment.lines = thread->parser.segment.lines;
     input_close(input);

@@ -38,7 +38,23 @@ static bool reserve(parser_t *parser, size_t size, err_t *err)
     return ok;
 }
 
-void parser_begin(parser_t *parser, const dialect_t *dialect, bool may_round)
+/* Room for the most that a chunk can add, so that the grammars need no checks. A row or a cell takes at least
+ * a byte of it, and a pair four. */
+static bool reserve_lists(parser_t *parser, size_t size, err_t *err)
+{
+    const segment_t *segment = &parser->segment;
+    if (!writer_reserve(&parser->runs, size * sizeof(line_run_t), err))
+        return false;
+    parser->text.size = 0;
+    if (parser->dialect->format == FORMAT_LIBSVM)
+        return writer_reserve(&parser->labels, size * sizeof(double), err) &&
+               writer_reserve(&parser->text, size / 4 * (2 * sizeof(double)), err);
+    size_t kinds = cell_kinds_size(segment->rows * segment->width + size) + KINDS_AHEAD;
+    return writer_reserve(&parser->kinds, kinds - min_size(kinds, parser->kinds.size), err) &&
+           writer_reserve(&parser->text, sizeof(uint32_t) + size + 1, err);
+}
+
+bool parser_begin(parser_t *parser, const dialect_t *dialect, bool may_round, err_t *err)
 {
     size_t columns = dialect->columns.count;
     segment_release(&parser->segment);
@@ -46,8 +62,11 @@ void parser_begin(parser_t *parser, const dialect_t *dialect, bool may_round)
     parser->dialect = dialect;
     parser->packer.may_round = may_round;
     parser->next_line = parser->runs.size = parser->labels.size = parser->kinds.size = parser->mixed.size = 0;
+    if (!writer_reserve(&parser->mixed, columns, err))
+        return false;
     memset(writer_extend(&parser->mixed, columns), 0, columns);
     memset(parser->known, 0, sizeof parser->known);
+    return true;
 }
 
 bool parser_add(parser_t *parser, chunk_t chunk, err_t *err)
@@ -55,7 +74,7 @@ bool parser_add(parser_t *parser, chunk_t chunk, err_t *err)
     segment_hash(&parser->segment, chunk.text, chunk.size);
     if (parser->dialect->format == FORMAT_AUTO)
         return true;
-    if (!reserve(parser, chunk.size, err))
+    if (!reserve(parser, chunk.size, err) || !reserve_lists(parser, chunk.size, err))
         return false;
     return parser->dialect->format == FORMAT_CSV ? parser_read_table(parser, chunk, err)
                                                  : parser_read_libsvm(parser, chunk, err);

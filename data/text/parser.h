@@ -16,7 +16,10 @@ typedef struct {
     double value;
 } known_cell_t;
 
-enum { KNOWN_CELL_BITS = 10 };
+enum {
+    KNOWN_CELL_BITS = 10, /* such a table stays in the first cache */
+    KINDS_AHEAD = 1024,   /* bytes of cells' kinds that are cleared at a time */
+};
 
 typedef struct {
     packer_t packer;
@@ -36,7 +39,7 @@ typedef struct {
     uint32_t *indices, *starts;
 } parser_t;
 
-void parser_begin(parser_t *parser, const dialect_t *dialect, bool may_round);
+bool parser_begin(parser_t *parser, const dialect_t *dialect, bool may_round, err_t *err);
 bool parser_add(parser_t *parser, chunk_t chunk, err_t *err);
 bool parser_finish(parser_t *parser, segment_t *segment, err_t *err);
 void parser_release_scratch(parser_t *parser); /* all but the packer */

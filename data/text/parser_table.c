@@ -4,8 +4,6 @@
 
 #include "common/alloc.h"
 
-enum { KINDS_AHEAD = 1024 };
-
 /* One pass over a chunk's records. */
 typedef struct {
     parser_t *parser;
@@ -190,6 +188,8 @@ bool parser_read_table(parser_t *parser, chunk_t chunk, err_t *err)
         parser->segment.lines +=
             quoted ? record_count_lines(start, (size_t)(cell_start(&cursor, cursor.count) - start)) : 1;
     }
+    if (!dict_is_whole(&parser->segment.words, err))
+        return false;
     if (status != QUOTE_CLOSED)
         return quote_failed(status, err);
     size_t width = parser->segment.width;

@@ -14,7 +14,8 @@ static cell_kind_t kind_of(const char *text)
 
 static void add_cell(table_sample_t *sample, sample_record_t *record, const char *raw, size_t size)
 {
-    if (record->count > LIMIT_COLUMNS)
+    sample->texts.failed |= !writer_reserve(&sample->texts, size + 1, NULL);
+    if (record->count > LIMIT_COLUMNS || sample->texts.failed)
         return;
     sample_cell_t cell = {.text = sample->texts.size};
     cell_unquote(raw, size, &sample->texts);
@@ -51,23 +52,24 @@ static bool read_record(table_sample_t *sample, sample_record_t *record, const c
 
 static void find_width(table_sample_t *sample)
 {
-    tally_t widths = {0};
     sample->width = 1;
     for (size_t i = 0; i < sample->count; i++) {
-        size_t count = sample->records[i].count;
-        tally_add(&widths, (double)count, 1);
-        size_t votes = (size_t)widths.entries[tally_find(&widths, (double)count)].amount;
+        size_t count = sample->records[i].count, votes = 0;
+        for (size_t earlier = 0; earlier <= i; earlier++)
+            votes += sample->records[earlier].count == count;
         if (count > 1 && votes >= sample->votes) {
             sample->width = count;
             sample->votes = votes;
         }
     }
-    tally_release(&widths);
 }
 
-void sample_take(table_sample_t *sample, const char *text, size_t size, char separator, size_t most_records)
+bool sample_take(table_sample_t *sample, const char *text, size_t size, char separator, size_t most_records,
+                 err_t *err)
 {
-    *sample = (table_sample_t){.records = must_alloc(most_records, sizeof *sample->records)};
+    *sample = (table_sample_t){.cells.may_fail = true};
+    if (!(sample->records = try_alloc(most_records, sizeof *sample->records, err)))
+        return false;
     sample_record_t record = {0};
     while (record.end < size && sample->count < most_records) {
         record = (sample_record_t){.begin = record.end,
@@ -78,7 +80,12 @@ void sample_take(table_sample_t *sample, const char *text, size_t size, char sep
         if (record.filled > 0)
             sample->records[sample->count++] = record;
     }
+    if (sample->cells.failed || sample->texts.failed) {
+        sample_release(sample);
+        return err_fail(err, "out of memory");
+    }
     find_width(sample);
+    return true;
 }
 
 void sample_release(table_sample_t *sample)

@@ -24,7 +24,9 @@ typedef struct {
         votes; /* the commonest count of cells above one (or else 1), and the records that have it */
 } table_sample_t;
 
-void sample_take(table_sample_t *sample, const char *text, size_t size, char separator, size_t most_records);
+/* A failure leaves nothing to release. */
+bool sample_take(table_sample_t *sample, const char *text, size_t size, char separator, size_t most_records,
+                 err_t *err);
 void sample_release(table_sample_t *sample);
 
 /* Past the end of a record, cells are empty. */

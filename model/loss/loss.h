@@ -7,6 +7,7 @@
 
 #include "common/isa.h"
 #include "data/schema/schema.h"
+#include "model/loss/link.h"
 
 enum { LOSS_BATCH = 64 }; /* the most rows in a batch */
 
@@ -20,15 +21,20 @@ typedef struct {
 
 typedef struct {
     double (*evaluate)(const loss_batch_t *batch); /* returns the weighted sum of the rows' losses */
+    /* Of one row: twice its log-likelihood's distance from a perfect fit. NULL if there is no likelihood. */
+    double (*deviance)(const double *scores, size_t outputs, double target);
 } loss_kernel_t;
 
 typedef struct {
     const char *name;
-    target_kind_t target;
-    bool probabilities;  /* scores are log odds */
-    double curvature;    /* the largest second derivative; for counts, the one at score 0 */
-    double mistake_cost; /* the least loss of a misclassified row; 0 for regression */
+    target_kind_t target; /* the labels that it accepts */
+    bool probabilities;   /* scores are log odds */
+    double curvature;     /* the largest second derivative; for counts, the one at score 0 */
+    double mistake_cost;  /* the least loss of a misclassified row; 0 for regression */
     const loss_kernel_t *kernels[ISA_COUNT];
+    const loss_link_t *link;
+    bool reports_deviance;        /* its mean is a metric, as no other metric says the same */
+    const char *liblinear_solver; /* the solver_type that predicts as it does, or NULL */
 } loss_t;
 
 const loss_t *loss_at(size_t position); /* NULL past the last; the position is the loss's wire code */
@@ -36,6 +42,11 @@ const loss_t *loss_find(const char *name);
 size_t loss_position(const loss_t *loss);
 const loss_t *loss_of_schema(const schema_t *schema);
 label_domain_finder_t loss_label_domain;
+
+static inline double loss_deviance(const loss_t *loss, const double *scores, size_t outputs, double target)
+{
+    return loss->kernels[ISA_PORTABLE]->deviance(scores, outputs, target);
+}
 
 static inline bool loss_has_classes(const loss_t *loss)
 {

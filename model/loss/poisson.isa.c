@@ -21,4 +21,10 @@ static double evaluate(const loss_batch_t *given)
     return sum;
 }
 
-const loss_kernel_t ISA_NAME(poisson) = {evaluate};
+static double deviance(const double *scores, size_t outputs, double target)
+{
+    (void)outputs;
+    return 2 * (exp(scores[0]) - target + (target > 0 ? target * (log(target) - scores[0]) : 0));
+}
+
+const loss_kernel_t ISA_NAME(poisson) = {evaluate, deviance};

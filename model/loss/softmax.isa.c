@@ -47,4 +47,9 @@ static double evaluate(const loss_batch_t *given)
     return sum;
 }
 
-const loss_kernel_t ISA_NAME(softmax) = {evaluate};
+static double deviance(const double *scores, size_t outputs, double target)
+{
+    return -2 * scores_log_probability(scores, outputs, (size_t)target);
+}
+
+const loss_kernel_t ISA_NAME(softmax) = {evaluate, deviance};

@@ -15,4 +15,10 @@ static double evaluate(const loss_batch_t *given)
     return sum / 2;
 }
 
-const loss_kernel_t ISA_NAME(squared) = {evaluate};
+static double deviance(const double *scores, size_t outputs, double target)
+{
+    (void)outputs;
+    return (scores[0] - target) * (scores[0] - target);
+}
+
+const loss_kernel_t ISA_NAME(squared) = {evaluate, deviance};

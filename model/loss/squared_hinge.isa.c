@@ -16,4 +16,4 @@ static double evaluate(const loss_batch_t *given)
     return sum / 2;
 }
 
-const loss_kernel_t ISA_NAME(squared_hinge) = {evaluate};
+const loss_kernel_t ISA_NAME(squared_hinge) = {evaluate, NULL};

@@ -407,8 +407,7 @@ const double *fit_point(const fit_t *fit)
 
 model_t *fit_model(const fit_t *fit, err_t *err)
 {
-    (void)err;
-    model_t *model = model_new(fit->schema, fit->point);
+    model_t *model = model_of_point(fit->schema, fit->point, err);
     if (!model)
         return NULL;
     model->l2 = fit->report.l2;

@@ -8,11 +8,11 @@ enum { MOST_PARTS = 3 };
 typedef struct {
     uint64_t rows;
     size_t features, classes;
-} outcome_t;
+} reading_outcome_t;
 
-static outcome_t encode_all(shard_t **shards, size_t parts, const schema_t *schema)
+static reading_outcome_t encode_all(shard_t **shards, size_t parts, const schema_t *schema)
 {
-    outcome_t outcome = {0, schema_features(schema), schema_classes(schema)};
+    reading_outcome_t outcome = {0, schema_features(schema), schema_classes(schema)};
     for (size_t i = 0; i < parts; i++) {
         err_t err;
         encoding_t *encoding = shard_encode(shards[i], schema, &err);
@@ -38,7 +38,7 @@ static survey_t *through_wire(survey_t *survey)
     return survey;
 }
 
-static outcome_t run_job(shard_source_t source, const column_options_t *options)
+static reading_outcome_t run_job(shard_source_t source, const column_options_t *options)
 {
     err_t err;
     shard_t *shards[MOST_PARTS] = {0};
@@ -50,7 +50,7 @@ static outcome_t run_job(shard_source_t source, const column_options_t *options)
     schema_t *schema = ok ? schema_settle((const survey_t *const *)surveys, source.parts, options, NULL,
                                           loss_label_domain, &err)
                           : NULL;
-    outcome_t outcome = schema ? encode_all(shards, source.parts, schema) : (outcome_t){0};
+    reading_outcome_t outcome = schema ? encode_all(shards, source.parts, schema) : (reading_outcome_t){0};
     if (schema)
         check_stream(source.paths, &source.read, schema, source.parts == 1);
     schema_destroy(schema);
@@ -72,9 +72,9 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     if (choices & 4)
         *(choices & 8 ? &options.numeric : &options.categorical) = second;
     shard_source_t source = {memory_file(data, size), .parts = 1, .read.header = (int)(choices >> 4) % 3};
-    outcome_t whole = run_job(source, &options);
+    reading_outcome_t whole = run_job(source, &options);
     source.parts = MOST_PARTS;
-    outcome_t divided = run_job(source, &options);
+    reading_outcome_t divided = run_job(source, &options);
     require(whole.rows == divided.rows && whole.features == divided.features &&
             whole.classes == divided.classes);
     return 0;

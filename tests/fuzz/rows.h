@@ -61,8 +61,11 @@ static inline void check_stream(names_t paths, const read_options_t *read, const
 {
     err_t err;
     stream_t *stream = stream_open(paths, read, schema, labelled, &err);
-    for (dataset_t batch; stream && stream_next(stream, &batch, &err) && check_dataset(&batch) > 0;)
-        stream_warnings(stream);
+    for (dataset_t batch; stream && stream_next(stream, &batch, &err) && check_dataset(&batch) > 0;) {
+        names_t warnings = {0};
+        stream_warnings(stream, &warnings);
+        names_free(&warnings);
+    }
     stream_close(stream);
 }
 

@@ -84,7 +84,7 @@ static size_t zstd(const void *data, size_t size, uint8_t *out, size_t room)
     return made;
 }
 
-void put_compressed(writer_t *out, codec_t codec, const void *data, size_t size)
+void put_compressed(writer_t *out, compression_t codec, const void *data, size_t size)
 {
     size_t room = size + size / 8 + 1024, made = 0;
     unsigned short_room = (unsigned)room;
@@ -188,7 +188,7 @@ typedef struct {
     size_t count;
     schema_t *schema;
     err_t err;
-} job_t;
+} reading_job_t;
 
 static survey_t *survey_by_wire(shard_t *shard, const column_options_t *given, err_t *err)
 {
@@ -210,12 +210,12 @@ static survey_t *survey_by_wire(shard_t *shard, const column_options_t *given, e
     return received;
 }
 
-static bool start_job(job_t *job, reading_plan_t *plan)
+static bool start_job(reading_job_t *job, reading_plan_t *plan)
 {
     size_t files = 0;
     while (files < READING_FILES && plan->paths[files])
         files++;
-    *job = (job_t){.count = plan->shard_each ? files : max_size(plan->parts, 1)};
+    *job = (reading_job_t){.count = plan->shard_each ? files : max_size(plan->parts, 1)};
     team_t *team = team_new(max_size(plan->threads, 1));
     bool ok = true;
     for (size_t i = 0; ok && i < job->count; i++) {
@@ -230,7 +230,7 @@ static bool start_job(job_t *job, reading_plan_t *plan)
                                               &plan->columns, plan->loss, loss_label_domain, &job->err));
 }
 
-static void end_job(job_t *job)
+static void end_job(reading_job_t *job)
 {
     for (size_t i = 0; i < job->count; i++) {
         shard_destroy(job->shards[i]);
@@ -244,7 +244,7 @@ static int by_text(const void *a, const void *b)
     return strcmp(*(char *const *)a, *(char *const *)b);
 }
 
-static const char *show_job(job_t *job, int digits)
+static const char *show_job(reading_job_t *job, int digits)
 {
     writer_t out = {0};
     schema_write(job->schema, &out);
@@ -274,7 +274,7 @@ static const char *show_job(job_t *job, int digits)
 
 const char *read_rows(reading_plan_t plan)
 {
-    job_t job;
+    reading_job_t job;
     const char *text =
         start_job(&job, &plan) ? show_job(&job, plan.digits ? plan.digits : 12) : failure(&job.err);
     end_job(&job);
@@ -283,7 +283,7 @@ const char *read_rows(reading_plan_t plan)
 
 const char *read_notes(reading_plan_t plan)
 {
-    job_t job;
+    reading_job_t job;
     writer_t out = {0};
     ck_assert_msg(start_job(&job, &plan), "%s", job.err.message);
     put_format(&out, "%s\n", shard_description(job.shards[0]));
@@ -294,7 +294,7 @@ const char *read_notes(reading_plan_t plan)
 
 schema_t *read_schema(reading_plan_t plan)
 {
-    job_t job;
+    reading_job_t job;
     ck_assert_msg(start_job(&job, &plan), "%s", job.err.message);
     schema_t *schema = schema_copy(job.schema);
     end_job(&job);
@@ -310,9 +310,8 @@ const char *stream_rows(char *path, const schema_t *schema, read_options_t read,
     bool ok = stream != NULL;
     while (ok && batch.rows > 0 && (ok = stream_next(stream, &batch, &err)))
         add_lines(&lines, &batch, schema, 12, labelled);
-    names_t warnings = ok ? stream_warnings(stream) : (names_t){0};
-    for (size_t i = 0; i < warnings.count; i++)
-        names_add(&lines, must_strdup(warnings.items[i]));
+    if (ok)
+        stream_warnings(stream, &lines);
     const char *text = ok ? join(&(writer_t){0}, lines) : failure(&err);
     names_free(&lines);
     stream_close(stream);

@@ -15,8 +15,8 @@ char *keep_text(char *text); /* frees it at the end of the test */
 char *write_bytes(const char *name, const void *data, size_t size);
 char *write_text(const char *name, const char *text);
 
-typedef enum { CODEC_GZIP, CODEC_BZIP2, CODEC_XZ, CODEC_ZSTD, CODEC_COUNT } codec_t;
-void put_compressed(writer_t *out, codec_t codec, const void *data, size_t size);
+typedef enum { CODEC_GZIP, CODEC_BZIP2, CODEC_XZ, CODEC_ZSTD, CODEC_COUNT } compression_t;
+void put_compressed(writer_t *out, compression_t codec, const void *data, size_t size);
 void put_encoded(writer_t *out, const char *encoding, const char *text);
 void put_format(writer_t *out, const char *format, ...) PRINTF_LIKE(2); /* a NUL follows, uncounted */
 

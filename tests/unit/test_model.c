@@ -10,7 +10,7 @@ static char *formats; /* found before each test moves to its own folder */
 static const char *text_of(const model_t *model)
 {
     writer_t out = {0};
-    model_write(model, &out);
+    ck_assert(model_write(model, &out));
     put_u8(&out, 0);
     return keep_text((char *)out.data);
 }
@@ -38,7 +38,7 @@ START_TEST(a_model_round_trips_and_is_plain_json)
     random_t random = {1};
     for (size_t i = 0; i < size; i++)
         point[i] = i % 7 ? (random_uniform(&random) - 0.5) * pow(10, (double)(i % 600) - 300) : (double)i;
-    model_t *model = model_new(schema, point);
+    model_t *model = model_of_point(schema, point, &(err_t){0});
     model->l2 = 0.1;
     model->intercept = false;
     model->training = json_pack("{sfs[i]}", "passes", 3.0, "weights", 1);
@@ -149,7 +149,7 @@ START_TEST(a_model_starts_a_job_with_new_features_and_classes)
     model_destroy(model);
 
     schema_t *schema = schema_of("n,hue,y\n1,red,0\n2,tan,1\n", NULL);
-    model = model_new(schema, (double[]){1, 2, 3, 4});
+    model = model_of_point(schema, (double[]){1, 2, 3, 4}, &(err_t){0});
     ck_assert_str_eq(start_under(model, schema_of("Hue,y,n\nblue,0,1\ntan,1,2\n", NULL)), "0 3 1 4 ");
     model_destroy(model);
     schema_destroy(schema);

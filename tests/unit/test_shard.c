@@ -19,7 +19,7 @@ static const char *numbered_rows(int first, int count)
     return keep_text((char *)text.data);
 }
 
-static char *write_compressed(const char *name, codec_t codec, const char *text)
+static char *write_compressed(const char *name, compression_t codec, const char *text)
 {
     writer_t packed = {0};
     put_compressed(&packed, codec, text, strlen(text));

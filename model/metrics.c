@@ -1,42 +1,32 @@
-#include "cli/metrics.h"
+#include "model/metrics.h"
 
 #include <math.h>
 
 #include "common/alloc.h"
+
+enum { FIRST_RANKED = 1024 }; /* rows that there is room to rank at first */
 
 typedef struct {
     double score;
     double weight; /* negative for a row of the first class */
 } ranked_t;
 
-struct metrics {
+typedef struct {
     const loss_t *loss;
     size_t rows;
-    double weight, correct, log_loss; /* weighted sums, as are the next */
+    double weight, correct; /* weighted sums, as are the next */
     double squared_error, absolute_error, deviance;
     double mean_target, target_spread; /* by Welford's method */
     ranked_t *ranked;
     size_t capacity;
-};
-
-metrics_t *metrics_new(const loss_t *loss)
-{
-    metrics_t *metrics = must_alloc(1, sizeof *metrics);
-    metrics->loss = loss;
-    return metrics;
-}
-
-void metrics_destroy(metrics_t *metrics)
-{
-    free(metrics->ranked);
-    free(metrics);
-}
+    bool out_of_memory;
+} metrics_t;
 
 static bool rank(metrics_t *metrics, const scored_row_t *row)
 {
     if (metrics->rows == metrics->capacity) {
-        size_t capacity = max_size(2 * metrics->capacity, 1024);
-        ranked_t *larger = reallocarray(metrics->ranked, capacity, sizeof *larger);
+        size_t capacity = max_size(2 * metrics->capacity, FIRST_RANKED);
+        ranked_t *larger = try_resize(metrics->ranked, capacity, sizeof *larger, NULL);
         if (!larger)
             return false;
         metrics->ranked = larger;
@@ -50,33 +40,39 @@ static bool rank(metrics_t *metrics, const scored_row_t *row)
 static void add_class(metrics_t *metrics, const scored_row_t *row)
 {
     size_t position = (size_t)row->target;
-    metrics->correct += scores_class(row) == position ? row->weight : 0;
-    if (metrics->loss->probabilities)
-        metrics->log_loss -= row->weight * scores_log_probability(row, position);
+    metrics->correct += scores_class(row->scores, row->outputs) == position ? row->weight : 0;
 }
 
 static void add_response(metrics_t *metrics, const scored_row_t *row)
 {
-    double target = row->target, error = scores_response(row, metrics->loss) - target;
+    double response;
+    metrics->loss->link->invert(row->scores, 1, &response);
+    double target = row->target, error = response - target;
     metrics->squared_error += row->weight * error * error;
     metrics->absolute_error += row->weight * fabs(error);
     double offset = target - metrics->mean_target;
     metrics->mean_target += offset * row->weight / metrics->weight;
     metrics->target_spread += row->weight * offset * (target - metrics->mean_target);
-    if (metrics->loss->target == TARGET_COUNT)
-        metrics->deviance +=
-            2 * row->weight * (error + (target > 0 ? target * (log(target) - row->scores[0]) : 0));
 }
 
-bool metrics_add(metrics_t *metrics, const scored_row_t *row)
+static bool add_row(void *context, const scored_row_t *row)
 {
-    bool has_classes = loss_has_classes(metrics->loss);
-    if (has_classes && row->outputs <= 2 && !rank(metrics, row))
+    metrics_t *metrics = context;
+    const loss_t *loss = metrics->loss;
+    if (loss_has_classes(loss) && row->outputs <= 2 && !rank(metrics, row)) {
+        metrics->out_of_memory = true;
         return false;
+    }
     metrics->rows++;
     metrics->weight += row->weight;
-    if (row->weight > 0)
-        (has_classes ? add_class : add_response)(metrics, row);
+    if (row->weight == 0)
+        return true;
+    if (loss_has_classes(loss))
+        add_class(metrics, row);
+    else
+        add_response(metrics, row);
+    if (loss->probabilities || loss->reports_deviance)
+        metrics->deviance += row->weight * loss_deviance(loss, row->scores, row->outputs, row->target);
     return true;
 }
 
@@ -109,17 +105,17 @@ static void set_metric(json_t *report, const char *name, double value)
     json_object_set_new(report, name, isfinite(value) ? json_real(value) : json_null());
 }
 
-json_t *metrics_report(metrics_t *metrics)
+static json_t *report_of(metrics_t *metrics)
 {
     const loss_t *loss = metrics->loss;
     json_t *report = json_pack("{sI}", "rows", (json_int_t)metrics->rows);
     if (loss_has_classes(loss))
         set_metric(report, "accuracy", metrics->correct / metrics->weight);
     if (loss->probabilities)
-        set_metric(report, "log_loss", metrics->log_loss / metrics->weight);
+        set_metric(report, "log_loss", metrics->deviance / 2 / metrics->weight);
     if (metrics->ranked)
         set_metric(report, "auc", area_under_curve(metrics->ranked, metrics->rows));
-    if (loss->target == TARGET_COUNT)
+    if (loss->reports_deviance)
         set_metric(report, "deviance", metrics->deviance / metrics->weight);
     if (!loss_has_classes(loss)) {
         set_metric(report, "rmse", sqrt(metrics->squared_error / metrics->weight));
@@ -127,4 +123,25 @@ json_t *metrics_report(metrics_t *metrics)
         set_metric(report, "r2", 1 - metrics->squared_error / metrics->target_spread);
     }
     return report;
+}
+
+static json_t *finish(metrics_t *metrics, bool scored, err_t *err)
+{
+    if (scored && metrics->out_of_memory)
+        scored = err_fail(err, "too many rows for this machine's memory to rank for AUC");
+    json_t *report = scored ? report_of(metrics) : NULL;
+    free(metrics->ranked);
+    return report;
+}
+
+json_t *metrics_of_dataset(const model_t *model, const dataset_t *dataset, err_t *err)
+{
+    metrics_t metrics = {.loss = loss_of_schema(model->schema)};
+    return finish(&metrics, score_dataset(model, dataset, add_row, &metrics, err), err);
+}
+
+json_t *metrics_of_files(const model_t *model, scored_files_t *files, err_t *err)
+{
+    metrics_t metrics = {.loss = loss_of_schema(model->schema)};
+    return finish(&metrics, score_files(model, files, true, add_row, &metrics, err), err);
 }
