@@ -49,7 +49,9 @@ static bool open_next_file(stream_t *stream, err_t *err)
 stream_t *stream_open(names_t paths, const read_options_t *options, const schema_t *schema, bool labelled,
                       err_t *err)
 {
-    stream_t *stream = must_alloc(1, sizeof *stream);
+    stream_t *stream = try_alloc(1, sizeof *stream, err);
+    if (!stream)
+        return NULL;
     stream->options = options;
     stream->schema = schema;
     stream->parser.index_limit = max_size(schema->features + schema->index_base, 1);

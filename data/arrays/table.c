@@ -137,8 +137,10 @@ static bool add_segment(table_loader_t *loader, size_t first, size_t rows, err_t
     for (size_t row = 0; row < rows; row += loader->tile_rows)
         if (!add_tile(loader, row, min_size(loader->tile_rows, rows - row), err))
             return false;
-    if (!(segment->blocks = packer_finish(loader->packer, &segment->block_count, err)))
+    size_t block_count = 0;
+    if (!(segment->blocks = packer_finish(loader->packer, &block_count, err)))
         return false;
+    segment->block_count = block_count;
     segment->kinds = loader->kinds;
     segment->mixed = loader->mixed;
     segment_hash(segment, segment->kinds, segment->kinds ? cell_kinds_size(rows * segment->width) : 0);

@@ -195,8 +195,10 @@ static void work(void *context, size_t member)
         bool ok = run_step(loader, &thread, step, &step->err);
         size_t taken = packer_bytes(packer) - before + dict_bytes(&step->segment.words);
         pthread_mutex_lock(&loader->lock);
-        if (!ok && packer_exhausted(packer))
-            step->at_line = out_of_memory(loader, &step->err);
+        if (!ok && packer_exhausted(packer)) {
+            step->at_line = false;
+            out_of_memory(loader, &step->err);
+        }
         if (ok)
             count_step(loader, step, taken);
         else

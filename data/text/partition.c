@@ -3,8 +3,9 @@
 #include "common/alloc.h"
 
 enum {
-    SPAN_SIZE = 8 << 20,
-    WALK_STEP = 1 << 20,
+    SPAN_SIZE = 8 << 20, /* a few milliseconds of parsing; shard ids depend on it */
+    SPANS_PER_PART = 8,  /* at least; a compressed file's text is about that much larger anyway */
+    WALK_STEP = 1 << 20, /* read at a time in search of a record's end */
     PROOF_SIZE = LIMIT_QUOTED_BYTES + (1 << 14), /* enough to outlast any quoted cell */
 };
 
@@ -98,7 +99,7 @@ static bool next_range(partition_t *partition, text_span_t *span, err_t *err)
 static size_t turn_size(const partition_t *partition)
 {
     input_facts_t facts = input_facts(partition->input);
-    size_t size = facts.size / partition->parts / (facts.compression ? 1 : 8);
+    size_t size = facts.size / partition->parts / (facts.compression ? 1 : SPANS_PER_PART);
     return partition->parts == 1 ? SPAN_SIZE : min_size(size + 1, SPAN_SIZE);
 }
 

@@ -4,7 +4,10 @@
 
 #include "common/alloc.h"
 
-enum { READ_AHEAD = 1 << 12, QUOTE_WINDOW = 1 << 12 };
+enum {
+    READ_AHEAD = 1 << 12,   /* past a chunk's size, enough for the end of most records */
+    QUOTE_WINDOW = 1 << 12, /* searched at a time, so that text without quotes is not read to its end */
+};
 
 static bool is_padding(char c, char separator)
 {

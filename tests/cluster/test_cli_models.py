@@ -59,6 +59,9 @@ def test_probabilities_are_true_even_for_huge_scores(fitted, loss):
     assert probabilities == pytest.approx(fit.probabilities, rel=1e-12)
     extreme = numbers(daveqn("predict", fit.path, "--proba", input="1 1:1e30\n1 1:-1e30\n").stdout)
     assert set(extreme.flat) == {0, 1} and list(extreme.sum(axis=1)) == [1, 1]
+    slopes = [row[0] for row in json.loads(fit.path.read_text())["weights"]]
+    slopes = [0, *slopes] if len(slopes) == 1 else slopes
+    assert list(extreme.argmax(axis=1)) == [np.argmax(slopes), np.argmin(slopes)]
 
 
 @pytest.mark.parametrize("loss", ["squared", "poisson", "squared-hinge"])

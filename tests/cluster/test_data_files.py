@@ -63,12 +63,15 @@ def test_a_spreadsheets_export_gives_the_model_of_its_clean_twin(tmp_path):
     clean, summary = train(tmp_path, tmp_path / "clean.csv", "--label", "Result", "--workers", 1)
     model, twin = train(tmp_path, tmp_path / "export.csv", "--label", "Result", "--workers", 3)
     assert model["feature_names"] == clean["feature_names"]
+    assert model["weights"][0] == pytest.approx(clean["weights"][0], rel=1e-3, abs=1e-4)
     assert twin["objective"] == pytest.approx(summary["objective"], rel=1e-8)
 
 
 def test_workers_may_outnumber_the_rows(tmp_path):
     (tmp_path / "few.csv").write_text("size,y\n1,0\n2,1\n3,0\n")
-    assert train(tmp_path, tmp_path / "few.csv", "--workers", 6)[1]["rows"] == 3
+    alone, spread = (train(tmp_path, tmp_path / "few.csv", "--workers", workers)[1] for workers in (1, 6))
+    assert spread["rows"] == 3
+    assert spread["objective"] == pytest.approx(alone["objective"], rel=1e-8)
 
 
 def printed_probabilities(name):

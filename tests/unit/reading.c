@@ -102,6 +102,13 @@ void put_compressed(writer_t *out, compression_t codec, const void *data, size_t
     out->size -= room - made;
 }
 
+char *write_compressed(const char *name, compression_t codec, const char *text)
+{
+    writer_t packed = {0};
+    put_compressed(&packed, codec, text, strlen(text));
+    return write_bytes(name, keep_text((char *)packed.data), packed.size);
+}
+
 void put_encoded(writer_t *out, const char *encoding, const char *text)
 {
     iconv_t converter = iconv_open(encoding, "UTF-8");
@@ -244,7 +251,7 @@ static int by_text(const void *a, const void *b)
     return strcmp(*(char *const *)a, *(char *const *)b);
 }
 
-static const char *show_job(reading_job_t *job, int digits)
+static const char *show_job(reading_job_t *job, int digits, bool sorted)
 {
     writer_t out = {0};
     schema_write(job->schema, &out);
@@ -259,7 +266,7 @@ static const char *show_job(reading_job_t *job, int digits)
         add_lines(&lines, encoding_dataset(encoding), schema, digits, true);
         encoding_destroy(encoding);
     }
-    if (lines.count > 0)
+    if (sorted && lines.count > 0)
         qsort(lines.items, lines.count, sizeof *lines.items, by_text);
     out.size = 0;
     put_format(&out, "%s:", loss_of_schema(schema)->name);
@@ -276,7 +283,20 @@ const char *read_rows(reading_plan_t plan)
 {
     reading_job_t job;
     const char *text =
-        start_job(&job, &plan) ? show_job(&job, plan.digits ? plan.digits : 12) : failure(&job.err);
+        start_job(&job, &plan) ? show_job(&job, plan.digits ? plan.digits : 12, true) : failure(&job.err);
+    end_job(&job);
+    return text;
+}
+
+const char *shard_text(shard_t *shard, const err_t *err, column_options_t columns)
+{
+    if (!shard)
+        return failure(err);
+    reading_job_t job = {{shard}, .count = 1};
+    if ((job.surveys[0] = survey_by_wire(shard, &columns, &job.err)))
+        job.schema = schema_settle((const survey_t *const *)job.surveys, 1, &columns, NULL, loss_label_domain,
+                                   &job.err);
+    const char *text = job.schema ? show_job(&job, 17, false) : failure(&job.err);
     end_job(&job);
     return text;
 }

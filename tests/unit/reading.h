@@ -17,6 +17,7 @@ char *write_text(const char *name, const char *text);
 
 typedef enum { CODEC_GZIP, CODEC_BZIP2, CODEC_XZ, CODEC_ZSTD, CODEC_COUNT } compression_t;
 void put_compressed(writer_t *out, compression_t codec, const void *data, size_t size);
+char *write_compressed(const char *name, compression_t codec, const char *text);
 void put_encoded(writer_t *out, const char *encoding, const char *text);
 void put_format(writer_t *out, const char *format, ...) PRINTF_LIKE(2); /* a NUL follows, uncounted */
 
@@ -36,6 +37,8 @@ typedef struct {
  */
 const char *read_rows(reading_plan_t plan);
 const char *read_notes(reading_plan_t plan);
+/* The same for one shard, which it frees, with the rows in their own order. NULL stands for `err`. */
+const char *shard_text(shard_t *shard, const err_t *err, column_options_t columns);
 schema_t *read_schema(reading_plan_t plan); /* the caller frees */
 
 /* The rows of a stream in their own order, then its warnings; or the error. */

@@ -121,9 +121,13 @@ START_TEST(every_instruction_set_finds_the_same_pairs)
     random_t random = {1};
     writer_t text = {0};
     uint32_t written[FIELDS], read[FIELDS];
+    index_range_t expected = {.least = UINT32_MAX};
     put_format(&text, "%*s", CHUNK_PADDING + 1, "1");
     for (size_t i = 0; i < FIELDS; i++) {
         written[i] = (uint32_t)random_below(&random, sizes[i / 100 % COUNT_OF(sizes)]);
+        expected.least = (uint32_t)min_size(expected.least, written[i]);
+        expected.most = (uint32_t)max_size(expected.most, written[i]);
+        expected.descents += i > 0 && written[i] <= written[i - 1];
         put_format(&text, "%s%u:%zu", i % 97 == 96 ? " \r\n-1\t" : " ", written[i], i);
     }
     put_format(&text, "\n%*s", CHUNK_PADDING, "1:1");
@@ -132,12 +136,17 @@ START_TEST(every_instruction_set_finds_the_same_pairs)
                      .lines = must_alloc(size, sizeof(marked_line_t))};
     for (isa_t isa = ISA_PORTABLE; isa <= isa_best(); isa++) {
         fields_t pairs = {(char *)text.data + CHUNK_PADDING, marks.marks, FIELDS, 2, '.'};
-        index_range_t range;
+        index_range_t range = {0};
+        memset(read, 0xff, sizeof read);
+        memset(marks.marks, 0, size * sizeof *marks.marks);
+        marks.mark_count = marks.line_count = 0;
         ck_assert_uint_eq(scan_kernels_for(isa)->mark_pairs(pairs.text, size, &marks),
                           FIELDS + FIELDS / 97 + 1);
         ck_assert(marks.mark_count == (size_t)2 * FIELDS && marks.line_count == FIELDS / 97 + 1);
         ck_assert(scan_kernels_for(isa)->indices(&pairs, read, &range));
         ck_assert_mem_eq(read, written, sizeof read);
+        ck_assert(range.least == expected.least && range.most == expected.most);
+        ck_assert_uint_eq(range.descents, expected.descents);
     }
     free(marks.marks);
     free(marks.lines);

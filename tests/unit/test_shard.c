@@ -19,13 +19,6 @@ static const char *numbered_rows(int first, int count)
     return keep_text((char *)text.data);
 }
 
-static char *write_compressed(const char *name, compression_t codec, const char *text)
-{
-    writer_t packed = {0};
-    put_compressed(&packed, codec, text, strlen(text));
-    return write_bytes(name, keep_text((char *)packed.data), packed.size);
-}
-
 START_TEST(joined_compressed_streams_read_as_one)
 {
     const char *text = numbered_rows(0, 500),
@@ -298,7 +291,8 @@ START_TEST(a_libsvm_survey_has_the_documented_bytes)
 }
 END_TEST
 
-#ifndef __SANITIZE_ADDRESS__ /* which needs all the address space that it can get */
+/* A sanitizer needs all the address space that it can get. */
+#if !defined(__SANITIZE_ADDRESS__) && !defined(__SANITIZE_THREAD__)
 START_TEST(data_that_does_not_fit_is_refused_with_an_estimate)
 {
     shard_destroy(load_repeated("a,b,c,d,e,f,g,h\n", "1e99,,,,,,,\n", 4 * (size_t)LARGE));
@@ -311,7 +305,11 @@ START_TEST(data_that_does_not_fit_is_refused_with_an_estimate)
     ck_assert(setrlimit(RLIMIT_AS, &tight) == 0);
     shard_t *shard = shard_load(&(shard_source_t){.paths = {(char *[]){"a"}, 1}}, NULL, NULL, &err);
     ck_assert(setrlimit(RLIMIT_AS, &before) == 0 && !shard);
-    assert_contains(err.message, "the data does not fit in memory: it needs about 2");
+    static const char start[] = "the data does not fit in memory: it needs about ";
+    assert_contains(err.message, start);
+    char *unit;
+    long needed = strtol(strstr(err.message, start) + strlen(start), &unit, 10);
+    ck_assert_msg(needed >= 200 && needed < 300 && strncmp(unit, " MB", 3) == 0, "%s", err.message);
 }
 END_TEST
 #endif
@@ -357,7 +355,7 @@ Suite *test_suite(void)
     tcase_add_test(tests, a_numeric_table_is_rearranged_in_place_unless_it_is_in_use);
     tcase_add_test(tests, loading_reports_progress_and_can_be_cancelled);
     tcase_add_test(tests, a_libsvm_survey_has_the_documented_bytes);
-#ifndef __SANITIZE_ADDRESS__
+#if !defined(__SANITIZE_ADDRESS__) && !defined(__SANITIZE_THREAD__)
     tcase_add_test(tests, data_that_does_not_fit_is_refused_with_an_estimate);
 #endif
     tcase_add_loop_test(tests, split_files_read_as_the_original, 0, 2);
