@@ -26,7 +26,7 @@ lint:
 	@test "$(sort $(SHIPPED))" = "$(sort $(shell sed -n 's/^!//p' .dockerignore))" || \
 	    { echo ".dockerignore must let in exactly these: $(sort $(SHIPPED))" >&2; exit 1; }
 	$(PYTEST) tests/lint
-	@$(MAKE) --no-print-directory tidy
+	@$(MAKE) --no-print-directory check-layout tidy
 	shellcheck $(SHELL_FILES)
 	$(PYTHON) -m flake8 $(PYTHON_FILES)
 	$(if $(TYPED_PYTHON),$(PYTHON) -m mypy --scripts-are-modules $(TYPED_PYTHON))
