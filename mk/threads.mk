@@ -18,5 +18,6 @@ test-threads:
 	    $(MAKE) --no-print-directory -j$(JOBS) --keep-going --output-sync BUILD=$(BUILD)/threads CFLAGS='-O1 -g' \
 	    SANITIZE=-fsanitize=thread run-threaded-tests $(addprefix run-,$(THREADED_UNITS))
 
+# daveqn-worker exits without joining its threads, since one may be deep in a pass. The unit tests check the joins.
 run-threaded-tests: all
-	$(PYTEST) -n $(JOBS) $(THREADED_TESTS) $(PYTEST_FLAGS)
+	TSAN_OPTIONS="$$TSAN_OPTIONS report_thread_leaks=0" $(PYTEST) -n $(JOBS) $(THREADED_TESTS) $(PYTEST_FLAGS)
