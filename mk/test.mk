@@ -18,6 +18,8 @@ $(BUILD)/tests/test_%: $(BUILD)/obj/tests/unit/test_%.o $(UNIT_SUPPORT) $(ARCHIV
 	@mkdir -p $(@D)
 	@$(LINK) -o $@ $^ $(shell $(PKG_CONFIG) --libs check) $(LDLIBS)
 
+$(BUILD)/tests/test_engine: LDLIBS += -Wl,--wrap=calloc,--wrap=reallocarray
+
 .PHONY: compile-all test test-unit test-cluster test-sanitize test-arm64
 compile-all: all $(UNIT_TESTS) $(call objects,$(wildcard tests/bench/*.c tests/fuzz/*.c))
 
