@@ -6,6 +6,13 @@
 
 static const capability_t table[] = {
     {CAPABILITY_INTRODUCTION, "introduction", .phrase = "peers that state their release"},
+    {CAPABILITY_EXACT_CHECK, "exact-check", .phrase = "exact Newton steps"},
+    {CAPABILITY_WIDE, "wide", .phrase = "the methods for wide data"},
+    {CAPABILITY_SHARED_SPELLINGS, "shared-spellings", .phrase = "shards that agree on how cells are spelled"},
+    {CAPABILITY_SPARSE_FEATURES, "sparse-features", .phrase = "features that are numbered sparsely"},
+    {CAPABILITY_POOLS, "pools", .phrase = "pools of workers"},
+    {CAPABILITY_JOB_PAGES, "job-pages", .phrase = "deadlines for shards and long lists of jobs",
+     .master_only = true},
 };
 
 const capability_t *capability_at(size_t position)

@@ -12,6 +12,12 @@
 #include "common/err.h"
 
 #define CAPABILITY_INTRODUCTION (UINT64_C(1) << 0)
+#define CAPABILITY_EXACT_CHECK (UINT64_C(1) << 1)
+#define CAPABILITY_WIDE (UINT64_C(1) << 2)
+#define CAPABILITY_SHARED_SPELLINGS (UINT64_C(1) << 3)
+#define CAPABILITY_SPARSE_FEATURES (UINT64_C(1) << 4)
+#define CAPABILITY_POOLS (UINT64_C(1) << 5)
+#define CAPABILITY_JOB_PAGES (UINT64_C(1) << 6)
 
 typedef struct {
     uint64_t bit;

@@ -1,36 +1,12 @@
 #include "config/job.h"
 
 #include <math.h>
-#include <string.h>
 
 #include "common/alloc.h"
 #include "common/limits.h"
-#include "common/text.h"
+#include "config/job_rows.h"
 #include "config/value.h"
 #include "model/loss/loss.h"
-
-#define AT(field) offsetof(job_options_t, field)
-#define CHOICES(...)                                                                                         \
-    .choices = (const char *const[])                                                                         \
-    {                                                                                                        \
-        __VA_ARGS__, NULL                                                                                    \
-    }
-#define LARGEST 1e100 /* so that sums and squares of it stay finite */
-#define LONGEST_SECONDS 1e9
-
-static bool check_name(const char *text, err_t *err)
-{
-    if (strlen(text) > JOB_NAME_LIMIT)
-        return err_usage(err, "longer than %d bytes", JOB_NAME_LIMIT);
-    return text_is_safe(text) || err_usage(err, "must be UTF-8 text without control characters");
-}
-
-static bool check_job_name(const char *text, err_t *err)
-{
-    if (!text[strspn(text, "0123456789")])
-        return err_usage(err, "'%.80s' would be taken for a job's id; add a letter to it", text);
-    return check_name(text, err);
-}
 
 /* A choice among the rows of the table of losses, kept as its name. */
 static bool set_loss(const option_t *option, const value_t *value, void *field, err_t *err)
@@ -73,24 +49,6 @@ const option_t job_model_rows[] = {
     {0},
 };
 
-const option_t job_column_rows[] = {
-    {"label", &option_text, AT(columns.label), "COLUMN",
-     .help = "The CSV column to predict, by name or by number from 1."},
-    {"weight", &option_text, AT(columns.weight), "COLUMN", .help = "The CSV column of row weights."},
-    {"ignore", &option_names, AT(columns.ignore), "COLUMN,...", .help = "CSV columns to leave out."},
-    {"categorical", &option_names, AT(columns.categorical), "COLUMN,...",
-     .help = "CSV columns that become one indicator for each value, whatever they look like."},
-    {"numeric", &option_names, AT(columns.numeric), "COLUMN,...",
-     .help = "CSV columns to read as numbers, with stray words as missing cells."},
-    {"missing", &option_choice, AT(columns.missing), "POLICY", "fill",
-     .help = "What a missing CSV cell does: it takes the mean or a category of its own, stops the job, or "
-             "drops its row.",
-     CHOICES("fill", "error", "drop")},
-    {"index_base", &option_choice, AT(columns.index_base), "BASE", "auto",
-     .help = "The first LIBSVM index; auto is 0 if any shard uses it.", CHOICES("auto", "0", "1")},
-    {0},
-};
-
 const option_t job_solver_rows[] = {
     {"method", &option_choice, AT(fit.method), "METHOD", "auto",
      .help = "The solver; auto is dave-qn, or dave-rpg when l1 is above 0.",
@@ -110,20 +68,6 @@ const option_t job_solver_rows[] = {
      .above_min = true},
     {"max_seconds", &option_seconds, AT(max_seconds), "SECONDS", "0",
      .help = "Stop with the best model after solving for this long; 0 is no limit.", .max = LONGEST_SECONDS},
-    {0},
-};
-
-const option_t job_cluster_rows[] = {
-    {"name", &option_text, AT(name), "NAME", .help = "A name to find the job by.", .check = check_job_name},
-    {"dataset", &option_text, AT(dataset), "NAME", "default",
-     .help = "Train on the workers that were started with this dataset.", .check = check_name},
-    {"shards", &option_integer, AT(shards), "N", "auto",
-     .help = "Start once this many different shards are present; auto takes those that are.", .max = 100000,
-     .automatic = true},
-    {"shard_timeout", &option_seconds, AT(shard_timeout), "SECONDS", "600",
-     .help = "How long to wait for a lost shard.", .max = LONGEST_SECONDS},
-    {"on_lost_shard", &option_choice, AT(on_lost_shard), "POLICY", "fail",
-     .help = "What to do when a lost shard does not return in time.", CHOICES("fail", "continue")},
     {0},
 };
 

@@ -18,15 +18,6 @@ model_t *model_of_point(const schema_t *schema, const double *point, err_t *err)
     return model;
 }
 
-model_t *model_new(const schema_t *schema, const double *point)
-{
-    model_t *model = must_alloc(1, sizeof *model);
-    model->schema = schema_copy(schema);
-    model->point = must_copy(point, point_size(schema), sizeof *point);
-    model->intercept = true;
-    return model;
-}
-
 void model_destroy(model_t *model)
 {
     if (!model)

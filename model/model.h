@@ -4,19 +4,19 @@
 
 #include "data/schema/schema.h"
 #include "model/loss/loss.h"
+#include "model/penalty.h"
 
 enum { MODEL_FORMAT = 1 };
 
 typedef struct {
     schema_t *schema;
-    double l2, l1;
+    penalty_t penalty;
     bool intercept;
     double *point;    /* for each output: the weights of all features, then the intercept (0 without one) */
     json_t *training; /* an object on how it was fitted, saved under "training"; may be NULL */
 } model_t;
 
 model_t *model_of_point(const schema_t *schema, const double *point, err_t *err); /* copies both */
-model_t *model_new(const schema_t *schema, const double *point); /* the same, but ends the process */
 void model_destroy(model_t *model);
 
 /* JSON text. False when memory runs out, and `out` is then as it was. */

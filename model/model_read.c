@@ -176,8 +176,8 @@ static bool read_keys(model_t *model, const json_t *json, const weights_t *weigh
     if (features && json_number_value(features) != (double)weights->features)
         return err_fail(err, "`features` does not match the %zu weights in each row", weights->features);
     model->training = json_is_object(training) ? json_incref(training) : NULL;
-    return read_penalty(json, "l2", true, &model->l2, err) &&
-           read_penalty(json, "l1", false, &model->l1, err) &&
+    return read_penalty(json, "l2", true, &model->penalty.l2, err) &&
+           read_penalty(json, "l1", false, &model->penalty.l1, err) &&
            (model->schema = schema_from_json(json, weights->features, loss_label_domain, err)) &&
            read_intercepts(model, json, weights->rows, err);
 }

@@ -89,8 +89,9 @@ static json_t *describe(const model_t *model)
 {
     json_t *json =
         json_pack("{sisssfsfsbsI}", "format", MODEL_FORMAT, "loss", loss_of_schema(model->schema)->name, "l2",
-                  isfinite(model->l2) ? model->l2 : 0, "l1", isfinite(model->l1) ? model->l1 : 0,
-                  "fit_intercept", model->intercept, "features", (json_int_t)schema_features(model->schema));
+                  isfinite(model->penalty.l2) ? model->penalty.l2 : 0, "l1",
+                  isfinite(model->penalty.l1) ? model->penalty.l1 : 0, "fit_intercept", model->intercept,
+                  "features", (json_int_t)schema_features(model->schema));
     if (json && schema_to_json(model->schema, json) &&
         (!model->training || json_object_set(json, "training", model->training) == 0))
         return json;

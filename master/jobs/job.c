@@ -90,6 +90,16 @@ void job_refresh_report(job_t *job)
     job->report = report;
 }
 
+/* This overrides any outcome, since an older model must not pass for the one that the report describes. */
+static void fail_without_model(job_t *job, const err_t *cause)
+{
+    set_best(job, NULL);
+    forget_measures(&job->report);
+    job->outcome = "failed";
+    job->cause = *cause;
+    run_halt(job->run);
+}
+
 void job_refresh_best(job_t *job)
 {
     job_refresh_report(job);
@@ -98,10 +108,14 @@ void job_refresh_best(job_t *job)
     bool stopped_early = job->report.status != FIT_RUNNING && !job->best;
     if (!job->run_checked && !stopped_early)
         return;
-    set_best(job, model_new(run_schema(job->run), run_point(job->run)));
-    job->best->l2 = job->report.l2;
-    job->best->l1 = job->options->fit.l1;
-    job->best->intercept = job->options->fit.intercept;
+    err_t err;
+    model_t *best = run_model(job->run, &err);
+    if (!best) {
+        fail_without_model(job, &err);
+        return;
+    }
+    set_best(job, best);
+    best->penalty.l2 = job->report.l2;
     writer_release(&job->start_model);
 }
 

@@ -390,9 +390,9 @@ const fit_report_t *run_report(const run_t *run)
     return run->busy ? &run->report : fit_report(run->fit);
 }
 
-const double *run_point(const run_t *run)
+model_t *run_model(const run_t *run, err_t *err)
 {
-    return fit_point(run->fit);
+    return fit_model(run->fit, err);
 }
 
 double run_seconds(const run_t *run)

@@ -37,7 +37,7 @@ const err_t *run_failure(const run_t *run); /* or NULL */
 
 const schema_t *run_schema(const run_t *run);     /* NULL until it is settled */
 const fit_report_t *run_report(const run_t *run); /* NULL until the fit starts */
-const double *run_point(const run_t *run);        /* once there is a report, when the run is not busy */
+model_t *run_model(const run_t *run, err_t *err); /* once there is a report, when the run is not busy */
 double run_seconds(const run_t *run);
 
 #endif

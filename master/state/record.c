@@ -37,8 +37,8 @@ static void write_model(const model_t *model, writer_t *out)
     writer_release(&schema);
     if (!model)
         return;
-    put_f64(out, model->l2);
-    put_f64(out, model->l1);
+    put_f64(out, model->penalty.l2);
+    put_f64(out, model->penalty.l1);
     put_u8(out, model->intercept);
     put_f64s(out, model->point, point_size(model->schema));
 }
@@ -47,10 +47,10 @@ static void write_model(const model_t *model, writer_t *out)
 static bool read_numbers(model_t *model, reader_t *in, err_t *err)
 {
     size_t size = point_size(model->schema);
-    model->l2 = get_f64(in);
-    model->l1 = get_f64(in);
+    model->penalty.l2 = get_f64(in);
+    model->penalty.l1 = get_f64(in);
     model->intercept = get_u8(in) != 0;
-    in->failed |= !isfinite(model->l2) || !isfinite(model->l1);
+    in->failed |= !isfinite(model->penalty.l2) || !isfinite(model->penalty.l1);
     if (!reader_has(in, size, sizeof(double)))
         return true;
     model->point = try_alloc(size, sizeof(double), err);

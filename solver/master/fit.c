@@ -410,8 +410,7 @@ model_t *fit_model(const fit_t *fit, err_t *err)
     model_t *model = model_of_point(fit->schema, fit->point, err);
     if (!model)
         return NULL;
-    model->l2 = fit->report.l2;
-    model->l1 = fit->settings->l1;
+    model->penalty = (penalty_t){fit->report.l2, fit->settings->l1};
     model->intercept = fit->problem.intercept;
     return model;
 }

@@ -39,13 +39,14 @@ START_TEST(a_model_round_trips_and_is_plain_json)
     for (size_t i = 0; i < size; i++)
         point[i] = i % 7 ? (random_uniform(&random) - 0.5) * pow(10, (double)(i % 600) - 300) : (double)i;
     model_t *model = model_of_point(schema, point, &(err_t){0});
-    model->l2 = 0.1;
+    model->penalty.l2 = 0.1;
     model->intercept = false;
     model->training = json_pack("{sfs[i]}", "passes", 3.0, "weights", 1);
     const char *text = text_of(model);
     model_t *loaded = parsed(text);
     ck_assert_mem_eq(loaded->point, point, size * sizeof *point);
-    ck_assert(loaded->l2 == 0.1 && !loaded->intercept && json_equal(loaded->training, model->training));
+    ck_assert(loaded->penalty.l2 == 0.1 && !loaded->intercept &&
+              json_equal(loaded->training, model->training));
     ck_assert(strcmp(text_of(loaded), text) == 0);
     assert_contains(text, _i ? "\"classes\": [\"a\", \"b\", \"weights\"]" : "\"classes\": [-1, 0.5, 3]");
 
@@ -66,7 +67,7 @@ START_TEST(the_saved_samples_of_format_1_load)
     err_t err;
     model_t *model = model_load(keep_text(must_format("%s/model-1-csv.json", formats)), &err);
     ck_assert_msg(model, "%s", err.message);
-    ck_assert(model->l2 == 0.25 && model->point[1] == -0.75 && model->point[4] == 0.125);
+    ck_assert(model->penalty.l2 == 0.25 && model->point[1] == -0.75 && model->point[4] == 0.125);
     ck_assert_str_eq(stream_rows(write_text("b", "town,size,w,sold\nOslo,big,2,yes\n,3,1,no\n"),
                                  model->schema, (read_options_t){0}, true),
                      "yes*2: 4.5 1 0 0\nno*1: 3 0 0 1\nfilled 1 missing cell with the mean from training\n");

@@ -1,0 +1,20 @@
+/* The job options that say what the columns mean. */
+#include "config/job_rows.h"
+
+const option_t job_column_rows[] = {
+    {"label", &option_text, AT(columns.label), "COLUMN",
+     .help = "The CSV column to predict, by name or by number from 1."},
+    {"weight", &option_text, AT(columns.weight), "COLUMN", .help = "The CSV column of row weights."},
+    {"ignore", &option_names, AT(columns.ignore), "COLUMN,...", .help = "CSV columns to leave out."},
+    {"categorical", &option_names, AT(columns.categorical), "COLUMN,...",
+     .help = "CSV columns that become one indicator for each value, whatever they look like."},
+    {"numeric", &option_names, AT(columns.numeric), "COLUMN,...",
+     .help = "CSV columns to read as numbers, with stray words as missing cells."},
+    {"missing", &option_choice, AT(columns.missing), "POLICY", "fill",
+     .help = "What a missing CSV cell does: it takes the mean or a category of its own, stops the job, or "
+             "drops its row.",
+     CHOICES("fill", "error", "drop")},
+    {"index_base", &option_choice, AT(columns.index_base), "BASE", "auto",
+     .help = "The first LIBSVM index; auto is 0 if any shard uses it.", CHOICES("auto", "0", "1")},
+    {0},
+};
