@@ -128,7 +128,7 @@ static const char *scan_exponent(const char *text, long *exponent)
     return at;
 }
 
-const char *decimal_scan(const char *text, char point, double *value, uint64_t *digits)
+const char *decimal_scan(const char *text, char point, double *value)
 {
     bool negative = *text == '-', overflow = false;
     text += negative || *text == '+';
@@ -147,33 +147,14 @@ const char *decimal_scan(const char *text, char point, double *value, uint64_t *
     double size = overflow ? compose_long(text, last, exponent) : compose(mantissa, (int)exponent);
     if (isinf(size))
         return NULL;
-    *digits |= overflow || labs(exponent) > DECIMAL_EXACT_POWER ? UINT64_MAX : mantissa;
     *value = negative ? -size : size;
     return end;
 }
 
 bool decimal_parse(const char *text, double *value)
 {
-    uint64_t digits = 0;
-    const char *end = decimal_scan(text, '.', value, &digits);
+    const char *end = decimal_scan(text, '.', value);
     return end && !*end;
-}
-
-/* The number lies on the finest decimal grid on which its digits stay below DECIMAL_FLOAT_DIGITS. */
-double decimal_restore(float rounded)
-{
-    double size = fabs((double)rounded);
-    int places = 0;
-    if (size < DECIMAL_FLOAT_DIGITS) {
-        if (size == (int32_t)size)
-            return rounded;
-        while (places < DECIMAL_EXACT_POWER && size * decimal_powers[places + 1] < DECIMAL_FLOAT_DIGITS)
-            places++;
-        return rint(rounded * decimal_powers[places]) / decimal_powers[places];
-    }
-    while (places < DECIMAL_EXACT_POWER && size / decimal_powers[places] >= DECIMAL_FLOAT_DIGITS)
-        places++;
-    return rint(rounded / decimal_powers[places]) * decimal_powers[places];
 }
 
 /* 17 or 18 leading digits of a positive number, which is near digits * 10^exponent. */

@@ -9,8 +9,6 @@
 enum {
     DECIMAL_SIZE = 32,        /* room for any formatted number and its NUL */
     DECIMAL_EXACT_POWER = 22, /* the last power of ten that is a double */
-    /* A float keeps every digit of a number whose digits, read as an integer, are below this. */
-    DECIMAL_FLOAT_DIGITS = 1 << 23,
 };
 
 extern const double decimal_powers[DECIMAL_EXACT_POWER + 1];
@@ -21,16 +19,12 @@ static inline bool decimal_is_digit(char c)
 }
 
 /* Reads a finite number with `point` as its decimal mark, and returns its end or NULL. Some byte that cannot
- * be part of a number must follow. Its digits are ORed into `digits`, to compare with DECIMAL_FLOAT_DIGITS.
- */
-const char *decimal_scan(const char *text, char point, double *value, uint64_t *digits);
+ * be part of a number must follow. */
+const char *decimal_scan(const char *text, char point, double *value);
 bool decimal_parse(const char *text, double *value); /* the whole string, with "." */
 
 /* mantissa * 10^exponent, correctly rounded. */
 double decimal_compose(uint64_t mantissa, int exponent);
-
-/* The double that was read, given the float that kept its digits. */
-double decimal_restore(float rounded);
 
 /* Writes a short text that reads back as the finite `value`, and returns its length. */
 size_t decimal_format(double value, char text[DECIMAL_SIZE]);

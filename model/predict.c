@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "common/alloc.h"
+#include "data/store/entries.h"
 #include "data/stream.h"
 
 typedef struct {
@@ -13,22 +14,16 @@ typedef struct {
     void *context;
 } scorer_t;
 
-static double value_at(const block_t *block, size_t at)
-{
-    return block->single ? ((const float *)block->values)[at] : ((const double *)block->values)[at];
-}
-
 static void score_row(const scorer_t *scorer, const block_t *block, size_t row)
 {
     size_t outputs = scorer->outputs;
-    size_t first = block->starts ? block->starts[row] : row * block->stride;
-    size_t count = block->starts ? block->starts[row + 1] - first : block->columns;
+    row_entries_t entries = block_entries(block, row);
     double *restrict scores = scorer->scores, sum = 0;
     memcpy(scores, scorer->weights + scorer->features * outputs, outputs * sizeof *scores);
-    for (size_t i = 0; i < count; i++) {
-        size_t feature = (block->starts ? block->indices[first + i] : i) + (size_t)block->shift;
+    for (size_t i = 0; i < entries.count; i++) {
+        size_t feature = (size_t)block_feature(block, entries, i);
         const double *restrict weights = scorer->weights + feature * outputs;
-        double value = value_at(block, first + i);
+        double value = block_entry(block, row, i);
         if (outputs == 1) {
             sum += value * weights[0];
         } else if (value != 0) {

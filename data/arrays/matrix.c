@@ -35,19 +35,9 @@ static bool start(matrix_loader_t *loader, source_set_t *loaded, const char *for
     return true;
 }
 
-static size_t value_size(const block_t *block)
+static void set_value(void *values, value_form_t form, size_t at, double value)
 {
-    return block->single ? sizeof(float) : sizeof(double);
-}
-
-static double value_at(const block_t *block, size_t at)
-{
-    return element_at((elements_t){block->values, block->single ? ELEMENT_FLOAT : ELEMENT_DOUBLE}, at);
-}
-
-static void set_value(void *values, bool single, size_t at, double value)
-{
-    if (single)
+    if (form == VALUES_FLOAT)
         ((float *)values)[at] = (float)value;
     else
         ((double *)values)[at] = value;
@@ -59,7 +49,7 @@ static bool all_finite(const block_t *block, size_t first, size_t count)
     const float *floats = block->values;
     const double *doubles = block->values;
     double sum = 0;
-    if (block->single) {
+    if (block->form == VALUES_FLOAT) {
 #pragma omp simd reduction(+ : sum)
         for (size_t i = first; i < first + count; i++)
             sum += floats[i] * 0;
@@ -83,10 +73,10 @@ static bool check_values(const block_t *block, size_t row, err_t *err)
     if (all_finite(block, first, count))
         return true;
     size_t at = first;
-    while (isfinite(value_at(block, at)))
+    while (isfinite(block_stored(block, block->form, at)))
         at++;
     return err_fail(err, "column %zu is %s", block->starts ? block->indices[at] : at - first,
-                    fault_of(value_at(block, at)));
+                    fault_of(block_stored(block, block->form, at)));
 }
 
 static bool check_label_and_weight(const matrix_rows_t *rows, size_t row, err_t *err)
@@ -99,7 +89,7 @@ static bool check_label_and_weight(const matrix_rows_t *rows, size_t row, err_t 
 
 static void hash_block(segment_t *segment, const block_t *block)
 {
-    size_t size = value_size(block);
+    size_t size = form_size(block->form);
     if (block->starts) {
         segment_hash(segment, block->starts, (block->rows + 1) * sizeof *block->starts);
         segment_hash(segment, block->indices, block->starts[block->rows] * sizeof *block->indices);
@@ -119,7 +109,7 @@ static bool add_block(matrix_loader_t *loader, const block_t *block, size_t firs
     for (size_t row = 0; row < block->rows; row++)
         if (!check_values(block, row, err) || !check_label_and_weight(rows, first + row, err))
             return source_blame_line(loader->source, first + row, err);
-    packed_block_t packed = {*block, .precision = block->single ? STORED_EXACT : STORED_DOUBLE};
+    packed_block_t packed = {*block, NULL};
     segment_t segment = {
         .rows = block->rows, .block_count = 1, .first_line = first, .width = loader->columns};
     if (!(segment.blocks = arena_copy(loader->arena, &packed, sizeof packed, err)))
@@ -137,9 +127,9 @@ static bool add_block(matrix_loader_t *loader, const block_t *block, size_t firs
 }
 
 /* Integers of up to 16 bits are exact as floats. */
-static bool fits_floats(element_type_t type)
+static value_form_t form_for(element_type_t type)
 {
-    return type == ELEMENT_FLOAT || element_size(type) <= sizeof(int16_t);
+    return type == ELEMENT_FLOAT || element_size(type) <= sizeof(int16_t) ? VALUES_FLOAT : VALUES_DOUBLE;
 }
 
 static const void *element_address(elements_t elements, size_t at)
@@ -159,12 +149,12 @@ static bool check_elements(elements_t elements, size_t count, const char *what, 
 static const void *copy_dense(arena_t *arena, const dense_matrix_t *matrix, const block_t *block,
                               size_t first, err_t *err)
 {
-    void *copy = arena_take(arena, block->rows * block->columns * value_size(block), err);
+    void *copy = arena_take(arena, block->rows * block->columns * form_size(block->form), err);
     for (size_t top = 0; copy && top < block->rows; top += TILE_ROWS) {
         for (size_t column = 0; column < block->columns; column++) {
             for (size_t row = top; row < min_size(top + TILE_ROWS, block->rows); row++) {
                 size_t at = (first + row) * matrix->row_step + column * matrix->column_step;
-                set_value(copy, block->single, row * block->columns + column, element_at(matrix->values, at));
+                set_value(copy, block->form, row * block->columns + column, element_at(matrix->values, at));
             }
         }
     }
@@ -189,7 +179,7 @@ bool load_dense(source_set_t *loaded, const dense_matrix_t *matrix, const matrix
     size_t in_place = dense_rows_in_place(matrix), most = SEGMENT_VALUES / (matrix->columns + 1) + 1;
     for (size_t first = 0, end; first < matrix->rows; first = end) {
         end = min_size(first + most, first < in_place ? in_place : matrix->rows);
-        block_t block = {end - first, fits_floats(matrix->values.type), .columns = matrix->columns};
+        block_t block = {end - first, form_for(matrix->values.type), .columns = matrix->columns};
         block.stride = first < in_place ? matrix->row_step : matrix->columns;
         block.values = first < in_place ? element_address(matrix->values, first * matrix->row_step)
                                         : copy_dense(loader.arena, matrix, &block, first, err);
@@ -244,10 +234,10 @@ static bool check_sparse_row(matrix_loader_t *loader, const sparse_matrix_t *mat
 
 static const void *copy_values(arena_t *arena, elements_t values, size_t first, size_t count, err_t *err)
 {
-    bool single = fits_floats(values.type);
-    void *copy = arena_take(arena, count * (single ? sizeof(float) : sizeof(double)), err);
+    value_form_t form = form_for(values.type);
+    void *copy = arena_take(arena, count * form_size(form), err);
     for (size_t i = 0; copy && i < count; i++)
-        set_value(copy, single, i, element_at(values, first + i));
+        set_value(copy, form, i, element_at(values, first + i));
     return copy;
 }
 
@@ -270,7 +260,7 @@ static bool add_sparse(matrix_loader_t *loader, const sparse_matrix_t *matrix, s
 {
     size_t base = start_of(matrix, first), count = start_of(matrix, end) - base;
     bool padded = is_padded(matrix, end);
-    block_t block = {end - first, .single = fits_floats(matrix->values.type)};
+    block_t block = {end - first, .form = form_for(matrix->values.type)};
     block.starts = copy_positions(loader->arena, matrix->starts, first, block.rows + 1, base, err);
     block.indices = padded && element_size(matrix->indices.type) == sizeof(uint32_t)
                         ? element_address(matrix->indices, base)

@@ -44,7 +44,7 @@ static bool read_text(table_loader_t *loader, size_t position, const char *text,
     put_u32(key, (uint32_t)position);
     cell_trim(text, size, key);
     const char *word = (const char *)key->data + sizeof(uint32_t);
-    if (cell_number(word, '.', true, &cell->value, &(uint64_t){0})) {
+    if (cell_number(word, '.', true, &cell->value)) {
         cell->kind = CELL_NUMBER;
         return true;
     }

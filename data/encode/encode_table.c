@@ -1,19 +1,15 @@
 /* Encodes a table a block at a time: first the rows to keep with their targets and weights, then the
- * features. For a view, the features must lie side by side in the schema's order, with their gaps filled. */
-#include <float.h>
-#include <math.h>
+ * features. Those are a view of the cells where they are all numbers, and otherwise a copy. */
 #include <strings.h>
 
 #include "common/alloc.h"
 #include "common/machine.h"
-#include "data/encode/binding.h"
 #include "data/encode/encode_table.h"
+#include "data/encode/table_view.h"
 
 enum {
     SHORTEST_RUNS = 32,       /* when dropped rows leave shorter runs on average, a copy is faster */
     COPY_VALUES = 1 << 14,    /* expanded at a time; they stay in the cache */
-    SPREAD_ROWS = 256,        /* enough to show a column's spread */
-    FILL_SPREADS = 32,        /* a mean within so many spreads of 0 loses nothing that matters as a float */
     UNCHECKED_COPY = 4 << 20, /* too few bytes to be worth asking the system how much is free */
 };
 
@@ -31,8 +27,8 @@ typedef struct {
     uint32_t *kept; /* rows of the block */
     size_t kept_count;
     double *targets, *weights;
-    bool has_gaps, has_words; /* among the features of those rows */
-    double *fills;            /* for each feature column */
+    size_t gaps; /* among the features of those rows */
+    bool has_words;
 } coder_t;
 
 /* A spreadsheet respells true and false when it saves a file. */
@@ -81,7 +77,7 @@ static bool read_target(const coder_t *coder, size_t row, double *target, err_t 
 {
     size_t position = coder->binding.label.position;
     if (grid_kind(&coder->grid, row, position) == CELL_NUMBER)
-        return encoding_target(coder->schema, grid_number(&coder->grid, row, position), target, err);
+        return encoding_target(coder->schema, grid_value(&coder->grid, row, position), target, err);
     *target = (double)meaning_of(coder, row, position);
     if (*target >= 0)
         return true;
@@ -139,7 +135,7 @@ static bool admit_row(coder_t *coder, size_t row, err_t *err)
                         name_shown(odd.stray->column->name).text,
                         grid_shown(&coder->grid, row, odd.stray->position).text);
     encoding->filled += odd.filled;
-    coder->has_gaps |= odd.filled > 0;
+    coder->gaps += odd.filled;
     coder->has_words |= odd.words;
     size_t at = coder->kept_count++;
     coder->kept[at] = (uint32_t)row;
@@ -156,8 +152,8 @@ static bool choose_rows(coder_t *coder, err_t *err)
     free(coder->kept);
     if (!(coder->kept = try_resize(NULL, rows, sizeof *coder->kept, err)))
         return false;
-    coder->kept_count = 0;
-    coder->has_gaps = coder->has_words = false;
+    coder->kept_count = coder->gaps = 0;
+    coder->has_words = false;
     if (!(coder->targets = arena_take(arena, rows * sizeof(double), err)) ||
         (coder->binding.weight.column && !(coder->weights = arena_take(arena, rows * sizeof(double), err))))
         return false;
@@ -165,104 +161,6 @@ static bool choose_rows(coder_t *coder, err_t *err)
         if (!admit_row(coder, row, err))
             return source_blame_row(coder->source, coder->grid.segment, coder->grid.first_row + row, err);
     return true;
-}
-
-/* In large data held as floats, a mean is rounded too if that is negligible beside the column's spread. */
-static double fill_for(const coder_t *coder, bound_t bound)
-{
-    const block_t *block = &coder->grid.stored->block;
-    double mean = bound.column->mean, spread = 0;
-    if (!block->single || !coder->source->large || fabs(mean) > FLT_MAX)
-        return mean;
-    for (size_t row = 0; row < min_size(block->rows, SPREAD_ROWS); row++)
-        if (grid_kind(&coder->grid, row, bound.position) == CELL_NUMBER)
-            spread = fmax(spread, fabs(grid_value(&coder->grid, row, bound.position) - mean));
-    return fabs(mean) <= FILL_SPREADS * spread ? (float)mean : mean;
-}
-
-/* False if some fill does not fit in the block's own values. */
-static bool choose_fills(coder_t *coder)
-{
-    bool fit = true;
-    for (size_t i = 0; coder->has_gaps && i < coder->binding.count; i++) {
-        bound_t bound = coder->binding.features[i];
-        if (!coder->grid.segment->mixed[bound.position])
-            continue;
-        coder->fills[i] = fill_for(coder, bound);
-        fit &= !coder->grid.stored->block.single || (float)coder->fills[i] == coder->fills[i];
-    }
-    return fit;
-}
-
-static bool features_in_order(const coder_t *coder)
-{
-    const bound_t *features = coder->binding.features;
-    for (size_t i = 1; i < coder->binding.count; i++)
-        if (grid_place(&coder->grid, features[i].position) !=
-            grid_place(&coder->grid, features[0].position) + i)
-            return false;
-    return true;
-}
-
-static bool move_cells(const grid_t *grid, const uint32_t *places, err_t *err)
-{
-    const block_t *block = &grid->stored->block;
-    size_t size = block->single ? sizeof(float) : sizeof(double), bytes = block->stride * size;
-    char *old = try_alloc(bytes, 1, err), *cells = (char *)block->values;
-    if (!old)
-        return false;
-    for (size_t row = 0; row < block->rows; row++, cells += bytes) {
-        memcpy(old, cells, bytes);
-        for (size_t column = 0; column < block->stride; column++) {
-            char *to = cells + places[column] * size, *from = old + grid_place(grid, column) * size;
-            if (block->single)
-                memcpy(to, from, sizeof(float));
-            else
-                memcpy(to, from, sizeof(double));
-        }
-    }
-    free(old);
-    return true;
-}
-
-static bool bring_features_first(coder_t *coder, err_t *err)
-{
-    packed_block_t *stored = coder->grid.stored;
-    size_t width = stored->block.stride;
-    uint32_t *places = try_alloc(width, sizeof *places, err), next = 0;
-    if (!places)
-        return false;
-    for (size_t column = 0; column < width; column++)
-        places[column] = UINT32_MAX;
-    for (size_t i = 0; i < coder->binding.count; i++)
-        places[coder->binding.features[i].position] = next++;
-    for (size_t column = 0; column < width; column++)
-        if (places[column] == UINT32_MAX)
-            places[column] = next++;
-    if (!move_cells(&coder->grid, places, err)) {
-        free(places);
-        return false;
-    }
-    free(stored->places);
-    stored->places = places;
-    return true;
-}
-
-static void fill_gaps(const coder_t *coder)
-{
-    const block_t *block = &coder->grid.stored->block;
-    for (size_t row = 0; row < block->rows; row++) {
-        for (size_t i = 0; i < coder->binding.count; i++) {
-            size_t position = coder->binding.features[i].position;
-            if (grid_kind(&coder->grid, row, position) != CELL_MISSING)
-                continue;
-            size_t at = row * block->stride + grid_place(&coder->grid, position);
-            if (block->single)
-                ((float *)block->values)[at] = (float)coder->fills[i];
-            else
-                ((double *)block->values)[at] = coder->fills[i];
-        }
-    }
 }
 
 static bool append_block(const coder_t *coder, block_t block, size_t first_kept, err_t *err)
@@ -291,34 +189,27 @@ static bool note_origins(const coder_t *coder, err_t *err)
 }
 
 /* False if the block has to be copied instead. */
-static bool can_view(const coder_t *coder, bool fills_fit)
+static bool can_view(const coder_t *coder, const table_view_t *view)
 {
     size_t runs = 0;
     for (size_t first = 0; first < coder->kept_count; first = run_end(coder, first))
         runs++;
-    if (!coder->binding.all_numbers || coder->binding.count == 0 || coder->has_words || !fills_fit)
+    if (!coder->binding.all_numbers || coder->binding.count == 0 || coder->has_words)
         return false;
     if (runs > 1 && runs * SHORTEST_RUNS > coder->kept_count)
         return false;
-    return coder->encoding->may_rearrange || (features_in_order(coder) && !coder->has_gaps);
+    return table_view_is_possible(view, coder->encoding->may_rearrange);
 }
 
-static bool append_view(coder_t *coder, err_t *err)
+static bool append_view(const coder_t *coder, const table_view_t *view, err_t *err)
 {
-    if (!features_in_order(coder) && !bring_features_first(coder, err))
+    if (!table_view_arrange(view, err))
         return false;
-    if (coder->has_gaps)
-        fill_gaps(coder);
-    const block_t *whole = &coder->grid.stored->block;
-    size_t size = whole->single ? sizeof(float) : sizeof(double);
-    size_t place = grid_place(&coder->grid, coder->binding.features->position);
     for (size_t first = 0, end; first < coder->kept_count; first = end) {
-        block_t block = *whole;
+        block_t block;
         end = run_end(coder, first);
-        block.rows = end - first;
-        block.columns = coder->binding.count;
-        block.values = (const char *)whole->values + (coder->kept[first] * whole->stride + place) * size;
-        if (!append_block(coder, block, first, err))
+        if (!table_view_rows(view, coder->kept[first], end - first, &coder->encoding->packer, &block, err) ||
+            !append_block(coder, block, first, err))
             return false;
     }
     return true;
@@ -330,7 +221,7 @@ static ptrdiff_t category_of(const coder_t *coder, size_t row, bound_t bound)
     cell_kind_t kind = bound_kind(&coder->grid, row, bound);
     char text[DECIMAL_SIZE] = MISSING_CATEGORY;
     if (kind == CELL_NUMBER)
-        decimal_format(grid_number(&coder->grid, row, bound.position), text);
+        decimal_format(grid_value(&coder->grid, row, bound.position), text);
     ptrdiff_t category =
         kind == CELL_WORD ? meaning_of(coder, row, bound.position) : dict_find_text(values, text);
     if (category < 0 && coder->encoding->unseen++ == 0)
@@ -353,7 +244,7 @@ static size_t expand_row(const coder_t *coder, size_t row, uint32_t *indices, do
         else if (grid_kind(&coder->grid, row, bound.position) == CELL_NUMBER)
             values[count] = grid_value(&coder->grid, row, bound.position);
         else
-            values[count] = coder->fills[i];
+            values[count] = bound.column->mean;
         indices[count] = (uint32_t)(bound.column->first + (size_t)category);
         count += values[count] != 0;
     }
@@ -418,8 +309,8 @@ static bool add_segment(coder_t *coder, const segment_t *segment, err_t *err)
         coder->grid.stored = &segment->blocks[i];
         if (!choose_rows(coder, err) || !note_origins(coder, err))
             return false;
-        bool fills_fit = choose_fills(coder);
-        if (can_view(coder, fills_fit) ? !append_view(coder, err) : !append_copy(coder, err))
+        table_view_t view = {&coder->grid, &coder->binding, coder->mixed, coder->mixed_count, coder->gaps};
+        if (can_view(coder, &view) ? !append_view(coder, &view, err) : !append_copy(coder, err))
             return false;
         coder->grid.first_row += segment->blocks[i].block.rows;
     }
@@ -429,8 +320,7 @@ static bool add_segment(coder_t *coder, const segment_t *segment, err_t *err)
 static bool start_coder(coder_t *coder, err_t *err)
 {
     const binding_t *binding = &coder->binding;
-    if (!(coder->fills = try_alloc(binding->count, sizeof *coder->fills, err)) ||
-        !(coder->mixed = try_alloc(binding->count, sizeof *coder->mixed, err)) ||
+    if (!(coder->mixed = try_alloc(binding->count, sizeof *coder->mixed, err)) ||
         !(coder->columns = try_alloc(coder->source->columns.count, sizeof(schema_column_t *), err)))
         return false;
     for (size_t i = 0; i < binding->count; i++)
@@ -443,6 +333,7 @@ static bool start_coder(coder_t *coder, err_t *err)
 bool encode_table(encoding_t *encoding, row_source_t *source, const schema_t *schema, err_t *err)
 {
     coder_t coder = {encoding, source, .schema = schema};
+    encoding->packer.may_scale = source->large;
     bool ok = binding_make(&coder.binding, source, schema, encoding->mode, err) && start_coder(&coder, err);
     for (size_t i = 0; ok && i < source->segment_count; i++)
         ok = add_segment(&coder, &source->segments[i], err);
@@ -450,7 +341,6 @@ bool encode_table(encoding_t *encoding, row_source_t *source, const schema_t *sc
     free(coder.meanings);
     free(coder.mixed);
     free(coder.kept);
-    free(coder.fills);
     free(coder.columns);
     return ok;
 }

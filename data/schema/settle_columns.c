@@ -45,8 +45,7 @@ static bool looks_like_date(const char *word)
 static bool looks_like_other_number(const char *word)
 {
     double number;
-    uint64_t digits = 0;
-    return cell_number(word, '.', true, &number, &digits) || cell_number(word, ',', true, &number, &digits);
+    return cell_number(word, '.', true, &number) || cell_number(word, ',', true, &number);
 }
 
 /* A number with a sign of currency, a unit or brackets, as in $12, 12.5% or 12 kg. */

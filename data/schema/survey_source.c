@@ -20,6 +20,7 @@ typedef struct {
     size_t label;
     ptrdiff_t weight;
     spot_t *first_words, first_negative;
+    bool *excepted;      /* for each place in a row: the tile has an exception there */
     double *word_masses; /* for each word of the segment; -1 until a row that is used has it */
 
     grid_t grid;
@@ -115,19 +116,34 @@ static void add_number(surveyor_t *surveyor, size_t row, size_t position, double
     column->numbers++;
     column->sum += label ? 0 : value;
     if (!column->many_numbers || (label && !column->fractional))
-        survey_add_number(column, grid_number(&surveyor->grid, row, position), amount);
+        survey_add_number(column, grid_value(&surveyor->grid, row, position), amount);
     if (label && !surveyor->first_negative.segment && value < 0)
         surveyor->first_negative = spot_of(surveyor, row);
+}
+
+/* Of a column that has only numbers in the tile, and no exception. */
+static double sum_tile(const surveyor_t *surveyor, size_t place)
+{
+    const block_t *block = &surveyor->grid.stored->block;
+    double sum = 0;
+    for (size_t i = 0; i < surveyor->count; i++)
+        sum += block_stored(block, block->form, surveyor->rows[i] * block->stride + place);
+    return block->form == VALUES_SCALED ? sum / block_power(block, place) : sum;
+}
+
+static void mark_exceptions(surveyor_t *surveyor, exceptions_t exceptions, bool mark)
+{
+    for (const exception_t *exception = exceptions.first; exception != exceptions.end; exception++)
+        surveyor->excepted[exception->place] = mark;
 }
 
 static void add_column(surveyor_t *surveyor, size_t position)
 {
     survey_column_t *column = &surveyor->survey->columns[position];
-    if (column->role == ROLE_FEATURE && column->many_numbers && !surveyor->grid.segment->mixed[position]) {
-        double sum = 0;
-        for (size_t i = 0; i < surveyor->count; i++)
-            sum += grid_value(&surveyor->grid, surveyor->rows[i], position);
-        column->sum += sum;
+    size_t place = grid_place(&surveyor->grid, position);
+    if (column->role == ROLE_FEATURE && column->many_numbers && !surveyor->grid.segment->mixed[position] &&
+        !surveyor->excepted[place]) {
+        column->sum += sum_tile(surveyor, place);
         column->numbers += surveyor->count;
         return;
     }
@@ -153,9 +169,13 @@ static bool add_block(surveyor_t *surveyor, err_t *err)
             if (!admit_row(surveyor, row, err))
                 return source_blame_row(surveyor->source, surveyor->grid.segment,
                                         surveyor->grid.first_row + row, err);
+        exceptions_t exceptions =
+            block_exceptions(&surveyor->grid.stored->block, first, min_size(TILE, rows - first));
+        mark_exceptions(surveyor, exceptions, true);
         for (size_t column = 0; column < survey->column_count; column++)
             if (survey->columns[column].role == ROLE_FEATURE || column == surveyor->label)
                 add_column(surveyor, column);
+        mark_exceptions(surveyor, exceptions, false);
         survey->rows += surveyor->count;
     }
     return true;
@@ -214,11 +234,12 @@ static bool survey_table(survey_t *survey, row_source_t *source, const column_op
             surveyor.weight = (ptrdiff_t)i;
     if (!(surveyor.first_words = try_alloc(survey->column_count, sizeof *surveyor.first_words, err)))
         return false;
-    bool ok = true;
+    bool ok = (surveyor.excepted = try_alloc(survey->column_count, sizeof *surveyor.excepted, err)) != NULL;
     for (size_t i = 0; ok && i < source->segment_count; i++)
         ok = add_segment(&surveyor, &source->segments[i], err);
     name_places(&surveyor);
     free(surveyor.first_words);
+    free(surveyor.excepted);
     free(surveyor.word_masses);
     return ok;
 }

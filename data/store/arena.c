@@ -2,6 +2,7 @@
 
 #include <string.h>
 #include <sys/mman.h>
+#include <unistd.h>
 
 #include "common/alloc.h"
 #include "data/store/dataset.h"
@@ -10,7 +11,7 @@ enum {
     LINE = 64,               /* bytes in a cache line */
     SMALL_PAGES = 1 << 18,   /* the start of the first region, which is kept off huge pages */
     FIRST_REGION = 16 << 20, /* holds what one span of text usually becomes */
-    LATER_REGION = 64 << 20, /* large, so that few blocks are cut short by a region's end */
+    LATER_REGION = 64 << 20, /* large, so that few blocks have to move at a region's end */
     MARGIN = 32 << 20,       /* see add_region */
 };
 
@@ -44,7 +45,7 @@ static bool add_region(arena_t *arena, size_t needed, err_t *err)
     return true;
 }
 
-void *arena_extend(arena_t *arena, size_t size)
+static void *advance(arena_t *arena, size_t size)
 {
     arena->next += size;
     arena->left -= size;
@@ -56,10 +57,33 @@ void *arena_take(arena_t *arena, size_t size, err_t *err)
 {
     size_t gap = -(uintptr_t)arena->next % LINE;
     if (arena->regions && gap + size <= arena->left)
-        arena_extend(arena, gap);
+        advance(arena, gap);
     else if (!add_region(arena, size, err))
         return NULL;
-    return arena_extend(arena, size);
+    return advance(arena, size);
+}
+
+/* Gives back the region's pages after `end` and its padding. */
+static void shorten(region_t *region, const char *end)
+{
+    size_t page = (size_t)getpagesize(), needed = (size_t)(end - (char *)region) + BLOCK_PADDING;
+    size_t size = (needed + page - 1) / page * page;
+    if (size < region->size && munmap((char *)region + size, region->size - size) == 0)
+        region->size = size;
+}
+
+void *arena_grow(arena_t *arena, const void *last, size_t more, err_t *err)
+{
+    size_t size = (size_t)(arena->next - (const char *)last);
+    if (more <= arena->left)
+        return (char *)advance(arena, more) - size;
+    region_t *full = arena->regions;
+    if (!add_region(arena, 2 * size + more, err))
+        return NULL;
+    void *moved = memcpy(advance(arena, size + more), last, size);
+    arena->used -= size;
+    shorten(full, last);
+    return moved;
 }
 
 void *arena_copy(arena_t *arena, const void *data, size_t size, err_t *err)

@@ -14,10 +14,9 @@ typedef struct {
     bool exhausted; /* the system refused a region */
 } arena_t;
 
-/* Not zeroed. arena_take starts on a cache line. arena_extend continues the last allocation, and needs
- * `size` to be at most `left`. */
+/* Not zeroed. An allocation starts on a cache line. arena_grow lengthens the last one, which may move. */
 void *arena_take(arena_t *arena, size_t size, err_t *err);
-void *arena_extend(arena_t *arena, size_t size);
+void *arena_grow(arena_t *arena, const void *last, size_t more, err_t *err);
 void *arena_copy(arena_t *arena, const void *data, size_t size, err_t *err);
 
 void arena_reset(arena_t *arena); /* forgets the allocations but keeps a region for reuse */

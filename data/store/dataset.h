@@ -20,9 +20,24 @@ typedef struct row_numbering {
     void (*find)(const struct row_numbering *numbering, size_t position, size_t count, uint64_t *ids);
 } row_numbering_t;
 
+typedef enum {
+    VALUES_DOUBLE,
+    VALUES_FLOAT,
+    VALUES_SCALED, /* 32-bit integers; one divided by its power of ten is exactly the double that was read */
+} value_form_t;
+
+/* A value that its block's form cannot hold. A zero is stored in its place. */
+typedef struct {
+    uint32_t row, place; /* among the row's entries */
+    double value;
+} exception_t;
+
+enum { EXCEPTION_GROUP = 16 }; /* rows; most groups then have no exception, and their index is small */
+
+/* data/store/entries.h reads the values. No form rounds them. */
 typedef struct {
     size_t rows;
-    bool single;        /* the values are floats, not doubles */
+    value_form_t form;
     const void *values; /* all finite */
     ptrdiff_t shift;    /* dense column c, or sparse index c, is feature c + shift; at least -1 */
 
@@ -31,6 +46,13 @@ typedef struct {
 
     /* Sparse: row i is the entries from starts[i] up to starts[i + 1], with distinct indices in any order. */
     const uint32_t *starts, *indices;
+
+    /* Scaled: one power of ten for all, or in a dense block one for each column, with their reciprocals. */
+    double power;
+    const double *column_powers, *column_units; /* NULL, or followed by BLOCK_PADDING like the values */
+
+    const exception_t *exceptions;    /* by row; NULL if there are none */
+    const uint32_t *exception_starts; /* of each group of rows, and then the end */
 
     const double *targets; /* as target_kind_t describes */
     const double *weights; /* finite and not negative; NULL means all 1 */

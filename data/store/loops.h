@@ -6,12 +6,15 @@
 #include <stddef.h>
 #include <stdint.h>
 
+enum { MISFIT = INT32_MIN };
+
 typedef struct {
     bool (*all_floats)(const double *values, size_t count);
     void (*narrow)(const double *values, size_t count, float *floats);
-    /* floats[places[i] - shift] = values[i] */
-    void (*scatter)(const double *values, const uint32_t *places, size_t count, ptrdiff_t shift,
-                    float *floats);
+    /* Each value times its power of ten, which is `power` if `powers` is NULL; or MISFIT where that is no
+     * 32-bit integer that divides back to the value. Returns the number of those. */
+    size_t (*scale)(const double *values, size_t count, double power, const double *powers,
+                    int32_t *integers);
     /* XXH3's 128 bits. */
     void (*hash)(const void *data, size_t size, uint64_t hash[2]);
 } store_loops_t;

@@ -1,5 +1,7 @@
 #include "data/store/loops.h"
 
+#include <math.h>
+
 #define XXH_INLINE_ALL
 #include <xxhash.h>
 
@@ -19,20 +21,23 @@ static void narrow(const double *values, size_t count, float *floats)
         floats[i] = (float)values[i];
 }
 
-static void scatter(const double *values, const uint32_t *places, size_t count, ptrdiff_t shift,
-                    float *floats)
+static inline int32_t scale_one(double value, double power)
 {
-    enum { GROUP = 8 };
-    size_t i = 0;
-    for (; i + GROUP <= count; i += GROUP) {
-        float group[GROUP];
-        narrow(values + i, GROUP, group);
-        __asm__("" : "+m"(group)); /* loading them again is cheaper than taking the vector apart */
-        for (size_t k = 0; k < GROUP; k++)
-            floats[places[i + k] - shift] = group[k];
+    double whole =
+        (value * power + 0x1.8p52) - 0x1.8p52; /* rounds, in a way that every processor vectorises */
+    bool fits = (whole / power == value) & (fabs(whole) <= INT32_MAX);
+    return (int32_t)(fits ? whole : MISFIT);
+}
+
+static size_t scale(const double *restrict values, size_t count, double power, const double *restrict powers,
+                    int32_t *restrict integers)
+{
+    uint32_t misfits = 0;
+    for (size_t i = 0; i < count; i++) {
+        integers[i] = scale_one(values[i], powers ? powers[i] : power);
+        misfits += integers[i] == MISFIT;
     }
-    for (; i < count; i++)
-        floats[places[i] - shift] = (float)values[i];
+    return misfits;
 }
 
 static void hash(const void *data, size_t size, uint64_t result[2])
@@ -42,4 +47,4 @@ static void hash(const void *data, size_t size, uint64_t result[2])
     result[1] = sum.high64;
 }
 
-const store_loops_t ISA_NAME(store_loops) = {all_floats, narrow, scatter, hash};
+const store_loops_t ISA_NAME(store_loops) = {all_floats, narrow, scale, hash};

@@ -50,7 +50,7 @@ excerpt_t grid_shown(const grid_t *grid, size_t row, size_t column)
     excerpt_t excerpt = {""};
     cell_kind_t kind = grid_kind(grid, row, column);
     if (kind == CELL_NUMBER)
-        decimal_format(grid_number(grid, row, column), excerpt.text);
+        decimal_format(grid_value(grid, row, column), excerpt.text);
     if (kind == CELL_WORD)
         excerpt = name_shown(dict_key(&grid->segment->words, (size_t)grid_value(grid, row, column)) +
                              sizeof(uint32_t));
@@ -62,7 +62,7 @@ bool grid_weight(const grid_t *grid, size_t row, size_t column, double *weight, 
     cell_kind_t kind = grid_kind(grid, row, column);
     if (kind == CELL_MISSING)
         return err_fail(err, "the row's weight is missing; `missing: drop` skips such rows");
-    *weight = kind == CELL_NUMBER ? grid_number(grid, row, column) : -1;
+    *weight = kind == CELL_NUMBER ? grid_value(grid, row, column) : -1;
     return *weight >= 0 || err_fail(err, "a weight must be a number that is not negative, not \"%s\"",
                                     grid_shown(grid, row, column).text);
 }

@@ -69,19 +69,10 @@ static inline size_t grid_place(const grid_t *grid, size_t column)
     return grid->stored->places ? grid->stored->places[column] : column;
 }
 
-/* As stored: a number that may be rounded, or a word's position in the segment's `words`. */
+/* A number, or a word's position in the segment's `words`. */
 static inline double grid_value(const grid_t *grid, size_t row, size_t column)
 {
-    const block_t *block = &grid->stored->block;
-    size_t at = row * block->stride + grid_place(grid, column);
-    return block->single ? ((const float *)block->values)[at] : ((const double *)block->values)[at];
-}
-
-/* As written. */
-static inline double grid_number(const grid_t *grid, size_t row, size_t column)
-{
-    double value = grid_value(grid, row, column);
-    return grid->stored->precision == STORED_ROUNDED ? decimal_restore((float)value) : value;
+    return block_entry(&grid->stored->block, row, grid_place(grid, column));
 }
 
 char *segment_word(const segment_t *segment, size_t word, err_t *err); /* cleaned; the caller frees */

@@ -27,7 +27,7 @@ struct row_source {
     bool header;          /* the columns have names of their own */
     names_t columns;
     bool matrix; /* column c is feature c, whichever index the job's files start at */
-    bool large;  /* enough values for rounding to floats to average out */
+    bool large;  /* enough values for scaled integers to pay */
     uint64_t hash[2];
     segment_t *segments;
     size_t segment_count;

@@ -121,19 +121,15 @@ static bool ungroup(const char *text, char other_mark, char *out)
     return true;
 }
 
-static bool plain_number(const char *text, char point, double *value, uint64_t *digits)
+static bool plain_number(const char *text, char point, double *value)
 {
-    uint64_t own = 0;
-    const char *end = decimal_scan(text, point, value, &own);
-    if (!end || *end)
-        return false;
-    *digits |= own;
-    return true;
+    const char *end = decimal_scan(text, point, value);
+    return end && !*end;
 }
 
-bool cell_number(const char *text, char point, bool grouping, double *value, uint64_t *digits)
+bool cell_number(const char *text, char point, bool grouping, double *value)
 {
-    if (plain_number(text, point, value, digits))
+    if (plain_number(text, point, value))
         return true;
     size_t sign = *text == '-' || *text == '+' ? 1 : strncmp(text, MINUS_SIGN, 3) == 0 ? 3 : 0;
     if (!decimal_is_digit(text[sign]) || strlen(text) >= LONGEST_GROUPED)
@@ -141,5 +137,5 @@ bool cell_number(const char *text, char point, bool grouping, double *value, uin
     char plain[LONGEST_GROUPED + 1] = {sign && *text != '+' ? '-' : '+'};
     char other_mark = point == '.' ? ',' : '.';
     return ungroup(text + sign, (char)(grouping ? other_mark : 0), plain + 1) &&
-           plain_number(plain, point, value, digits);
+           plain_number(plain, point, value);
 }

@@ -15,6 +15,6 @@ void cell_trim(const char *text, size_t size, writer_t *out); /* the same, where
 
 /* These take what cell_unquote made. With `grouping`, the mark that is not `point` may group thousands. */
 bool cell_is_missing(const char *text);
-bool cell_number(const char *text, char point, bool grouping, double *value, uint64_t *digits);
+bool cell_number(const char *text, char point, bool grouping, double *value);
 
 #endif

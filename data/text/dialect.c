@@ -85,8 +85,7 @@ static line_kind_t classify(const char *line)
     if (words == 0)
         return LINE_EMPTY;
     double number;
-    uint64_t digits = 0;
-    const char *end = decimal_scan(first, '.', &number, &digits);
+    const char *end = decimal_scan(first, '.', &number);
     bool like_table = !end || *end != ' '; /* which may have a column of times such as 12:30 */
     if (pairs > (size_t)separated && (2 * pairs >= words || !like_table))
         return LINE_PAIRS;

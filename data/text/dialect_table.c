@@ -93,12 +93,11 @@ typedef struct {
 static void weigh(const char *text, evidence_t *point, evidence_t *comma)
 {
     double number;
-    uint64_t digits = 0;
     bool has_point = strchr(text, '.'), has_comma = strchr(text, ',');
     if (!has_point && !has_comma)
         return;
-    bool as_point = cell_number(text, '.', true, &number, &digits);
-    bool as_comma = cell_number(text, ',', true, &number, &digits);
+    bool as_point = cell_number(text, '.', true, &number);
+    bool as_comma = cell_number(text, ',', true, &number);
     evidence_t *evidence = as_point && (!as_comma || has_point) ? point : comma;
     if (as_point && as_comma) {
         if (!*evidence->unsure.text)

@@ -21,7 +21,7 @@ typedef struct load_step {
     struct load_step *next;
     parsed_file_t *file;
     text_span_t span;
-    bool may_round;
+    bool may_scale;
     segment_t segment;
     bool failed, at_line; /* the line is then the segment's last */
     err_t err;
@@ -139,7 +139,7 @@ static load_step_t *take_step(loader_t *loader, load_thread_t *thread)
     step->span = span;
     loader->text_bytes += span.size;
     step->file->source.large |= loader->text_bytes >= LARGE_TEXT;
-    step->may_round = step->file->source.large;
+    step->may_scale = step->file->source.large;
     return step;
 }
 
@@ -168,7 +168,7 @@ static bool run_step(loader_t *loader, load_thread_t *thread, load_step_t *step,
     if (!input)
         return err_context(err, "%s", step->file->path);
     chunker_start(&thread->chunker, input, step->file->dialect.separator);
-    bool ok = parser_begin(&thread->parser, &step->file->dialect, step->may_round, err) &&
+    bool ok = parser_begin(&thread->parser, &step->file->dialect, step->may_scale, err) &&
               parse_input(loader, thread, step, err);
     if (!ok)
         step->segment.lines = thread->parser.segment.lines;

@@ -54,13 +54,13 @@ static bool reserve_lists(parser_t *parser, size_t size, err_t *err)
            writer_reserve(&parser->text, sizeof(uint32_t) + size + 1, err);
 }
 
-bool parser_begin(parser_t *parser, const dialect_t *dialect, bool may_round, err_t *err)
+bool parser_begin(parser_t *parser, const dialect_t *dialect, bool may_scale, err_t *err)
 {
     size_t columns = dialect->columns.count;
     segment_release(&parser->segment);
     parser->segment.width = columns;
     parser->dialect = dialect;
-    parser->packer.may_round = may_round;
+    parser->packer.may_scale = may_scale;
     parser->next_line = parser->runs.size = parser->labels.size = parser->kinds.size = parser->mixed.size = 0;
     if (!writer_reserve(&parser->mixed, columns, err))
         return false;

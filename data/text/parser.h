@@ -39,7 +39,7 @@ typedef struct {
     uint32_t *indices, *starts;
 } parser_t;
 
-bool parser_begin(parser_t *parser, const dialect_t *dialect, bool may_round, err_t *err);
+bool parser_begin(parser_t *parser, const dialect_t *dialect, bool may_scale, err_t *err);
 bool parser_add(parser_t *parser, chunk_t chunk, err_t *err);
 bool parser_finish(parser_t *parser, segment_t *segment, err_t *err);
 void parser_release_scratch(parser_t *parser); /* all but the packer */

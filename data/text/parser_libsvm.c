@@ -41,9 +41,9 @@ static excerpt_t word_shown(const char *word)
     return name_excerpt(word, (size_t)(word_end(word) - word));
 }
 
-static const char *scan_word(const char *at, double *value, uint64_t *digits)
+static const char *scan_word(const char *at, double *value)
 {
-    const char *end = decimal_scan(at, '.', value, digits);
+    const char *end = decimal_scan(at, '.', value);
     return end && ends_word(*end) ? end : NULL;
 }
 
@@ -56,8 +56,7 @@ static bool scan_label(const char *line, double *label)
         *label = (*digit - '0') * (1 - 2 * negative);
         return true;
     }
-    uint64_t digits = 0;
-    const char *after = scan_word(skip_spaces(line), label, &digits);
+    const char *after = scan_word(skip_spaces(line), label);
     return after && *after != '#';
 }
 
@@ -102,15 +101,13 @@ static bool read_quickly(parser_t *parser, chunk_t chunk, parsed_rows_t *rows)
     rows->count = pairs.count;
     rows->width = pairs.count ? range.most + 1 : 0;
     rows->has_zero = range.least == 0;
-    rows->digits = parser->converted.digits;
     return true;
 }
 
 static bool read_label(parser_t *parser, const char **at, err_t *err)
 {
     double label = 0;
-    uint64_t digits = 0;
-    const char *word = *at, *end = scan_word(word, &label, &digits);
+    const char *word = *at, *end = scan_word(word, &label);
     if (!end) {
         size_t size = (size_t)(word_end(word) - word);
         bool pair = memchr(word, ':', size);
@@ -135,7 +132,7 @@ static bool read_pair(parser_t *parser, const char **at, parsed_rows_t *rows, er
         index = min_size(index * 10 + (uint64_t)(*colon - '0'), UINT32_MAX);
     if (colon == word || *colon != ':')
         return err_fail(err, "\"%s\" is not an index:value pair", word_shown(word).text);
-    if (!(*at = scan_word(colon + 1, &parser->converted.values[rows->count], &rows->digits)))
+    if (!(*at = scan_word(colon + 1, &parser->converted.values[rows->count])))
         return err_fail(err, "the value in \"%s\" is %s", word_shown(word).text,
                         ends_word(colon[1]) ? "missing" : "not a finite number");
     if (index > LIMIT_FEATURES && parser->index_limit) {

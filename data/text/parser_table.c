@@ -94,8 +94,7 @@ static cell_kind_t interpret(const record_cursor_t *cursor, size_t column, doubl
 {
     parser_t *parser = cursor->parser;
     const char *text = unquote(cursor, column);
-    if (cell_number(text, parser->dialect->point, parser->dialect->grouping, value,
-                    &parser->converted.digits))
+    if (cell_number(text, parser->dialect->point, parser->dialect->grouping, value))
         return CELL_NUMBER;
     bool missing = cell_is_missing(text);
     *value = missing
@@ -193,7 +192,6 @@ bool parser_read_table(parser_t *parser, chunk_t chunk, err_t *err)
     if (status != QUOTE_CLOSED)
         return quote_failed(status, err);
     size_t width = parser->segment.width;
-    parsed_rows_t rows = {cursor.rows, cursor.rows * width, converted->values, .width = width,
-                          .digits = converted->digits};
+    parsed_rows_t rows = {cursor.rows, cursor.rows * width, converted->values, .width = width};
     return packer_add(&parser->packer, &rows, err);
 }

@@ -6,8 +6,7 @@
 static cell_kind_t kind_of(const char *text)
 {
     double number;
-    uint64_t digits = 0;
-    if (cell_number(text, '.', true, &number, &digits) || cell_number(text, ',', true, &number, &digits))
+    if (cell_number(text, '.', true, &number) || cell_number(text, ',', true, &number))
         return CELL_NUMBER;
     return cell_is_missing(text) ? CELL_MISSING : CELL_WORD;
 }

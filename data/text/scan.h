@@ -34,7 +34,6 @@ typedef struct {
     double *values;
     uint32_t *odd; /* the fields that are not plain numbers, ascending; their values are undefined */
     size_t odd_count;
-    uint64_t digits; /* see decimal_scan */
 } converted_t;
 
 typedef struct {

@@ -78,11 +78,8 @@ static void convert_one(const fields_t *fields, size_t field, converted_t *out)
 {
     const int32_t *bounds = fields->bounds + field * fields->step;
     const char *start = fields->text + bounds[0] + 1;
-    uint64_t digits = 0;
-    const char *end = *start > '9' ? NULL : decimal_scan(start, fields->point, &out->values[field], &digits);
-    if (end && end + (*end == '\r') == fields->text + bounds[1])
-        out->digits |= digits;
-    else
+    const char *end = *start > '9' ? NULL : decimal_scan(start, fields->point, &out->values[field]);
+    if (!end || end + (*end == '\r') != fields->text + bounds[1])
         out->odd[out->odd_count++] = (uint32_t)field;
 }
 
@@ -165,8 +162,7 @@ ALWAYS_INLINE text_reals_t to_reals(text_words_t integers)
 }
 
 /* Numbers of up to 16 bytes, which need one exact division. False if some lane holds anything else. */
-ALWAYS_INLINE bool convert_short(const text_words_t *words, text_words_t lengths, char point, double *values,
-                                 text_words_t *digits)
+ALWAYS_INLINE bool convert_short(const text_words_t *words, text_words_t lengths, char point, double *values)
 {
     lane_numbers_t read = read_lanes(words, SHORT_WORDS, lengths, point);
     if (text_simd_set(read.bad | read.mantissa >> 52))
@@ -174,7 +170,6 @@ ALWAYS_INLINE bool convert_short(const text_words_t *words, text_words_t lengths
     text_words_t value =
         (text_words_t)(to_reals(read.mantissa) / text_simd_look_up(decimal_powers, read.places)) | read.sign;
     memcpy(values, &value, sizeof value);
-    *digits |= read.mantissa;
     return true;
 }
 
@@ -238,9 +233,6 @@ static void convert_long(const fields_t *fields, size_t first, converted_t *out)
     memcpy(out->values + first, &value, sizeof value);
     text_words_t extreme = (text_words_t)((text_signed_t)exponents > DECIMAL_EXACT_POWER) |
                            (text_words_t)((text_signed_t)divisor > DECIMAL_EXACT_POWER);
-    text_words_t digits = (read.mantissa | extreme) & (text_words_t)(read.bad == 0);
-    for (int lane = 0; lane < LANES; lane++)
-        out->digits |= digits[lane];
 
     for (unsigned left = text_simd_set(read.bad | unsure | extreme | divisor >> 63); left; left &= left - 1) {
         size_t lane = (size_t)__builtin_ctz(left);
@@ -256,16 +248,13 @@ static void convert_long(const fields_t *fields, size_t first, converted_t *out)
 ALWAYS_INLINE size_t convert_run(const fields_t fields, size_t step, size_t first, converted_t *out)
 {
     double *values = out->values;
-    text_words_t digits = {0};
     for (; first + LANES <= fields.count; first += LANES) {
         const int32_t *bounds = fields.bounds + first * step;
         text_words_t words[SHORT_WORDS];
         text_simd_load(words, fields.text, bounds + 1, step);
-        if (!convert_short(words, field_lengths(bounds, step), fields.point, values + first, &digits))
+        if (!convert_short(words, field_lengths(bounds, step), fields.point, values + first))
             break;
     }
-    for (int lane = 0; lane < LANES; lane++)
-        out->digits |= digits[lane];
     return first;
 }
 
@@ -308,7 +297,6 @@ static void numbers(const fields_t *fields, converted_t *out)
 {
     size_t field = 0;
     out->odd_count = 0;
-    out->digits = 0;
 #ifdef LANES
     field = convert_groups(fields, out);
 #endif

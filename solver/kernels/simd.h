@@ -21,6 +21,21 @@ enum { LANES = 2, REGISTERS = 16 };
 #define SPECIALISED static inline __attribute__((always_inline))
 #define UNROLLED _Pragma("GCC unroll 8")
 
+/* Runs a statement in which `form` is the block's form as a constant. */
+#define WITH_FORM(block, ...)                                                                                \
+    do {                                                                                                     \
+        if ((block)->form == VALUES_SCALED) {                                                                \
+            const value_form_t form = VALUES_SCALED;                                                         \
+            __VA_ARGS__;                                                                                     \
+        } else if ((block)->form == VALUES_FLOAT) {                                                          \
+            const value_form_t form = VALUES_FLOAT;                                                          \
+            __VA_ARGS__;                                                                                     \
+        } else {                                                                                             \
+            const value_form_t form = VALUES_DOUBLE;                                                         \
+            __VA_ARGS__;                                                                                     \
+        }                                                                                                    \
+    } while (0)
+
 typedef double lanes_t __attribute__((vector_size(LANES * sizeof(double))));
 typedef int64_t lane_mask_t __attribute__((vector_size(LANES * sizeof(double))));
 
@@ -42,6 +57,17 @@ SPECIALISED lanes_t lanes_widen(const float *from)
     return _mm512_cvtps_pd(_mm256_loadu_ps(from));
 #elif defined(__AVX2__)
     return _mm256_cvtps_pd(_mm_loadu_ps(from));
+#else
+    return (lanes_t){from[0], from[1]};
+#endif
+}
+
+SPECIALISED lanes_t lanes_of_integers(const int32_t *from)
+{
+#if defined(__AVX512F__)
+    return _mm512_cvtepi32_pd(_mm256_loadu_si256((const void *)from));
+#elif defined(__AVX2__)
+    return _mm256_cvtepi32_pd(_mm_loadu_si128((const void *)from));
 #else
     return (lanes_t){from[0], from[1]};
 #endif

@@ -18,13 +18,13 @@ static double processor_seconds(void)
 
 static void print_blocks(const dataset_t *dataset)
 {
-    size_t dense = 0, single = 0;
+    size_t dense = 0, compact = 0;
     for (const block_t *block = dataset->blocks; block < dataset->blocks + dataset->block_count; block++) {
         dense += block->starts ? 0 : block->rows;
-        single += block->single ? block->rows : 0;
+        compact += block->form != VALUES_DOUBLE ? block->rows : 0;
     }
-    printf("%zu rows, %zu features, %zu blocks; %zu rows dense, %zu in floats\n", dataset->rows,
-           dataset->features, dataset->block_count, dense, single);
+    printf("%zu rows, %zu features, %zu blocks; %zu rows dense, %zu at 4 bytes a value\n", dataset->rows,
+           dataset->features, dataset->block_count, dense, compact);
 }
 
 static bool time_encoding(shard_t *shard, char *label, err_t *err)

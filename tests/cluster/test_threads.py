@@ -26,7 +26,7 @@ def test_threads_load_and_fit_a_file_as_one_thread_does(tmp_path, name):
     _, alone = train(tmp_path, tmp_path / "few", "--l2", 0.1, "--threads", 1)
     _, shared = train(tmp_path, tmp_path / name, "--l2", 0.1, "--threads", THREADS, "--workers", 1)
     assert shared["rows"] == 100 * len(y)
-    assert shared["objective"] == pytest.approx(alone["objective"], rel=1e-6)  # large files are held as floats
+    assert shared["objective"] == pytest.approx(alone["objective"], rel=1e-8)
 
 
 def test_a_master_that_solves_in_the_background_serves_saves_cancels_and_stops(cluster, tmp_path):

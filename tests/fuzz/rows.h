@@ -10,6 +10,7 @@
 
 #include "common/alloc.h"
 #include "data/shard.h"
+#include "data/store/entries.h"
 #include "data/stream.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
@@ -38,8 +39,7 @@ static inline void check_row(const dataset_t *dataset, const block_t *block, siz
     for (size_t i = first; i < first + count; i++) {
         require((block->starts ? block->indices[i] : i - first) + (size_t)block->shift < dataset->features);
         require(!block->starts || i == first || block->indices[i] > block->indices[i - 1]);
-        require(
-            isfinite(block->single ? ((const float *)block->values)[i] : ((const double *)block->values)[i]));
+        require(isfinite(block_entry(block, row, i - first)));
     }
     double target = block->targets[row];
     require(dataset->classes ? target >= 0 && target < (double)dataset->classes : isfinite(target));

@@ -14,7 +14,7 @@ typedef struct {
     double *targets, *weights;
 } random_rows_t;
 
-/* Blocks alternate between floats and doubles. Their padding holds NaN, which no result may pick up. */
+/* Blocks take each form in turn, with exceptions. Their padding holds NaN, which no result may pick up. */
 random_rows_t *random_rows_new(const problem_t *problem, size_t rows, storage_t stored, random_t *random);
 void random_rows_destroy(random_rows_t *sample);
 

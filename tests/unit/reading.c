@@ -130,11 +130,6 @@ void put_format(writer_t *out, const char *format, ...)
     out->size--;
 }
 
-static double value_at(const block_t *block, size_t at)
-{
-    return block->single ? ((const float *)block->values)[at] : ((const double *)block->values)[at];
-}
-
 void dataset_row(const dataset_t *dataset, const block_t *block, size_t row, double *values)
 {
     memset(values, 0, dataset->features * sizeof *values);
@@ -142,9 +137,9 @@ void dataset_row(const dataset_t *dataset, const block_t *block, size_t row, dou
     size_t count = block->starts ? block->starts[row + 1] - first : block->columns;
     for (size_t i = 0; i < count; i++) {
         size_t feature = (block->starts ? block->indices[first + i] : i) + (size_t)block->shift;
-        if (feature >= dataset->features || values[feature] != 0 || !isfinite(value_at(block, first + i)))
+        if (feature >= dataset->features || values[feature] != 0 || !isfinite(block_entry(block, row, i)))
             ck_abort_msg("feature %zu of a row is out of range, repeated or not finite", feature);
-        values[feature] = value_at(block, first + i) + 0.0;
+        values[feature] = block_entry(block, row, i) + 0.0;
     }
 }
 

@@ -6,6 +6,7 @@
 #include <string.h>
 
 #include "data/shard.h"
+#include "data/store/entries.h"
 #include "tests/unit/suite.h"
 
 /* A case whose tests each run in an empty folder of their own. */

@@ -99,7 +99,7 @@ static void assert_storage(shard_t *shard, const void *values, bool in_place)
     for (const block_t *block = dataset->blocks; block < dataset->blocks + dataset->block_count; block++) {
         size_t count =
             block->starts ? block->starts[block->rows] : (block->rows - 1) * block->stride + block->columns;
-        read_padding(block->values, count * (block->single ? sizeof(float) : sizeof(double)));
+        read_padding(block->values, count * form_size(block->form));
         if (block->starts)
             read_padding(block->indices, count * sizeof *block->indices);
     }

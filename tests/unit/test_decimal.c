@@ -215,22 +215,6 @@ START_TEST(formatted_numbers_read_back_and_are_short)
 }
 END_TEST
 
-START_TEST(a_float_that_keeps_the_digits_gives_back_the_double)
-{
-    random_t random = {3};
-    for (int i = 0; i < 300000; i++) {
-        size_t digits = i % 5 ? random_below(&random, DECIMAL_FLOAT_DIGITS) >> i % 23
-                              : DECIMAL_FLOAT_DIGITS - 1 - (size_t)i % 7;
-        char text[48];
-        snprintf(text, sizeof text, "%s%zue%d", i % 2 ? "-" : "", digits,
-                 (int)random_below(&random, 45) - 22);
-        double value = strtod(text, NULL);
-        if (decimal_restore((float)value) != value)
-            ck_abort_msg("%s came back as %.17g", text, decimal_restore((float)value));
-    }
-}
-END_TEST
-
 Suite *test_suite(void)
 {
     TCase *tests;
@@ -239,6 +223,5 @@ Suite *test_suite(void)
     tcase_add_test(tests, every_instruction_set_finds_the_same_pairs);
     tcase_add_test(tests, extreme_numbers_match_strtod);
     tcase_add_test(tests, formatted_numbers_read_back_and_are_short);
-    tcase_add_test(tests, a_float_that_keeps_the_digits_gives_back_the_double);
     return suite;
 }

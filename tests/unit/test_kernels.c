@@ -181,6 +181,18 @@ START_TEST(a_sample_of_rows_estimates_the_matrix)
     fixture_release(&f);
 }
 
+static void assert_lists(const row_kernels_t *kernels, batch_t row, const double *plain)
+{
+    uint32_t features[37];
+    double values[37], found[37] = {0};
+    for (size_t i = kernels->list(row.block, row.first, features, values); i-- > 0;) {
+        ck_assert(values[i] != 0);
+        found[features[i]] += values[i];
+    }
+    for (size_t j = 0; j < 37; j++)
+        ck_assert(found[j] == plain[j]);
+}
+
 START_TEST(row_kernels_match_plain_loops)
 {
     for (isa_t isa = ISA_PORTABLE; isa <= isa_best(); isa++) {
@@ -193,6 +205,7 @@ START_TEST(row_kernels_match_plain_loops)
                                     vector_dot(37, plain, f.point), 1e-13);
             ck_assert_double_eq_tol(kernels->square(row.block, row.first), vector_dot(37, plain, plain),
                                     1e-12);
+            assert_lists(kernels, row, plain);
             kernels->add(row.block, row.first, 0.3, f.gradient);
             vector_add(37, 0.3, plain, f.expected);
         }

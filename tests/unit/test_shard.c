@@ -164,40 +164,6 @@ static shard_t *load_repeated(const char *head, const char *rows, size_t size)
     return load((names_t){&path, 1}, 0, 0, 2);
 }
 
-static const struct {
-    const char *rows;
-    size_t size;
-    bool dense, single;
-    double first;
-} storage[] = {
-    {"1 1:0.1 2:3\n0 1:0.7\n", 1000, true, false, 0.1},
-    {"1 1:0.5 2:3\n0 1:0.25\n", 1000, true, true, 0.5},
-    {"1 1:0.1 90:3\n0 1:0.7\n", 1000, false, false, 0.1},
-    {"1 1:0.1 2:3\n0 1:0.7\n", LARGE, true, true, 0.1F},
-    {"1 1:0.1 90:3\n0 1:7.12345e-05\n", LARGE, false, true, 0.1F},
-    {"1 1:0.123456789 2:3\n0 1:0.7\n", LARGE, true, false, 0.123456789},
-    {"1 1:1e-50 2:3\n0 1:0.7\n", LARGE, true, false, 1e-50},
-    {"1 1:1000.01 2:3\n0 1:1000.02\n", LARGE, true, false, 1000.01},
-    {"1 1:1000.01 90:3\n0 1:1000.02\n", LARGE, false, false, 1000.01},
-    {"1 1:2020 2:0.1\n0 1:2021\n", LARGE, true, true, 2020},
-};
-
-START_TEST(storage_is_chosen_from_the_data)
-{
-    encoded_t made = encode(load_repeated("", storage[_i].rows, storage[_i].size), (column_options_t){0});
-    ck_assert_uint_le(made.dataset->block_count, 2);
-    for (size_t i = 0; i < made.dataset->block_count; i++) {
-        ck_assert(made.dataset->blocks[i].single == storage[_i].single);
-        ck_assert(!made.dataset->blocks[i].starts == storage[_i].dense);
-    }
-    double values[90];
-    dataset_row(made.dataset, made.dataset->blocks, 0, values);
-    ck_assert(values[0] == storage[_i].first);
-    release(&made);
-    shard_destroy(made.shard);
-}
-END_TEST
-
 /* Read from the middle of a cell, the second table still looks well formed. */
 START_TEST(quoted_line_breaks_survive_the_cuts_in_a_large_file)
 {
@@ -221,17 +187,18 @@ static void assert_row(const encoded_t *made, size_t row, double target, double 
     double values[3];
     dataset_row(made->dataset, made->dataset->blocks, row, values);
     ck_assert(made->dataset->blocks->targets[row] == target);
-    ck_assert_double_eq_tol(values[0], first, 1e-5);
-    ck_assert_double_eq_tol(values[1], second, 1e-5);
+    ck_assert_double_eq_tol(values[0], first, 1e-9);
+    ck_assert_double_eq_tol(values[1], second, 1e-9);
 }
 
 START_TEST(a_numeric_table_is_rearranged_in_place_unless_it_is_in_use)
 {
-    shard_t *shard = load_repeated("a,b,id,c\n", "1.1,2.2,u,3.3\n,5.5,v,6.6\n7.7,8.8,w,9.9\n", LARGE);
+    shard_t *shard = load_repeated("a,b,id,c\n",
+                                   "1.1,2.2,u,3.3\n,5.5,v,6.6\n7.7,8.8,w,9.9\n4.4,0,x,0\n4.4,1,x,1\n", LARGE);
     names_t id = {(char *[]){"id"}, 1};
     encoded_t first = encode(shard, (column_options_t){"b", .ignore = id});
     encoded_t second = encode(shard, (column_options_t){"c", .ignore = id});
-    ck_assert(first.dataset->blocks->stride == 4 && first.dataset->blocks->single);
+    ck_assert(first.dataset->blocks->stride == 4 && first.dataset->blocks->form == VALUES_SCALED);
     ck_assert(second.dataset->blocks->stride == 2);
     assert_row(&first, 1, 5.5, 4.4, 6.6);
     assert_row(&second, 1, 6.6, 4.4, 5.5);
@@ -350,7 +317,6 @@ Suite *test_suite(void)
     tcase_add_test(tests, a_folder_stands_for_its_files);
     tcase_add_test(tests, a_shard_is_known_by_its_content);
     tcase_add_test(tests, a_fault_far_into_a_file_names_its_line);
-    tcase_add_loop_test(tests, storage_is_chosen_from_the_data, 0, COUNT_OF(storage));
     tcase_add_loop_test(tests, quoted_line_breaks_survive_the_cuts_in_a_large_file, 0, 2);
     tcase_add_test(tests, a_numeric_table_is_rearranged_in_place_unless_it_is_in_use);
     tcase_add_test(tests, loading_reports_progress_and_can_be_cancelled);
