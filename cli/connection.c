@@ -42,6 +42,8 @@ bool connection_open(master_connection_t *connection, const connection_options_t
                                .progress = on_progress,
                                .notice = on_notice};
     *connection = (master_connection_t){.client = client_new(&client, err)};
+    if (!connection->client)
+        err->kind = ERR_USAGE; /* the endpoint or a key */
     return connection->client != NULL;
 }
 

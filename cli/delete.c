@@ -39,7 +39,7 @@ static bool is_old(const json_t *job, double age)
 
 static bool delete_old(client_t *client, double age, err_t *err)
 {
-    json_t *cluster = client_status(client, NULL, err);
+    json_t *cluster = client_whole_status(client, err);
     const json_t *jobs = json_object_get(cluster, "jobs");
     bool ok = cluster != NULL, found = false;
     for (size_t i = 0; ok && i < json_array_size(jobs); i++) {

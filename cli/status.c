@@ -7,6 +7,7 @@
 #include "cli/console.h"
 #include "cli/summary.h"
 #include "cli/table.h"
+#include "common/alloc.h"
 
 enum { RECENT_JOBS = 20 }; /* about a screenful */
 
@@ -55,8 +56,9 @@ static void print_trouble(const json_t *job)
     summary_print_shards(job, "lost_shards", "Went on without", stdout);
 }
 
-static void print_jobs(const json_t *jobs, bool all)
+static void print_jobs(const json_t *cluster, bool all)
 {
+    const json_t *jobs = json_object_get(cluster, "jobs");
     if (json_array_size(jobs) == 0) {
         console_line(stdout, "No jobs");
         return;
@@ -71,7 +73,8 @@ static void print_jobs(const json_t *jobs, bool all)
             hidden++;
     }
     table_finish(&table, stdout);
-    if (hidden > 0)
+    hidden += max_size(field_count(cluster, "job_count"), json_array_size(jobs)) - json_array_size(jobs);
+    if (hidden > 0 && !all)
         console_line(stdout, "--all shows %zu older job%s", hidden, name_plural(hidden));
     for (size_t i = 0; i < json_array_size(jobs); i++)
         if (is_shown(jobs, i, all))
@@ -123,7 +126,7 @@ static void print_lines(const json_t *lines, const char *prefix)
 
 static void print_cluster(const json_t *cluster, bool all)
 {
-    print_jobs(json_object_get(cluster, "jobs"), all);
+    print_jobs(cluster, all);
     print_workers(json_object_get(cluster, "workers"));
     print_lines(json_object_get(cluster, "warnings"), "Warning: ");
 }
@@ -146,9 +149,10 @@ static outcome_t run(void *values, names_t operands, err_t *err)
     const status_options_t *options = values;
     const char *job = operands.count ? operands.items[0] : NULL;
     master_connection_t connection;
-    json_t *status = connection_open(&connection, &options->connection, err)
-                         ? client_status(connection.client, job, err)
-                         : NULL;
+    json_t *status = NULL;
+    if (connection_open(&connection, &options->connection, err))
+        status = options->all && !job ? client_whole_status(connection.client, err)
+                                      : client_status(connection.client, job, err);
     connection_close(&connection);
     if (!status)
         return OUTCOME_ERROR;

@@ -38,11 +38,18 @@ typedef struct {
     err_t death;    /* of a daemon */
 } training_t;
 
+/* They all plan their memory at the same moment. */
+static char *memory_share_flag(const training_t *training)
+{
+    return must_format("--memory-share=%.6f", 1 / ((double)training->plan.workers + 1));
+}
+
 static bool start_master(training_t *training, err_t *err)
 {
     names_t flags = {0};
     names_add(&flags, must_format("--listen=%s", children_endpoint(training->children)));
     names_add(&flags, must_strdup("--log-level=off"));
+    names_add(&flags, memory_share_flag(training));
     bool ok = children_start(training->children, "daveqn-master", "the master", flags, err);
     names_free(&flags);
     return ok;
@@ -59,6 +66,7 @@ static bool start_worker(training_t *training, size_t index, err_t *err)
     names_add(&flags, must_format("--dataset=%s", options->job.dataset));
     names_add(&flags, must_format("--threads=%zu", plan.threads));
     names_add(&flags, must_strdup("--log-level=off"));
+    names_add(&flags, memory_share_flag(training));
     if (options->delay.count > 0)
         names_add(&flags, must_format("--delay=%.17g", options->delay.items[index % options->delay.count]));
     if (!plan.file_each && plan.workers > 1)

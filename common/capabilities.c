@@ -13,6 +13,7 @@ static const capability_t table[] = {
     {CAPABILITY_POOLS, "pools", .phrase = "pools of workers"},
     {CAPABILITY_JOB_PAGES, "job-pages", .phrase = "deadlines for shards and long lists of jobs",
      .master_only = true},
+    {CAPABILITY_RELOAD, "reload", .phrase = "workers that reload changed files"},
 };
 
 const capability_t *capability_at(size_t position)

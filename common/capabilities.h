@@ -18,6 +18,7 @@
 #define CAPABILITY_SPARSE_FEATURES (UINT64_C(1) << 4)
 #define CAPABILITY_POOLS (UINT64_C(1) << 5)
 #define CAPABILITY_JOB_PAGES (UINT64_C(1) << 6)
+#define CAPABILITY_RELOAD (UINT64_C(1) << 7)
 
 typedef struct {
     uint64_t bit;

@@ -102,3 +102,17 @@ bool file_save(const char *path, const void *data, size_t size, mode_t mode, err
     free(real);
     return !cause || err_fail(err, "cannot write %s: %s", path, strerror(cause));
 }
+
+uint64_t file_find_number(const char *path, const char *key)
+{
+    FILE *file = fopen(path, "re");
+    if (!file)
+        return 0;
+    char line[256];
+    bool found = false;
+    while (!found && fgets(line, sizeof line, file))
+        found = strncmp(line, key, strlen(key)) == 0;
+    fclose(file);
+    long long number = found ? strtoll(line + strlen(key), NULL, 10) : 0;
+    return number > 0 ? (uint64_t)number : 0;
+}

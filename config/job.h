@@ -12,9 +12,10 @@ typedef enum { LOST_SHARD_FAIL, LOST_SHARD_CONTINUE } lost_shard_policy_t;
 
 typedef struct {
     char *name, *dataset;
-    int64_t shards;       /* 0: those that are present, once there is one and none is still loading */
-    double shard_timeout; /* seconds to wait for a lost shard */
-    int on_lost_shard;    /* a lost_shard_policy_t */
+    int64_t shards;         /* 0: those that are present, once there is one and none is still loading */
+    double shard_timeout;   /* seconds to wait for a lost shard */
+    double arrival_timeout; /* the same for one that was never there; 0: no limit */
+    int on_lost_shard;      /* a lost_shard_policy_t */
 
     column_options_t columns;
     char *loss; /* NULL: chosen from the labels */

@@ -1,6 +1,7 @@
 /* The job options that say which shards to train on. */
 #include <string.h>
 
+#include "common/capabilities.h"
 #include "common/text.h"
 #include "config/job_rows.h"
 
@@ -27,7 +28,10 @@ const option_t job_cluster_rows[] = {
      .automatic = true},
     {"shard_timeout", &option_seconds, AT(shard_timeout), "SECONDS", "600",
      .help = "How long to wait for a lost shard.", .max = LONGEST_SECONDS},
+    {"arrival_timeout", &option_seconds, AT(arrival_timeout), "SECONDS", "0",
+     .help = "How long to wait for a shard that has never arrived; 0 is for ever.", .max = LONGEST_SECONDS,
+     .needs = CAPABILITY_JOB_PAGES},
     {"on_lost_shard", &option_choice, AT(on_lost_shard), "POLICY", "fail",
-     .help = "What to do when a lost shard does not return in time.", CHOICES("fail", "continue")},
+     .help = "What to do when a shard does not return or arrive in time.", CHOICES("fail", "continue")},
     {0},
 };

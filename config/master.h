@@ -8,7 +8,7 @@ typedef struct {
     char *listen, *state, *http;
     char *key, *allow_workers, *allow_clients;
     bool insecure;
-    double worker_timeout, checkpoint_interval;
+    double worker_timeout, checkpoint_interval, memory_share;
     int log_level; /* a log_level_t */
 } master_options_t;
 

@@ -12,7 +12,8 @@ typedef struct {
     char *part, *dataset, *name;
     int64_t threads; /* 0: the cores */
     double delay;    /* milliseconds */
-    int log_level;   /* a log_level_t */
+    double memory_share;
+    int log_level; /* a log_level_t */
     read_options_t read;
 } worker_options_t;
 

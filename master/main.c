@@ -1,11 +1,11 @@
 /* daveqn-master: the loop, clock, threads and signals around master/net/master.h. */
-#include <cblas.h>
 #include <malloc.h>
 #include <math.h>
 #include <signal.h>
 #include <unistd.h>
 
 #include "common/alloc.h"
+#include "common/blas.h"
 #include "common/log.h"
 #include "common/machine.h"
 #include "common/service.h"
@@ -17,8 +17,9 @@
 #define BACKGROUND_THREADS "16" /* so that a few long factorisations leave room for other jobs */
 
 enum {
-    TICK_MILLISECONDS = 50,    /* finer than any heartbeat or report of progress */
-    STOP_MILLISECONDS = 10000, /* for the last checkpoints, before a service manager loses patience */
+    SCARCE_ADDRESSES = 1 << 30, /* with fewer, the stacks of that many threads would crowd out the jobs */
+    TICK_MILLISECONDS = 50,     /* finer than any heartbeat or report of progress */
+    STOP_MILLISECONDS = 10000,  /* for the last checkpoints, before a service manager loses patience */
 };
 
 typedef struct {
@@ -177,7 +178,7 @@ static bool start(master_daemon_t *daemon, err_t *err)
                           .send = send_frame,
                           .close = close_connection,
                           .background = run_in_background,
-                          .free_memory = machine_free_memory,
+                          .free_memory = machine_memory_share,
                           .store = daemon->store,
                           .worker_timeout = options->worker_timeout,
                           .checkpoint_interval = options->checkpoint_interval};
@@ -219,9 +220,12 @@ static bool serve(master_daemon_t *daemon, err_t *err)
     log_open((log_level_t)daemon->options.log_level);
     signal(SIGPIPE, SIG_IGN);
     signal(SIGXFSZ, SIG_IGN); /* a limit on file size is then an error like a full disk */
-    setenv("UV_THREADPOOL_SIZE", BACKGROUND_THREADS, 0);
+    setenv("UV_THREADPOOL_SIZE", machine_free_addresses() < SCARCE_ADDRESSES ? "2" : BACKGROUND_THREADS, 0);
     mallopt(M_ARENA_MAX, 1); /* or each of those threads would keep the memory of its largest step */
-    openblas_set_num_threads(1);
+    signal(SIGHUP, SIG_IGN); /* all that it could reload, the allow-lists, it reads by itself */
+    machine_set_memory_share(daemon->options.memory_share);
+    if (!blas_start(err))
+        return false;
     int cause = uv_loop_init(&daemon->loop);
     if (cause != 0)
         return err_fail(err, "cannot start the event loop: %s", uv_strerror(cause));
@@ -235,6 +239,8 @@ static bool serve(master_daemon_t *daemon, err_t *err)
     finish(daemon);
     return started;
 }
+
+BLAS_BEFORE_MAIN;
 
 int main(int argc, char **argv)
 {

@@ -19,6 +19,7 @@ $(BUILD)/tests/test_%: $(BUILD)/obj/tests/unit/test_%.o $(UNIT_SUPPORT) $(ARCHIV
 	@$(LINK) -o $@ $^ $(shell $(PKG_CONFIG) --libs check) $(LDLIBS)
 
 $(BUILD)/tests/test_engine: LDLIBS += -Wl,--wrap=calloc,--wrap=reallocarray
+$(BUILD)/tests/test_link: LDLIBS += -Wl,--wrap=getaddrinfo,--wrap=freeaddrinfo
 
 .PHONY: compile-all test test-unit test-cluster test-sanitize test-arm64
 compile-all: all $(UNIT_TESTS) $(call objects,$(wildcard tests/bench/*.c tests/fuzz/*.c))

@@ -13,7 +13,6 @@
 #include "proto/link.h"
 #include "proto/wire.h"
 
-#define DEFAULT_TIMEOUT 5.0         /* seconds: outlasts a restart, yet a wrong address fails soon */
 #define POLL_SECONDS 0.1            /* so that Ctrl-C feels immediate */
 #define SILENCE_BEFORE_WELCOME 10.0 /* seconds: the master's default timeout, until it states its own */
 
@@ -43,7 +42,7 @@ client_t *client_new(const client_options_t *options, err_t *err)
         return NULL;
     client_t *client = must_alloc(1, sizeof *client);
     client->options = *options;
-    client->options.timeout = options->timeout > 0 ? options->timeout : DEFAULT_TIMEOUT;
+    client->options.timeout = options->timeout > 0 ? options->timeout : CLIENT_DEFAULT_TIMEOUT;
     client->link = link;
     return client;
 }
@@ -260,6 +259,67 @@ json_t *client_status(client_t *client, const char *job, err_t *err)
 {
     reader_t answer;
     return ask_about(client, WIRE_STATUS, job, &answer, err) ? parse_object(answer, err) : NULL;
+}
+
+static uint32_t id_of(const json_t *summary)
+{
+    return (uint32_t)json_integer_value(json_object_get(summary, "id"));
+}
+
+/* A page has every open job, but only its newest ended ones. It is whole from the oldest of those on, or
+ * throughout if it has none. Puts that much ahead of `jobs`, and returns the id that is next, or 0. */
+static uint32_t take_page(json_t **jobs, const json_t *page)
+{
+    const json_t *listed = json_object_get(page, "jobs");
+    size_t first = 0, count = json_array_size(listed);
+    while (first < count && !json_is_true(json_object_get(json_array_get(listed, first), "done")))
+        first++;
+    json_t *joined = json_array();
+    for (size_t i = first < count ? first : 0; i < count; i++)
+        json_array_append(joined, json_array_get(listed, i));
+    json_array_extend(joined, *jobs);
+    json_decref(*jobs);
+    *jobs = joined;
+    return first < count ? id_of(json_array_get(listed, first)) - 1 : 0;
+}
+
+static json_t *ask_for_page(client_t *client, uint32_t last, err_t *err)
+{
+    reader_t answer;
+    message_t question = {.type = WIRE_JOBS, .last_job = last};
+    return ask(client, &question, &answer, err) ? parse_object(answer, err) : NULL;
+}
+
+static json_t *list_all_jobs(client_t *client, const json_t *status, err_t *err)
+{
+    json_t *jobs = json_array();
+    for (uint32_t last = take_page(&jobs, status), before = UINT32_MAX; last > 0 && last < before;) {
+        json_t *page = ask_for_page(client, last, err);
+        if (!page) {
+            json_decref(jobs);
+            return NULL;
+        }
+        before = last;
+        last = take_page(&jobs, page);
+        json_decref(page);
+    }
+    return jobs;
+}
+
+json_t *client_whole_status(client_t *client, err_t *err)
+{
+    json_t *status = client_status(client, NULL, err);
+    size_t listed = json_array_size(json_object_get(status, "jobs"));
+    if (!status || (json_int_t)listed >= json_integer_value(json_object_get(status, "job_count")))
+        return status;
+    if (!(json_to_capabilities(json_object_get(status, "capabilities")) & CAPABILITY_JOB_PAGES)) {
+        notify(client, "only the newest jobs are seen, since", " is too old to list the others");
+        return status;
+    }
+    if (json_object_set_new(status, "jobs", list_all_jobs(client, status, err)) == 0)
+        return status;
+    json_decref(status);
+    return NULL;
 }
 
 /* A question may be asked twice, and by then a name could mean another job, or a master that keeps no state

@@ -12,6 +12,8 @@
 #include "common/bytes.h"
 #include "proto/endpoint.h"
 
+#define CLIENT_DEFAULT_TIMEOUT 5.0 /* seconds: outlasts a restart, yet a wrong address fails soon */
+
 typedef struct client client_t;
 
 typedef struct {
@@ -45,6 +47,9 @@ json_t *client_submit(client_t *client, const submission_t *submission, err_t *e
 
 /* The job's summary so far, or with a NULL job the status of the whole cluster. */
 json_t *client_status(client_t *client, const char *job, err_t *err);
+
+/* The cluster's status with every job in it. The first release lists only its newest ended jobs. */
+json_t *client_whole_status(client_t *client, err_t *err);
 
 /* The final summary, as soon as the job ends, whether it ends well or not. */
 json_t *client_wait(client_t *client, const char *job, err_t *err);

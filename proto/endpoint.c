@@ -6,6 +6,7 @@
 #include <stdio.h>
 #include <string.h>
 #include <sys/un.h>
+#include <unistd.h>
 
 #include "common/alloc.h"
 
@@ -66,7 +67,18 @@ static bool is_loopback(const struct sockaddr *address)
     return ntohl(((const struct sockaddr_in *)address)->sin_addr.s_addr) >> 24 == IN_LOOPBACKNET;
 }
 
-static const struct addrinfo *choose(const struct addrinfo *found, size_t choice)
+const char *endpoint_host(const endpoint_t *endpoint)
+{
+    if (strcmp(endpoint->host, "*") != 0)
+        return endpoint->host;
+    int fd = socket(AF_INET6, SOCK_STREAM | SOCK_CLOEXEC, 0);
+    if (fd < 0)
+        return "0.0.0.0";
+    close(fd);
+    return "::";
+}
+
+static const struct addrinfo *choose(const struct addrinfo *found, size_t choice, size_t *choices)
 {
     static const int families[] = {AF_INET, AF_INET6};
     const struct addrinfo *ordered[MOST_ADDRESSES];
@@ -75,6 +87,7 @@ static const struct addrinfo *choose(const struct addrinfo *found, size_t choice
         for (const struct addrinfo *item = found; item && count < MOST_ADDRESSES; item = item->ai_next)
             if (item->ai_family == families[i])
                 ordered[count++] = item;
+    *choices = count;
     return count > 0 ? ordered[choice % count] : found;
 }
 
@@ -85,13 +98,13 @@ bool endpoint_resolve(const endpoint_t *endpoint, size_t choice, address_t *addr
         snprintf(address->text, sizeof address->text, "ipc://%s", endpoint->host);
         return true;
     }
-    const char *host = strcmp(endpoint->host, "*") == 0 ? "0.0.0.0" : endpoint->host;
+    const char *host = endpoint_host(endpoint);
     struct addrinfo *found = NULL;
     int cause = getaddrinfo(host, NULL, &(struct addrinfo){.ai_socktype = SOCK_STREAM}, &found);
     if (cause != 0)
         return err_fail(err, "cannot look up %s: %s", host, gai_strerror(cause));
 
-    const struct addrinfo *chosen = choose(found, choice);
+    const struct addrinfo *chosen = choose(found, choice, &address->choices);
     char numeric[128] = "";
     getnameinfo(chosen->ai_addr, chosen->ai_addrlen, numeric, sizeof numeric, NULL, 0, NI_NUMERICHOST);
     address->ipv6 = chosen->ai_family == AF_INET6;

@@ -29,8 +29,12 @@ bool endpoint_check(const char *text, err_t *err); /* for an option table */
 typedef struct {
     char text[280];
     bool ipv6;
-    bool local; /* other machines cannot reach it */
+    size_t choices; /* how many addresses the host has */
+    bool local;     /* other machines cannot reach it */
 } address_t;
+
+/* The host itself, or for "*" the address that takes both IPv4 and IPv6 if the system has the latter. */
+const char *endpoint_host(const endpoint_t *endpoint);
 
 /* A host may have several addresses. IPv4 ones come first, and `choice` counts round them. */
 bool endpoint_resolve(const endpoint_t *endpoint, size_t choice, address_t *address, err_t *err);

@@ -79,10 +79,8 @@ static bool read_keys(const char *path, const char *label, key_list_t *list, err
 {
     size_t size = 0;
     char *content = file_read(path, FILE_LIMIT, &size, err);
-    if (!content) {
-        err->kind = ERR_USAGE;
+    if (!content) /* no fault of the options: it may be readable when a daemon is restarted */
         return false;
-    }
     bool ok = true;
     err_t later;
     char *rest = content + (strncmp(content, "\xef\xbb\xbf", 3) == 0 ? 3 : 0);

@@ -19,6 +19,8 @@
 #define LEAST_PAUSE 0.02
 #define MOST_PAUSE 0.25
 #define ATTEMPT_TIMEOUT 12.0
+#define FIRST_ROUND 2.0 /* for all of a host's addresses, well within a client's patience; then it doubles   \
+                         */
 
 enum {
     HANDSHAKE_TRIES = 4, /* before a key is blamed: a master that restarts can break a handshake too */
@@ -43,7 +45,8 @@ struct link {
 
     size_t sockets, choice; /* sockets opened so far, and which of the host's addresses is next */
     size_t failed_attempts, failed_handshakes;
-    double created_at, deadline; /* the end of the attempt, or of the pause before the next one */
+    double created_at, attempted_at;
+    double deadline; /* the end of the attempt, or of the pause before the next one */
     err_t trouble;
 };
 
@@ -133,17 +136,28 @@ static bool open_sockets(link_t *link, err_t *err)
     return true;
 }
 
+/* An address that drops packets must not use up the time of the others. */
+static double attempt_seconds(const link_t *link)
+{
+    size_t choices = link->address.choices;
+    if (choices <= 1)
+        return ATTEMPT_TIMEOUT;
+    size_t rounds = link->failed_attempts / choices;
+    return fmin(FIRST_ROUND / (double)choices * exp2((double)rounds), ATTEMPT_TIMEOUT);
+}
+
 static void start_attempt(link_t *link)
 {
     err_t *trouble = &link->trouble;
     bool missing = link->endpoint.ipc && access(link->endpoint.host, W_OK) != 0;
     if (missing)
         err_set(trouble, ERR_FAILED, "%s", strerror(errno));
+    link->attempted_at = machine_seconds();
     if (missing || !endpoint_resolve(&link->endpoint, link->choice++, &link->address, trouble) ||
         !open_sockets(link, trouble))
         link_reset(link);
     else
-        link->deadline = machine_seconds() + ATTEMPT_TIMEOUT;
+        link->deadline = machine_seconds() + attempt_seconds(link);
 }
 
 /* ZeroMQ does not say reliably why a handshake failed, so this reads the server's own greeting, which has
@@ -198,7 +212,7 @@ static link_event_t fail_attempt(link_t *link, const char *cause, err_t *err)
 {
     err_set(&link->trouble, ERR_FAILED, "%s", cause);
     bool rebuffed =
-        link->connected && link->deadline - machine_seconds() > ATTEMPT_TIMEOUT / 2; /* not slow */
+        link->connected && machine_seconds() - link->attempted_at < ATTEMPT_TIMEOUT / 2; /* not slow */
     link_reset(link);
     return !rebuffed || may_accept_us(link, err) ? LINK_IDLE : LINK_REFUSED;
 }

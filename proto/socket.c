@@ -1,8 +1,10 @@
 #include "proto/socket.h"
 
 #include <errno.h>
+#include <linux/sockios.h>
 #include <linux/tcp.h>
 #include <netinet/in.h>
+#include <sys/ioctl.h>
 #include <sys/socket.h>
 
 #include "common/bytes.h"
@@ -64,9 +66,25 @@ bool socket_next_event(void *monitor, socket_event_t *event)
     return true;
 }
 
-uint64_t socket_bytes_received(int fd)
+static struct tcp_info read_tcp_info(int fd)
 {
     struct tcp_info info = {0};
     socklen_t size = sizeof info;
-    return getsockopt(fd, IPPROTO_TCP, TCP_INFO, &info, &size) == 0 ? info.tcpi_bytes_received : 0;
+    return getsockopt(fd, IPPROTO_TCP, TCP_INFO, &info, &size) == 0 ? info : (struct tcp_info){0};
+}
+
+uint64_t socket_bytes_received(int fd)
+{
+    return read_tcp_info(fd).tcpi_bytes_received;
+}
+
+uint64_t socket_bytes_unsent(int fd)
+{
+    int unsent = 0;
+    return ioctl(fd, SIOCOUTQ, &unsent) == 0 && unsent > 0 ? (uint64_t)unsent : 0;
+}
+
+uint64_t socket_bytes_acknowledged(int fd)
+{
+    return read_tcp_info(fd).tcpi_bytes_acked;
 }

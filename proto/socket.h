@@ -29,4 +29,8 @@ bool socket_next_event(void *monitor, socket_event_t *event); /* false if none i
  * messages, so this is the one sign of a long message on its way. */
 uint64_t socket_bytes_received(int fd);
 
+/* The other way: what the system still holds for the peer, and over TCP what the peer has acknowledged. */
+uint64_t socket_bytes_unsent(int fd);
+uint64_t socket_bytes_acknowledged(int fd);
+
 #endif

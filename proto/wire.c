@@ -171,6 +171,12 @@ static void walk_load_failed(wire_codec_t *codec, message_t *message)
     walk_error(codec, &message->error);
 }
 
+static void walk_check(wire_codec_t *codec, message_t *message)
+{
+    WALK(codec, message->check.job);
+    WALK(codec, message->check.round);
+}
+
 static void walk_tag(wire_codec_t *codec, message_t *message)
 {
     WALK(codec, message->tag.job);
@@ -218,6 +224,12 @@ static void walk_question(wire_codec_t *codec, message_t *message)
     WALK_TEXT(codec, message->job);
 }
 
+static void walk_jobs(wire_codec_t *codec, message_t *message)
+{
+    WALK(codec, message->question);
+    WALK(codec, message->last_job);
+}
+
 static void walk_answer(wire_codec_t *codec, message_t *message)
 {
     WALK(codec, message->question);
@@ -239,6 +251,8 @@ static void (*const layouts[UINT8_MAX + 1])(wire_codec_t *codec, message_t *mess
     [WIRE_PULSE] = walk_pulse,
     [WIRE_SHARD] = walk_shard,
     [WIRE_LOAD_FAILED] = walk_load_failed,
+    [WIRE_CHECK_FILES] = walk_check,
+    [WIRE_FILES_CHECKED] = walk_check,
     [WIRE_SURVEY] = walk_tagged_payload,
     [WIRE_ENCODE] = walk_tagged_payload,
     [WIRE_STEP] = walk_tagged_payload,
@@ -252,6 +266,7 @@ static void (*const layouts[UINT8_MAX + 1])(wire_codec_t *codec, message_t *mess
     [WIRE_DELETE] = walk_question,
     [WIRE_MODEL] = walk_question,
     [WIRE_TRACE] = walk_question,
+    [WIRE_JOBS] = walk_jobs,
     [WIRE_ANSWER] = walk_answer,
     [WIRE_PROGRESS] = walk_answer,
     [WIRE_ERROR] = walk_error_answer,

@@ -30,6 +30,10 @@ typedef enum {
     WIRE_SHARD = 9,
     WIRE_LOAD_FAILED = 10,
 
+    /* What the master wants of a worker apart from any run, said again until the worker confirms it. */
+    WIRE_CHECK_FILES = 11,
+    WIRE_FILES_CHECKED = 12,
+
     /* The master's requests, and a worker's replies. */
     WIRE_SURVEY = 16,
     WIRE_ENCODE = 17,
@@ -46,6 +50,7 @@ typedef enum {
     WIRE_DELETE = 36,
     WIRE_MODEL = 37,
     WIRE_TRACE = 38,
+    WIRE_JOBS = 39,
     WIRE_ANSWER = 48,
     WIRE_PROGRESS = 49,
     WIRE_ERROR = 50,
@@ -111,6 +116,11 @@ typedef struct {
     char description[WIRE_LINE_BYTES];
 } wire_shard_t;
 
+/* A job asks again, with the next round, if it has to wait long for its start. */
+typedef struct {
+    uint32_t job, round;
+} wire_check_t;
+
 typedef struct {
     char token[WIRE_NAME_BYTES];
     reader_t yaml; /* the start model is the payload */
@@ -133,8 +143,10 @@ typedef struct {
         wire_ping_t ping;
         wire_pulse_t pulse;
         wire_shard_t shard;
+        wire_check_t check;
         wire_submit_t submit;
         char job[WIRE_NAME_BYTES]; /* what a question is about: an id or a name */
+        uint32_t last_job;         /* of JOBS */
         err_t error;               /* of LOAD_FAILED, FAILURE and ERROR */
     };
 } message_t;
@@ -146,6 +158,11 @@ wire_introduction_t wire_own_introduction(void);
 
 /* Copies as much as fits into one of the texts above. */
 void wire_set_text(char *field, size_t size, const char *text);
+
+static inline bool wire_check_equal(wire_check_t a, wire_check_t b)
+{
+    return a.job == b.job && a.round == b.round;
+}
 
 /* Sequence and ping numbers wrap round. */
 static inline bool wire_is_after(uint32_t later, uint32_t earlier)

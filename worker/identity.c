@@ -9,6 +9,7 @@
 #include <xxhash.h>
 
 #include "common/alloc.h"
+#include "data/text/folder.h"
 
 enum {
     SAMPLES = 8,         /* spread over the file: enough to tell files of one size apart */
@@ -27,8 +28,9 @@ static uint64_t hash_path(const char *host, const char *path)
 }
 
 /* A worker that takes one part never reads the whole file, so the file is known by its size and samples. */
-static uint64_t hash_samples(const char *path, off_t size)
+static uint64_t hash_samples(const char *path, const struct stat *status)
 {
+    off_t size = status->st_size;
     uint64_t hash = (uint64_t)size;
     int fd = open(path, O_RDONLY | O_CLOEXEC);
     off_t span = size > SAMPLE_BYTES ? size - SAMPLE_BYTES : 0;
@@ -42,27 +44,47 @@ static uint64_t hash_samples(const char *path, off_t size)
     return hash;
 }
 
-/* The hashes are summed, so the order of the paths does not matter. */
+/* The sum over the files, so that their order does not matter. 0 unless all are regular files. */
+static uint64_t sum_over_files(names_t paths,
+                               uint64_t (*hash_of)(const char *path, const struct stat *status))
+{
+    names_t files = {0};
+    err_t unused;
+    uint64_t sum = 0;
+    bool regular = paths.count > 0 && folder_list(paths, &files, &unused);
+    for (size_t i = 0; regular && i < files.count; i++) {
+        struct stat status;
+        regular =
+            strcmp(files.items[i], "-") != 0 && stat(files.items[i], &status) == 0 && S_ISREG(status.st_mode);
+        sum += regular ? hash_of(files.items[i], &status) : 0;
+    }
+    names_free(&files);
+    return regular ? sum : 0;
+}
+
+static uint64_t hash_status(const char *path, const struct stat *status)
+{
+    const int64_t facts[] = {(int64_t)status->st_ino, status->st_size,        status->st_mtim.tv_sec,
+                             status->st_mtim.tv_nsec, status->st_ctim.tv_sec, status->st_ctim.tv_nsec};
+    return XXH3_64bits_withSeed(facts, sizeof facts, XXH3_64bits(path, strlen(path)));
+}
+
+uint64_t identity_stamp(const shard_source_t *source)
+{
+    return sum_over_files(source->paths, hash_status);
+}
+
 static provenance_t provenance_of(const char *host, const shard_source_t *source)
 {
     provenance_t provenance = {.part = (uint32_t)source->part, .parts = (uint32_t)source->parts};
     if (source->paths.count == 0)
         return provenance;
-    bool piped = false;
-    for (size_t i = 0; i < source->paths.count; i++) {
-        const char *path = source->paths.items[i];
-        struct stat status = {0};
-        stat(path, &status);
-        provenance.origin += hash_path(host, path);
-        provenance.files +=
-            S_ISREG(status.st_mode) ? hash_samples(path, status.st_size) : hash_path(host, path);
-        piped |= !S_ISREG(status.st_mode) && !S_ISDIR(status.st_mode);
-    }
+    for (size_t i = 0; i < source->paths.count; i++)
+        provenance.origin += hash_path(host, source->paths.items[i]);
     provenance.origin += (uint64_t)provenance.parts << 32 | provenance.part;
-    if (piped) { /* a path such as /dev/stdin says nothing about what comes through it */
+    provenance.files = sum_over_files(source->paths, hash_samples);
+    if (provenance.files == 0) /* a path such as /dev/stdin says nothing about what comes through it */
         provenance.origin += (uint64_t)getpid();
-        provenance.files = 0;
-    }
     return provenance;
 }
 

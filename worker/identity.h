@@ -9,4 +9,8 @@
  * were handed over in memory. */
 wire_worker_t identity_of(const worker_options_t *options, const shard_source_t *source, size_t threads);
 
+/* A number that changes when a file is written, replaced, added or removed. It is 0 if the files cannot be
+ * read again: one is a pipe, or a path leads nowhere. */
+uint64_t identity_stamp(const shard_source_t *source);
+
 #endif

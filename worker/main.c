@@ -1,16 +1,18 @@
 /* daveqn-worker: options, signals and the service manager around runner.h.
  *
  * A worker has nothing to save, so it leaves without waiting for a read or a computation. */
-#include <cblas.h>
 #include <semaphore.h>
 #include <signal.h>
 #include <unistd.h>
 
+#include "common/blas.h"
 #include "common/log.h"
+#include "common/machine.h"
 #include "common/service.h"
 #include "worker/runner.h"
 
-static sem_t stop_requested;
+static sem_t signalled;
+static atomic_bool stop_requested;
 
 static void on_started(void *context)
 {
@@ -37,20 +39,31 @@ static void on_failed(void *context, const err_t *err)
     _exit(log_fatal(worker_program.name, err));
 }
 
-static void request_stop(int received)
+static void note_signal(int received)
 {
-    (void)received;
-    sem_post(&stop_requested);
+    if (received != SIGHUP)
+        stop_requested = true;
+    sem_post(&signalled);
 }
 
 static void catch_signals(void)
 {
-    struct sigaction action = {.sa_handler = request_stop, .sa_flags = SA_RESTART};
-    sem_init(&stop_requested, 0, 0);
+    struct sigaction action = {.sa_handler = note_signal, .sa_flags = SA_RESTART};
+    sem_init(&signalled, 0, 0);
     sigaction(SIGINT, &action, NULL);
     sigaction(SIGTERM, &action, NULL);
+    sigaction(SIGHUP, &action, NULL);
     signal(SIGPIPE, SIG_IGN);
 }
+
+static void serve_until_stopped(runner_t *runner)
+{
+    while (!stop_requested)
+        if (sem_wait(&signalled) == 0 && !stop_requested)
+            runner_reload(runner);
+}
+
+BLAS_BEFORE_MAIN;
 
 int main(int argc, char **argv)
 {
@@ -64,11 +77,11 @@ int main(int argc, char **argv)
         return log_fatal(worker_program.name, &err);
     log_open((log_level_t)options.log_level);
     catch_signals();
-    openblas_set_num_threads(1);
-    if (!runner_start(&options, NULL, &hooks, &err))
+    machine_set_memory_share(options.memory_share);
+    runner_t *runner = blas_start(&err) ? runner_start(&options, NULL, &hooks, &err) : NULL;
+    if (!runner)
         return log_fatal(worker_program.name, &err);
-    while (sem_wait(&stop_requested) != 0)
-        continue;
+    serve_until_stopped(runner);
     service_stopping();
     log_info("stopped");
     _exit(0);

@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "common/alloc.h"
+#include "common/blas.h"
 #include "model/loss/loss.h"
 #include "solver/worker/task.h"
 
@@ -28,8 +29,10 @@ responder_t *responder_new(shard_t *shard, team_t *team, uint64_t (*free_memory)
 
 static void drop_task(responder_t *responder)
 {
-    if (responder->task)
-        task_destroy(responder->task);
+    if (!responder->task)
+        return;
+    task_destroy(responder->task);
+    blas_give_back(team_size(responder->team));
     responder->task = NULL;
 }
 
@@ -82,10 +85,9 @@ static bool make_survey(responder_t *responder, reader_t request, err_t *err)
     column_options_release(&columns);
     if (!survey)
         return false;
-    responder->survey.may_fail = true;
-    survey_write(survey, &responder->survey);
+    bool written = survey_write(survey, &responder->survey);
     survey_destroy(survey);
-    if (responder->survey.failed)
+    if (!written)
         return err_fail(err, "out of memory for the survey");
     keep_request(&responder->columns, request);
     return true;
@@ -116,6 +118,8 @@ static bool answer_encode(responder_t *responder, const message_t *request, err_
     drop_task(responder);
     if (!repeats(&responder->schema_bytes, request->payload) &&
         !make_encoding(responder, request->payload, err))
+        return false;
+    if (!blas_claim(team_size(responder->team), err))
         return false;
     responder->task =
         task_new(encoding_dataset(responder->encoding), responder->team, responder->free_memory());

@@ -14,6 +14,7 @@
 #include <time.h>
 
 #include "common/alloc.h"
+#include "common/blas.h"
 #include "common/log.h"
 #include "common/machine.h"
 #include "common/text.h"
@@ -37,12 +38,13 @@ struct runner {
     load_progress_t progress;
     pthread_t threads[2];
     size_t thread_count;
-    atomic_bool ending;
+    atomic_bool ending, reload_asked;
     sem_t ended; /* wakes the threads that pause, once `ending` is set */
 
     pthread_mutex_t lock; /* guards the rest */
     link_t *link;
     worker_t *worker;
+    uint64_t stamp; /* of the files, from just before they were loaded */
     bool connected;
     double ticked_at, complain_at;
     err_t failure;
@@ -102,6 +104,22 @@ static void host_reconnect(void *context)
     note_disconnection(runner);
 }
 
+/* A worker whose files have gone, or came through a pipe, keeps the rows that it has. */
+static bool host_files_changed(void *context)
+{
+    const runner_t *runner = context;
+    uint64_t stamp = identity_stamp(&runner->source);
+    return stamp != 0 && stamp != runner->stamp;
+}
+
+static void pass_on_reload(runner_t *runner)
+{
+    if (identity_stamp(&runner->source) != 0)
+        worker_ask_to_reload(runner->worker);
+    else
+        log_warning("the rows stay as they are, since the files cannot be read again");
+}
+
 static void tick(runner_t *runner)
 {
     double now = machine_seconds();
@@ -110,6 +128,8 @@ static void tick(runner_t *runner)
     runner->ticked_at = now;
     if (link_is_receiving(runner->link))
         worker_heard(runner->worker);
+    if (atomic_exchange(&runner->reload_asked, false))
+        pass_on_reload(runner);
     worker_loading(runner->worker, runner->progress.done, runner->progress.total);
     worker_tick(runner->worker);
     if (runner->hooks.alive)
@@ -187,6 +207,24 @@ static void load(runner_t *runner)
     offer_shard(runner, shard, seconds);
 }
 
+static wire_worker_t identify(runner_t *runner)
+{
+    runner->stamp = identity_stamp(&runner->source);
+    return identity_of(runner->options, &runner->source, team_size(runner->team));
+}
+
+/* The old rows go first, since there may be no room for both. */
+static void reload(runner_t *runner)
+{
+    log_info("reloading");
+    shard_destroy(runner->loaded);
+    runner->loaded = NULL;
+    runner->progress.done = runner->progress.total = 0;
+    wire_worker_t identity = identify(runner);
+    worker_set_identity(runner->worker, &identity);
+    load(runner);
+}
+
 static void compute(runner_t *runner)
 {
     pthread_mutex_unlock(&runner->lock);
@@ -208,7 +246,9 @@ static void *work(void *context)
     else
         load(runner);
     while (!runner->ending) {
-        if (worker_take_work(runner->worker))
+        if (worker_take_reload(runner->worker))
+            reload(runner);
+        else if (worker_take_work(runner->worker))
             compute(runner);
         else
             serve_connection(runner, TICK);
@@ -237,15 +277,25 @@ static bool start_thread(runner_t *runner, void *(*body)(void *), err_t *err)
     return cause == 0 || err_fail(err, "cannot start a thread: %s", strerror(cause));
 }
 
+static size_t choose_threads(const worker_options_t *options)
+{
+    size_t wanted = options->threads > 0 ? (size_t)options->threads : machine_cores(),
+           most = blas_most_callers();
+    if (most < wanted)
+        log_warning("the limit on address space has room for %zu of %zu threads", most, wanted);
+    return min_size(wanted, most);
+}
+
 static bool launch(runner_t *runner, err_t *err)
 {
     const worker_options_t *options = runner->options;
     runner->link = find_source(runner, err) ? link_new(&options->contact, err) : NULL;
     if (!runner->link)
         return false;
-    runner->team = team_new(options->threads > 0 ? (size_t)options->threads : machine_cores());
-    wire_worker_t identity = identity_of(options, &runner->source, team_size(runner->team));
-    worker_host_t host = {runner, host_now, host_send, host_reconnect, machine_free_memory};
+    runner->team = team_new(choose_threads(options));
+    wire_worker_t identity = identify(runner);
+    worker_host_t host = {
+        runner, host_now, host_send, host_reconnect, machine_memory_share, host_files_changed};
     runner->worker = worker_new(&host, &identity);
     note_disconnection(runner);
     return start_thread(runner, keep_heartbeats, err) && start_thread(runner, work, err);
@@ -281,6 +331,11 @@ runner_t *runner_start(const worker_options_t *options, shard_t *shard, const ru
     err_t unused;
     runner_stop(runner, &unused);
     return NULL;
+}
+
+void runner_reload(runner_t *runner)
+{
+    runner->reload_asked = true;
 }
 
 bool runner_stop(runner_t *runner, err_t *err)

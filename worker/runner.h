@@ -24,6 +24,9 @@ typedef struct {
 runner_t *runner_start(const worker_options_t *options, shard_t *shard, const runner_hooks_t *hooks,
                        err_t *err);
 
+/* Has the files read again before the next job. For any thread. */
+void runner_reload(runner_t *runner);
+
 /* Cancels a load, waits for a read or a computation that is under way, disconnects and frees the runner.
  * False, with the cause, if it had failed before. */
 bool runner_stop(runner_t *runner, err_t *err);

@@ -3,6 +3,7 @@
 #include <math.h>
 
 #include "common/alloc.h"
+#include "common/capabilities.h"
 #include "common/log.h"
 #include "common/text.h"
 #include "worker/responder.h"
@@ -10,6 +11,7 @@
 /* Seconds. */
 #define LOADING_INTERVAL 0.1   /* between reports of progress */
 #define LAST_WORDS_TIMEOUT 0.5 /* to tell the master of a failed load */
+#define WATCH_INTERVAL 1.0     /* between looks at the files, for a master that never asks for one */
 static const wire_welcome_t terms_before_welcome = {.interval = 1, .timeout = 10};
 
 /* What the worker knows of one connection. Nothing in it outlives the connection. */
@@ -21,6 +23,9 @@ typedef struct {
     uint32_t ping;
     wire_tag_t latest; /* request */
     bool answered;
+    bool shard_named;
+    provenance_t provenance; /* as it was in the hello */
+    bool check_open;         /* the master waits for the reload to end */
 } master_session_t;
 
 /* What worker_compute may touch. */
@@ -44,6 +49,10 @@ struct worker {
     uint32_t job;     /* for which the responder keeps things, or 0 */
     bool release_wanted;
     work_t work;
+
+    bool reload_wanted;
+    wire_check_t check; /* the latest; it outlives a reconnection that its reload causes */
+    double watched_at;
 
     err_t failure;
     double end_at; /* once there is a failure */
@@ -110,6 +119,7 @@ static void send_news(worker_t *worker)
         return;
     send_message(worker,
                  &(message_t){.type = WIRE_WORKER_INTRODUCTION, .introduction = wire_own_introduction()});
+    worker->session.shard_named |= worker->responder != NULL;
     if (worker->responder)
         send_message(worker, &(message_t){.type = WIRE_SHARD, .shard = worker->shard});
     if (worker->load_failed)
@@ -122,15 +132,88 @@ void worker_loading(worker_t *worker, uint64_t done, uint64_t total)
     worker->total_bytes = total;
 }
 
+/* The cause is NULL when the worker leaves of its own accord. */
+static void end_session(worker_t *worker, const char *cause)
+{
+    if (worker->session.welcomed && cause)
+        log_warning("lost the master: %s; connecting again", cause);
+    if (cause)
+        worker->check = (wire_check_t){0};
+    worker->session = (master_session_t){0};
+    worker->sessions++;
+    worker->waiting.size = 0;
+}
+
+static void start_over(worker_t *worker, const char *cause)
+{
+    end_session(worker, cause);
+    worker->host.reconnect(worker->host.context);
+}
+
+static void confirm_check(worker_t *worker)
+{
+    if (!worker->session.check_open || !worker->responder || worker->reload_wanted)
+        return;
+    worker->session.check_open = false;
+    send_message(worker, &(message_t){.type = WIRE_FILES_CHECKED, .check = worker->check});
+}
+
+/* A session has one shard and one provenance, so other rows take a new one. */
+static void announce(worker_t *worker, const wire_shard_t *shard)
+{
+    const master_session_t *session = &worker->session;
+    bool other_rows = session->shard_named && memcmp(&shard->id, &worker->shard.id, sizeof shard->id) != 0;
+    worker->shard = *shard;
+    if (other_rows || (session->connected && session->provenance.files != worker->identity.provenance.files))
+        start_over(worker, NULL);
+    send_news(worker);
+    confirm_check(worker);
+}
+
 void worker_loaded(worker_t *worker, shard_t *shard, team_t *team, double seconds)
 {
     worker->responder = responder_new(shard, team, worker->host.free_memory);
-    worker->shard = (wire_shard_t){.id = shard_id(shard),
-                                   .rows = shard_rows(shard),
-                                   .memory_bytes = shard_bytes(shard),
-                                   .load_seconds = seconds};
-    wire_set_text(worker->shard.description, sizeof worker->shard.description, shard_description(shard));
-    send_news(worker);
+    wire_shard_t news = {.id = shard_id(shard),
+                         .rows = shard_rows(shard),
+                         .memory_bytes = shard_bytes(shard),
+                         .load_seconds = seconds};
+    wire_set_text(news.description, sizeof news.description, shard_description(shard));
+    announce(worker, &news);
+}
+
+void worker_ask_to_reload(worker_t *worker)
+{
+    worker->reload_wanted = true;
+}
+
+static void look_at_files(worker_t *worker)
+{
+    worker->watched_at = now(worker);
+    if (worker->reload_wanted || !worker->responder || !worker->host.files_changed ||
+        !worker->host.files_changed(worker->host.context))
+        return;
+    log_info("the files have changed");
+    worker->reload_wanted = true;
+}
+
+/* Unless the master is waiting for this reload, it must not start a job on the old shard meanwhile. */
+bool worker_take_reload(worker_t *worker)
+{
+    if (!worker->reload_wanted || !worker->responder || (worker->job != 0 && !worker->session.check_open))
+        return false;
+    responder_destroy(worker->responder);
+    worker->responder = NULL;
+    worker->job = 0;
+    worker->waiting.size = 0;
+    worker->reload_wanted = worker->release_wanted = false;
+    if (worker->session.shard_named && !worker->session.check_open)
+        start_over(worker, NULL);
+    return true;
+}
+
+void worker_set_identity(worker_t *worker, const wire_worker_t *identity)
+{
+    worker->identity = *identity;
 }
 
 void worker_load_failed(worker_t *worker, const err_t *cause)
@@ -151,21 +234,6 @@ const err_t *worker_failure(const worker_t *worker)
     return worker->failure.kind != ERR_NONE && now(worker) >= worker->end_at ? &worker->failure : NULL;
 }
 
-static void end_session(worker_t *worker, const char *cause)
-{
-    if (worker->session.welcomed && cause)
-        log_warning("lost the master: %s; connecting again", cause);
-    worker->session = (master_session_t){0};
-    worker->sessions++;
-    worker->waiting.size = 0;
-}
-
-static void start_over(worker_t *worker, const char *cause)
-{
-    end_session(worker, cause);
-    worker->host.reconnect(worker->host.context);
-}
-
 static void give_up(worker_t *worker, const char *what, const char *cause)
 {
     if (!worker->load_failed)
@@ -177,8 +245,10 @@ static void give_up(worker_t *worker, const char *what, const char *cause)
 void worker_connected(worker_t *worker)
 {
     end_session(worker, NULL);
-    worker->session =
-        (master_session_t){.connected = true, .terms = terms_before_welcome, .heard_at = now(worker)};
+    worker->session = (master_session_t){.connected = true,
+                                         .terms = terms_before_welcome,
+                                         .heard_at = now(worker),
+                                         .provenance = worker->identity.provenance};
     send_hello(worker);
 }
 
@@ -214,6 +284,16 @@ static void take_ping(worker_t *worker, const wire_ping_t *ping)
     worker->waiting.size = 0;
     session->answered = false;
     writer_release(&worker->reply);
+}
+
+/* Each round reloads once at most, so that a file that keeps growing cannot hold a job up. */
+static void take_check(worker_t *worker, wire_check_t check)
+{
+    if (!wire_check_equal(check, worker->check))
+        look_at_files(worker);
+    worker->check = check;
+    worker->session.check_open = true;
+    confirm_check(worker);
 }
 
 static void repeat_reply(worker_t *worker, wire_tag_t tag)
@@ -280,6 +360,8 @@ void worker_receive(worker_t *worker, const void *frame, size_t size)
         worker->session.master_capabilities = message.introduction.capabilities;
     else if (message.type == WIRE_PING)
         take_ping(worker, &message.ping);
+    else if (message.type == WIRE_CHECK_FILES)
+        take_check(worker, message.check);
     else if (message.type == WIRE_REPEAT)
         repeat_reply(worker, message.tag);
     else if (message.type == WIRE_SURVEY || message.type == WIRE_ENCODE || message.type == WIRE_STEP)
@@ -298,6 +380,9 @@ void worker_tick(worker_t *worker)
     const master_session_t *session = &worker->session;
     if (!session->connected)
         return;
+    bool never_asked = session->ping > 1 && !(session->master_capabilities & CAPABILITY_RELOAD);
+    if (never_asked && worker->job == 0 && now(worker) - worker->watched_at > WATCH_INTERVAL)
+        look_at_files(worker);
     bool loading = session->welcomed && !worker->responder;
     double interval = loading ? fmin(session->terms.interval, LOADING_INTERVAL) : session->terms.interval;
     if (now(worker) - session->heard_at > session->terms.timeout)

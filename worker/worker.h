@@ -2,7 +2,8 @@
  * exactly once however often it arrives.
  *
  * One thread at a time, with one exception: while worker_compute runs, another thread may make any call
- * but worker_take_work, worker_finish_work and worker_destroy. That is how heartbeats keep flowing. */
+ * but worker_take_work, worker_take_reload, worker_finish_work and worker_destroy. That is how heartbeats
+ * keep flowing. */
 #ifndef WORKER_WORKER_H
 #define WORKER_WORKER_H
 
@@ -16,6 +17,7 @@ typedef struct {
     void (*send)(void *context, const void *frame, size_t size); /* it may lose the frame */
     void (*reconnect)(void *context);                            /* drop the connection and make another */
     uint64_t (*free_memory)(void);
+    bool (*files_changed)(void *context); /* since they were loaded; NULL if the rows cannot change */
 } worker_host_t;
 
 worker_t *worker_new(const worker_host_t *host, const wire_worker_t *identity);
@@ -25,6 +27,12 @@ void worker_destroy(worker_t *worker);
 void worker_loading(worker_t *worker, uint64_t done, uint64_t total);
 void worker_loaded(worker_t *worker, shard_t *shard, team_t *team, double seconds);
 void worker_load_failed(worker_t *worker, const err_t *cause);
+
+/* Reloading. A worker reloads between jobs, when it was asked to or its files have changed. Once
+ * worker_take_reload is true, it has let go of the shard. Tell it who it is now, and load as at first. */
+void worker_ask_to_reload(worker_t *worker);
+bool worker_take_reload(worker_t *worker);
+void worker_set_identity(worker_t *worker, const wire_worker_t *identity);
 
 /* The connection. */
 void worker_connected(worker_t *worker);

@@ -5,6 +5,7 @@ name: income               # for `daveqn status income` and `daveqn fetch income
 dataset: default           # served by the workers that were started with this --dataset
 shards: auto               # or the number of different shards to wait for
 # shard_timeout: 10m       # how long to wait for a lost shard
+# arrival_timeout: 0       # and for one that has never arrived; 0 is for ever
 # on_lost_shard: fail      # or continue without it
 
 loss: auto                 # logistic, softmax, squared, poisson, squared-hinge

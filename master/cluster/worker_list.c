@@ -80,7 +80,7 @@ static const char *state_of(const worker_list_t *workers, const worker_session_t
 {
     if (!session->peer)
         return session->departure == DEPARTURE_FAILED ? "failed" : "lost";
-    if (!session->loaded)
+    if (!session->loaded || session->checking)
         return "loading";
     if (session->job != 0)
         return "working";

@@ -5,6 +5,7 @@
 #include <string.h>
 
 #include "common/alloc.h"
+#include "common/capabilities.h"
 #include "common/log.h"
 #include "common/text.h"
 
@@ -94,8 +95,32 @@ void worker_session_take_pulse(worker_session_t *session, const wire_pulse_t *pu
         peer_send_frame(session->peer, &session->request);
 }
 
+static void send_check(worker_session_t *session)
+{
+    peer_send(session->peer, &(message_t){.type = WIRE_CHECK_FILES, .check = session->check});
+}
+
+void worker_session_check_files(worker_session_t *session, wire_check_t check)
+{
+    if (!worker_session_can(session, CAPABILITY_RELOAD) || wire_check_equal(session->check, check))
+        return;
+    session->check = check;
+    session->checking = true;
+    send_check(session);
+}
+
+void worker_session_take_checked(worker_session_t *session, wire_check_t check)
+{
+    if (!session->checking || !wire_check_equal(session->check, check))
+        return;
+    session->checking = false;
+    ++*session->changes;
+}
+
 void worker_session_ping(worker_session_t *session)
 {
+    if (session->checking)
+        send_check(session);
     peer_ping(session->peer, (wire_ping_t){.job = session->job,
                                            .sequence = session->tag.sequence,
                                            .shard_known = session->loaded});

@@ -36,6 +36,9 @@ typedef struct worker_session {
     double timed_ping_at;
     uint32_t timed_ping; /* the ping whose echo moves that on, or 0 */
 
+    wire_check_t check; /* the latest that it was asked for */
+    bool checking;      /* it has yet to confirm that, and may be reloading */
+
     departure_t departure;
     char *cause; /* of the departure */
 
@@ -59,6 +62,10 @@ void worker_session_take_shard(worker_session_t *session, const wire_shard_t *sh
 void worker_session_take_pulse(worker_session_t *session, const wire_pulse_t *pulse);
 void worker_session_ping(worker_session_t *session);
 
+/* Has it reload its files if they have changed, unless it cannot, or was asked so before. */
+void worker_session_check_files(worker_session_t *session, wire_check_t check);
+void worker_session_take_checked(worker_session_t *session, wire_check_t check);
+
 /* The peer is dismissed too, unless the worker was just lost. */
 void worker_session_leave(worker_session_t *session, departure_t departure, const char *cause);
 
@@ -77,6 +84,11 @@ void worker_session_time_update(worker_session_t *session, uint64_t others);
 static inline bool worker_session_serves(const worker_session_t *session)
 {
     return session->peer && session->loaded;
+}
+
+static inline bool worker_session_can(const worker_session_t *session, uint64_t capability)
+{
+    return (session->introduction.capabilities & capability) != 0;
 }
 
 bool shard_id_equal(const shard_id_t *a, const shard_id_t *b);

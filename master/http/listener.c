@@ -32,6 +32,8 @@ static void describe(listener_t *listener, int family)
 static bool listen_at(listener_t *listener, const struct addrinfo *address, err_t *err)
 {
     int fd = socket(address->ai_family, SOCK_STREAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0);
+    if (fd >= 0 && address->ai_family == AF_INET6)
+        setsockopt(fd, IPPROTO_IPV6, IPV6_V6ONLY, &(int){0}, sizeof(int));
     if (fd >= 0 && setsockopt(fd, SOL_SOCKET, SO_REUSEADDR, &(int){1}, sizeof(int)) == 0 &&
         bind(fd, address->ai_addr, address->ai_addrlen) == 0 && listen(fd, SOMAXCONN) == 0) {
         listener->fd = fd;
@@ -49,7 +51,7 @@ bool listener_open(listener_t *listener, const char *address, err_t *err)
     endpoint_t endpoint;
     if (!endpoint_parse(address, &endpoint, err) || endpoint.ipc)
         return err_usage(err, "expected HOST:PORT, such as 127.0.0.1:7080");
-    const char *host = strcmp(endpoint.host, "*") == 0 ? "0.0.0.0" : endpoint.host;
+    const char *host = endpoint_host(&endpoint);
     char port[8];
     snprintf(port, sizeof port, "%u", endpoint.port);
     struct addrinfo *found = NULL;

@@ -242,12 +242,14 @@ json_t *job_queue_summary(const job_queue_t *queue, stored_job_t *stored)
     return summary;
 }
 
-json_t *job_queue_summaries(const job_queue_t *queue, size_t most_ended)
+json_t *job_queue_summaries(const job_queue_t *queue, uint32_t last, size_t most_ended)
 {
     json_t *summaries = json_array();
     size_t ended = 0;
     for (size_t i = queue->jobs.count; i-- > 0;) {
         stored_job_t *stored = queue->jobs.items[i];
+        if (stored->id > last)
+            continue;
         if (stored->state == STORED_JOB_OPEN || (stored->state == STORED_JOB_ENDED && ended++ < most_ended))
             json_array_insert_new(summaries, 0, stored_job_summary(stored));
     }

@@ -40,7 +40,7 @@ bool job_queue_is_busy(const job_queue_t *queue);
 
 json_t *job_queue_summary(const job_queue_t *queue, stored_job_t *stored); /* with its workers */
 
-/* The summaries of the open jobs and of the newest ended ones, oldest first. */
-json_t *job_queue_summaries(const job_queue_t *queue, size_t most_ended);
+/* The summaries of the open jobs and of the newest ended ones, with ids up to `last`, oldest first. */
+json_t *job_queue_summaries(const job_queue_t *queue, uint32_t last, size_t most_ended);
 
 #endif

@@ -7,10 +7,11 @@
 #include "common/log.h"
 #include "common/text.h"
 #include "master/cluster/limits.h"
+#include "master/jobs/parts.h"
 
 /* Workers that were started together arrive, or reconnect, within this many seconds of each other. */
 #define GATHERING_SECONDS 1.0
-#define SHARE_SLACK 1e-14 /* far below the least overlap of two parts */
+#define RECHECK_SECONDS 5.0 /* a job that waits may be waiting for the files' next version */
 
 enum { MOST_NOTES = 32 }; /* so that workers that come and go cannot swell the summary */
 
@@ -34,6 +35,7 @@ void job_shards_release(job_shards_t *shards)
     release_list(&shards->lost);
     names_free(&shards->notes);
     names_free(&shards->exclusions);
+    free(shards->missing_parts);
 }
 
 static job_shard_t *find(const list_t *list, const shard_id_t *id)
@@ -200,16 +202,6 @@ static bool is_other_version(job_shards_t *shards, const worker_list_t *workers,
     return false;
 }
 
-/* The fraction of their files that two shards have in common. */
-static double overlap(const provenance_t *a, const provenance_t *b)
-{
-    if (a->files == 0 || a->files != b->files || (a->parts == 1 && b->parts == 1))
-        return 0;
-    double start = fmax((double)a->part / a->parts, (double)b->part / b->parts);
-    double end = fmin((a->part + 1.0) / a->parts, (b->part + 1.0) / b->parts);
-    return end - start > SHARE_SLACK ? end - start : 0;
-}
-
 static void exclude(job_shards_t *shards, worker_session_t *session, const char *reason,
                     const job_shard_t *shard)
 {
@@ -233,7 +225,7 @@ static void make_room_for(job_shards_t *shards, const worker_session_t *session)
 {
     for (size_t i = shards->current.count; i-- > 0;) {
         job_shard_t *shard = shards->current.items[i];
-        if (overlap(&shard->provenance, &session->identity.provenance) == 0)
+        if (parts_overlap(&shard->provenance, &session->identity.provenance) == 0)
             continue;
         detach(shards, shard, 0);
         list_remove_at(&shards->current, i);
@@ -250,7 +242,7 @@ static bool check_overlaps(job_shards_t *shards, worker_session_t *session, err_
     double covered = 0;
     for (size_t i = 0; i < shards->current.count; i++) {
         const job_shard_t *shard = shards->current.items[i];
-        double common = overlap(&shard->provenance, own);
+        double common = parts_overlap(&shard->provenance, own);
         covered += common;
         touched = common > 0 ? shard : touched;
         straddler = common > 0 && common < 1.0 / shard->provenance.parts - SHARE_SLACK ? shard : straddler;
@@ -304,12 +296,50 @@ static size_t count_loading(const job_shards_t *shards, const worker_list_t *wor
     size_t cursor = 0, count = 0;
     for (const worker_session_t *session;
          (session = worker_list_next(workers, shards->options->dataset, &cursor));)
-        count += session->peer && !session->loaded;
+        count += session->peer && (!session->loaded || session->checking);
     return count;
+}
+
+static bool is_checking(const job_shards_t *shards, const worker_list_t *workers)
+{
+    size_t cursor = 0;
+    for (const worker_session_t *session;
+         (session = worker_list_next(workers, shards->options->dataset, &cursor));)
+        if (session->peer && session->checking)
+            return true;
+    return false;
+}
+
+/* A job must not go on without the rows that it made a worker drop. */
+static bool check_files(job_shards_t *shards, const worker_list_t *workers, double now, err_t *err)
+{
+    if (shards->check_round == 0 ||
+        (now - shards->checked_at > RECHECK_SECONDS && !is_checking(shards, workers)))
+        shards->check_round++;
+    size_t cursor = 0;
+    for (worker_session_t *session;
+         (session = worker_list_next(workers, shards->options->dataset, &cursor));) {
+        if (session->departure == DEPARTURE_FAILED && session->checking && session->check.job == shards->job)
+            return err_fail(err, "worker %s could not reload its files: %s", session->identity.name,
+                            session->cause);
+        if (worker_session_serves(session))
+            worker_session_check_files(session, (wire_check_t){shards->job, shards->check_round});
+    }
+    if (is_checking(shards, workers))
+        shards->checked_at = now;
+    return true;
+}
+
+/* A job that states its number of shards may want just some of the parts. */
+static bool lacks_parts(const job_shards_t *shards)
+{
+    return shards->missing_parts && shards->options->shards == 0 && !shards->makes_do;
 }
 
 static bool has_gathered(const job_shards_t *shards, const worker_list_t *workers, double now)
 {
+    if (is_checking(shards, workers) || lacks_parts(shards))
+        return false;
     if (shards->options->shards > 0)
         return shards->current.count >= (size_t)shards->options->shards;
     size_t cursor = 0;
@@ -333,11 +363,64 @@ static void note_absentees(job_shards_t *shards, const worker_list_t *workers)
                                  session->identity.name, session->identity.source, session->cause));
 }
 
+static void start(job_shards_t *shards, const worker_list_t *workers, size_t required)
+{
+    if (!shards->started && shards->options->shards == 0)
+        note_absentees(shards, workers);
+    shards->started = true;
+    shards->required = required;
+    shards->changes++;
+}
+
+static void follow_parts(job_shards_t *shards)
+{
+    if (shards->parts_seen_at == shards->changes)
+        return;
+    shards->parts_seen_at = shards->changes;
+    free(shards->missing_parts);
+    shards->missing_parts = parts_missing(shards);
+}
+
+static size_t wanted_count(const job_shards_t *shards)
+{
+    return shards->started ? shards->required : (size_t)shards->options->shards;
+}
+
+static bool awaits_arrival(const job_shards_t *shards, const worker_list_t *workers)
+{
+    return shards->current.count < max_size(wanted_count(shards), 1) || lacks_parts(shards) ||
+           (!shards->started && count_loading(shards, workers) > 0);
+}
+
+static bool meet_arrival_deadline(job_shards_t *shards, const worker_list_t *workers, double now, err_t *err)
+{
+    double timeout = shards->options->arrival_timeout;
+    if (timeout == 0 || !awaits_arrival(shards, workers)) {
+        shards->give_up_at = 0;
+        return true;
+    }
+    if (shards->give_up_at == 0)
+        shards->give_up_at = fmax(now + timeout, shards->not_before);
+    if (now < shards->give_up_at)
+        return true;
+    char *awaited = job_shards_awaited(shards, workers, now);
+    shards->makes_do = shards->options->on_lost_shard == LOST_SHARD_CONTINUE && shards->current.count > 0;
+    if (shards->makes_do) {
+        add_note(&shards->notes,
+                 must_format("the job went on after %s of %s", text_duration(timeout).text, awaited));
+        start(shards, workers, shards->current.count);
+    } else {
+        err_set(err, ERR_FAILED, "gave up after %s of %s", text_duration(timeout).text, awaited);
+    }
+    free(awaited);
+    return shards->makes_do;
+}
+
 bool job_shards_update(job_shards_t *shards, const worker_list_t *workers, double now, err_t *err)
 {
     notice_departures(shards, now);
     find_workers(shards, workers);
-    if (!meet_deadlines(shards, now, err))
+    if (!meet_deadlines(shards, now, err) || (!shards->started && !check_files(shards, workers, now, err)))
         return false;
     uint64_t before;
     do { /* one that was admitted may have pushed another out */
@@ -345,14 +428,10 @@ bool job_shards_update(job_shards_t *shards, const worker_list_t *workers, doubl
         if (!consider_newcomers(shards, workers, err))
             return false;
     } while (shards->changes != before);
-    if (!shards->started && has_gathered(shards, workers, now)) {
-        if (shards->options->shards == 0)
-            note_absentees(shards, workers);
-        shards->started = true;
-        shards->required = max_size((size_t)shards->options->shards, 1);
-        shards->changes++;
-    }
-    return true;
+    follow_parts(shards);
+    if (!shards->started && has_gathered(shards, workers, now))
+        start(shards, workers, max_size((size_t)shards->options->shards, 1));
+    return meet_arrival_deadline(shards, workers, now, err);
 }
 
 uint64_t job_shards_capabilities(const job_shards_t *shards)
@@ -395,7 +474,8 @@ static const job_shard_t *first_missing(const job_shards_t *shards, size_t *coun
 bool job_shards_ready(const job_shards_t *shards)
 {
     size_t missing;
-    return shards->started && shards->current.count >= shards->required && !first_missing(shards, &missing);
+    return shards->started && shards->current.count >= shards->required && !lacks_parts(shards) &&
+           !first_missing(shards, &missing);
 }
 
 uint64_t job_shards_signature(const job_shards_t *shards)
@@ -424,15 +504,17 @@ static char *describe_missing(const job_shards_t *shards, const job_shard_t *sha
 
 char *job_shards_awaited(const job_shards_t *shards, const worker_list_t *workers, double now)
 {
-    const char *dataset = shards->options->dataset;
+    const char *dataset = shards->options->dataset, *parts = shards->missing_parts;
     size_t missing, present = shards->current.count, loading = count_loading(shards, workers);
-    size_t wanted = shards->started ? shards->required : (size_t)shards->options->shards;
+    size_t wanted = wanted_count(shards);
     const job_shard_t *shard = first_missing(shards, &missing);
     if (shard)
         return describe_missing(shards, shard, missing, now);
     if (present < wanted)
-        return must_format("waiting for shards of dataset %s: %zu of %zu present, %zu loading", dataset,
-                           present, wanted, loading);
+        return must_format("waiting for shards of dataset %s: %zu of %zu present, %zu loading%s%s", dataset,
+                           present, wanted, loading, parts ? "; no worker serves " : "", parts ? parts : "");
+    if (lacks_parts(shards) && loading == 0)
+        return must_format("waiting for %s", parts);
     if (loading > 0)
         return must_format("waiting for the workers of dataset %s: %zu still loading", dataset, loading);
     return must_format(present > 0 ? "waiting a moment for more workers of dataset %s"

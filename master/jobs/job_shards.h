@@ -2,7 +2,8 @@
  *
  * Until the job starts, its shards are simply those that are present. From then on a shard that loses
  * its worker is missing: the job waits for it until the deadline, and then fails or counts it as lost. A new
- * shard joins at any time, unless that would count rows twice. */
+ * shard joins at any time, unless that would count rows twice. Before the start, the workers reload
+ * files that have changed. */
 #ifndef MASTER_JOBS_JOB_SHARDS_H
 #define MASTER_JOBS_JOB_SHARDS_H
 
@@ -32,12 +33,18 @@ typedef struct {
 
     list_t current, lost; /* of job_shard_t */
     bool started;
-    size_t required;    /* once started: it does not run on fewer */
-    double not_before;  /* a job that takes the shards present does not start sooner */
-    names_t notes;      /* on what happened */
-    names_t exclusions; /* on the workers that are left out now */
-    bool in_doubt;      /* one of those may yet turn out to be on another host of the same name */
-    uint64_t changes;   /* grows when a shard comes or goes or changes its worker */
+    size_t required;        /* once started: it does not run on fewer */
+    double not_before;      /* a job that takes the shards present does not start sooner */
+    names_t notes;          /* on what happened */
+    names_t exclusions;     /* on the workers that are left out now */
+    char *missing_parts;    /* of the files that its shards are parts of, or NULL */
+    uint64_t parts_seen_at; /* the count of changes when that was worked out */
+    bool makes_do;          /* the deadline for absent shards has passed, and it goes on without them */
+    double give_up_at;      /* on a shard that has never arrived, or 0 */
+    uint32_t check_round;   /* of asking the workers whether their files have changed */
+    double checked_at;      /* when the last of them answered */
+    bool in_doubt;          /* one of those may yet turn out to be on another host of the same name */
+    uint64_t changes;       /* grows when a shard comes or goes or changes its worker */
 } job_shards_t;
 
 /* Follows the worker list and the clock. False means that the job cannot go on. */

@@ -1,7 +1,9 @@
 #include "master/jobs/run.h"
 
+#include "common/blas.h"
 #include "common/text.h"
 #include "config/needs.h"
+#include "master/jobs/budget.h"
 
 typedef enum { STAGE_SURVEYING, STAGE_ENCODING, STAGE_SOLVING } run_stage_t;
 
@@ -49,6 +51,7 @@ struct run {
     run_step_t step;
     schema_t *schema;
     writer_t schema_bytes;
+    bool has_blas_buffer;
     fit_t *fit;
 };
 
@@ -135,6 +138,7 @@ void run_destroy(run_t *run)
 {
     if (run->fit)
         fit_destroy(run->fit);
+    blas_give_back(run->has_blas_buffer);
     if (run->schema)
         schema_destroy(run->schema);
     for (size_t i = 0; i < run->count; i++) {
@@ -190,23 +194,31 @@ static bool find_start(const run_t *run, double **start, err_t *err)
     return *start || err_context(err, "the start model");
 }
 
+static bool start_fit(run_t *run, const double *start, err_t *err)
+{
+    fit_setup_t setup = {.settings = &run->options->fit,
+                         .schema = run->schema,
+                         .shards = run->count,
+                         .capabilities = run->capabilities,
+                         .start = start,
+                         .resume = &run->setup.resume};
+    run->has_blas_buffer = blas_claim(1, err);
+    if (!run->has_blas_buffer ||
+        !budget_for_fit(run->schema, run->count, run->setup.host->free_memory(), &setup.memory, err))
+        return false;
+    run->fit = fit_new(&setup, err);
+    return run->fit != NULL;
+}
+
 static void prepare_fit(void *argument)
 {
     run_t *run = argument;
+    err_t *err = &run->step.err;
     double *start = NULL;
-    if (settle_schema(run) && find_start(run, &start, &run->step.err)) {
-        run->schema_bytes.may_fail = true;
-        schema_write(run->schema, &run->schema_bytes);
-        fit_setup_t setup = {.settings = &run->options->fit,
-                             .schema = run->schema,
-                             .shards = run->count,
-                             .capabilities = run->capabilities,
-                             .start = start,
-                             .resume = &run->setup.resume,
-                             .memory = run->setup.host->free_memory()};
-        run->fit = fit_new(&setup, &run->step.err);
-    }
-    run->step.failed = !run->fit;
+    run->step.failed = !settle_schema(run) || !find_start(run, &start, err) ||
+                       !(schema_write(run->schema, &run->schema_bytes) ||
+                         err_fail(err, "the master is out of memory for the schema")) ||
+                       !start_fit(run, start, err);
     free(start);
 }
 

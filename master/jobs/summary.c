@@ -101,18 +101,26 @@ static json_t *scores_of(const fit_report_t *report)
     return scores;
 }
 
+/* Takes the note over. */
+static void append_note(json_t *notes, char *note)
+{
+    json_array_append_new(notes, json_of_text(note));
+    free(note);
+}
+
 static json_t *notes_of(const job_t *job)
 {
     json_t *notes = json_array();
     json_append_texts(notes, job->problem.notes);
     json_append_texts(notes, job->shards.notes);
     json_append_texts(notes, job->shards.exclusions);
+    if (job->shards.started && job->shards.missing_parts)
+        append_note(notes, must_format("the job's rows do not include %s", job->shards.missing_parts));
     for (size_t i = 0; i < job->shards.lost.count; i++) {
         const job_shard_t *shard = job->shards.lost.items[i];
-        char *note = must_format("the job went on without shard %.8s (%s), which has %s rows",
-                                 shard_name(&shard->id).text, shard->source, text_count(shard->rows).text);
-        json_array_append_new(notes, json_of_text(note));
-        free(note);
+        append_note(notes,
+                    must_format("the job went on without shard %.8s (%s), which has %s rows",
+                                shard_name(&shard->id).text, shard->source, text_count(shard->rows).text));
     }
     return notes;
 }

@@ -1,6 +1,7 @@
 #include "master/net/clients.h"
 
 #include "common/capabilities.h"
+#include "master/jobs/budget.h"
 #include "master/jobs/summary.h"
 #include "master/state/record.h"
 #include "proto/json.h"
@@ -116,25 +117,29 @@ void clients_destroy(clients_t *clients)
     free(clients);
 }
 
-static bool write_model(question_t *question, record_t *record)
+static bool write_model(question_t *question, model_t *model, const json_t *summary, err_t *err)
+{
+    if (!budget_for_fetch(model->schema, question->clients->queue->host->free_memory(), err))
+        return false;
+    model->training = summary_for_model(summary);
+    wire_encode(&(message_t){.type = WIRE_ANSWER, .question = question->number}, &question->answer);
+    if (!model_write(model, &question->answer))
+        return err_fail(err, "the master is out of memory for the model");
+    return question->answer.size <= WIRE_FRAME_LIMIT ||
+           err_fail(err, "the model is larger than a frame can be");
+}
+
+static bool answer_with_model(question_t *question, record_t *record, err_t *err)
 {
     json_t *summary = json_loadb((const char *)record->body.data, record->body.left, 0, NULL);
     const char *status = json_string_value(json_object_get(summary, "status"));
     const char *message = json_string_value(json_object_get(summary, "message"));
-    if (record->model) {
-        record->model->training = summary_for_model(summary);
-        question->answer.may_fail = true;
-        wire_encode(&(message_t){.type = WIRE_ANSWER, .question = question->number}, &question->answer);
-        model_write(record->model, &question->answer);
-    } else {
-        err_set(&question->err, ERR_FAILED, "job %u has no model (%s%s%s)", question->job,
-                status ? status : "", message && *message ? ": " : "", message ? message : "");
-    }
+    bool ok = record->model
+                  ? write_model(question, record->model, summary, err)
+                  : err_fail(err, "job %u has no model (%s%s%s)", question->job, status ? status : "",
+                             message && *message ? ": " : "", message ? message : "");
     json_decref(summary);
-    if (question->answer.failed)
-        return err_fail(&question->err, "the master is out of memory for the model");
-    return record->model && (question->answer.size <= WIRE_FRAME_LIMIT ||
-                             err_fail(&question->err, "the model is larger than a frame can be"));
+    return ok;
 }
 
 static void fetch_model(void *argument)
@@ -148,7 +153,7 @@ static void fetch_model(void *argument)
         (question->record.size > 0 || store->load(store, question->job, &question->record, err)) &&
         (record_read(&record, &question->record, err) ||
          err_context(err, "the record of job %u is damaged", question->job)) &&
-        write_model(question, &record);
+        answer_with_model(question, &record, err);
     record_release(&record);
 }
 
@@ -242,7 +247,7 @@ json_t *clients_status(const clients_t *clients, size_t most_ended)
     return json_pack("{ss so so so so so so}", "version", DAVEQN_VERSION, "capabilities",
                      json_of_capabilities(capabilities_all()), "uptime_seconds",
                      json_of_number(now - clients->opened_at), "job_count", json_of_count(queue->jobs.count),
-                     "jobs", job_queue_summaries(queue, most_ended), "workers",
+                     "jobs", job_queue_summaries(queue, UINT32_MAX, most_ended), "workers",
                      worker_list_to_json(queue->workers, NULL, now), "warnings", warnings);
 }
 
@@ -283,7 +288,7 @@ static bool take_about_job(const question_t *question, const message_t *message,
 
 bool clients_take(clients_t *clients, peer_t *client, const message_t *message)
 {
-    if (message->type < WIRE_SUBMIT || message->type > WIRE_TRACE)
+    if (message->type < WIRE_SUBMIT || message->type > WIRE_JOBS)
         return false;
     clients_forget(clients, client);
     question_t question = {
@@ -291,6 +296,10 @@ bool clients_take(clients_t *clients, peer_t *client, const message_t *message)
     err_t err;
     if (message->type == WIRE_STATUS && !message->job[0])
         tell(&question, WIRE_ANSWER, clients_status(clients, LISTED_ENDED_JOBS));
+    else if (message->type == WIRE_JOBS)
+        tell(&question, WIRE_ANSWER,
+             json_pack("{so}", "jobs",
+                       job_queue_summaries(clients->queue, message->last_job, LISTED_ENDED_JOBS)));
     else if (!take_about_job(&question, message, &err))
         refuse(&question, &err);
     return true;

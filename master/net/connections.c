@@ -10,25 +10,30 @@
 #include "proto/wire.h"
 
 #define EVENTS_ENDPOINT "inproc://connections"
+#define REFUSAL_EVENTS (ZMQ_EVENT_HANDSHAKE_FAILED_AUTH | ZMQ_EVENT_HANDSHAKE_FAILED_PROTOCOL)
 #define STRANGER_SECONDS 15.0 /* longer than ZeroMQ's handshake may take */
 
 enum {
     MOST_CONNECTIONS = 2 * LIMIT_PEERS,
     SPARE_DESCRIPTORS = 128, /* for state files and the rest of the process */
     STRANGER_BYTES = 64 << 10,
+    BACKLOG_BYTES = 4096, /* unsent; heartbeats alone do not amount to this while a peer counts as present */
 };
 
 typedef struct {
     bool open, shut, admitted;
-    bool delivered, receiving; /* since the last sweep, and before it */
+    bool delivered;                       /* since the last sweep */
+    bool receiving, draining, backlogged; /* before it */
     double opened_at;
     uint64_t received, accounted; /* the difference belongs to a message that has not ended */
+    uint64_t unsent, acknowledged;
 } descriptor_t;
 
 struct connections {
     zsock_t *router, *monitor;
     descriptor_t *descriptors; /* by descriptor */
     size_t capacity, open, most_open;
+    uint64_t refusals;
 };
 
 /* Raises the limit on descriptors as far as it may, and returns how many are left for connections. */
@@ -49,7 +54,7 @@ connections_t *connections_new(zsock_t *router, err_t *err)
     if (connections->monitor) {
         zsock_set_rcvhwm(connections->monitor, 0); /* a full queue of events would block ZeroMQ's thread */
         if (zmq_socket_monitor(zsock_resolve(router), EVENTS_ENDPOINT,
-                               ZMQ_EVENT_ACCEPTED | ZMQ_EVENT_DISCONNECTED) == 0 &&
+                               ZMQ_EVENT_ACCEPTED | ZMQ_EVENT_DISCONNECTED | REFUSAL_EVENTS) == 0 &&
             zsock_connect(connections->monitor, EVENTS_ENDPOINT) == 0)
             return connections;
     }
@@ -101,6 +106,7 @@ static void note_opening(connections_t *connections, int fd)
     if (connections->open <= connections->most_open)
         return;
     log_rationed("refused a connection: %zu are open, which is the limit", connections->most_open);
+    connections->refusals++;
     connections_shut(connections, fd);
 }
 
@@ -110,6 +116,8 @@ int connections_next_closed(connections_t *connections)
         int fd = (int)event.value;
         if (event.kind == ZMQ_EVENT_ACCEPTED) {
             note_opening(connections, fd);
+        } else if (event.kind & REFUSAL_EVENTS) {
+            connections->refusals++;
         } else if (connections_is_open(connections, fd)) {
             connections->descriptors[fd].open = false;
             connections->open--;
@@ -125,6 +133,19 @@ void connections_note_message(connections_t *connections, int fd, bool admitted)
         return;
     connections->descriptors[fd].delivered = true;
     connections->descriptors[fd].admitted |= admitted;
+}
+
+/* A backlog that ZeroMQ keeps topping up may not shrink, so acknowledgements count too. */
+static void follow_sending(descriptor_t *descriptor, int fd)
+{
+    uint64_t unsent = socket_bytes_unsent(fd), before = descriptor->unsent;
+    uint64_t acknowledged =
+        unsent >= BACKLOG_BYTES ? socket_bytes_acknowledged(fd) : descriptor->acknowledged;
+    descriptor->backlogged = max_size(unsent, before) >= BACKLOG_BYTES;
+    descriptor->draining =
+        before >= BACKLOG_BYTES && (unsent < before || acknowledged > descriptor->acknowledged);
+    descriptor->unsent = unsent;
+    descriptor->acknowledged = acknowledged;
 }
 
 static const char *find_offence(descriptor_t *descriptor, int fd, double now)
@@ -147,8 +168,10 @@ void connections_sweep(connections_t *connections)
     double now = machine_seconds();
     for (int fd = 0; (size_t)fd < connections->capacity; fd++) {
         descriptor_t *descriptor = &connections->descriptors[fd];
-        const char *offence =
-            descriptor->open && !descriptor->shut ? find_offence(descriptor, fd, now) : NULL;
+        if (!descriptor->open || descriptor->shut)
+            continue;
+        follow_sending(descriptor, fd);
+        const char *offence = find_offence(descriptor, fd, now);
         if (!offence)
             continue;
         log_rationed("closed a connection: %s", offence);
@@ -156,7 +179,20 @@ void connections_sweep(connections_t *connections)
     }
 }
 
-bool connections_is_receiving(const connections_t *connections, int fd)
+bool connections_is_moving(const connections_t *connections, int fd)
 {
-    return connections_is_open(connections, fd) && connections->descriptors[fd].receiving;
+    return connections_is_open(connections, fd) &&
+           (connections->descriptors[fd].receiving || connections->descriptors[fd].draining);
+}
+
+bool connections_has_backlog(const connections_t *connections, int fd)
+{
+    return connections_is_open(connections, fd) && connections->descriptors[fd].backlogged;
+}
+
+uint64_t connections_take_refusals(connections_t *connections)
+{
+    uint64_t refusals = connections->refusals;
+    connections->refusals = 0;
+    return refusals;
 }

@@ -25,9 +25,13 @@ void connections_shut(connections_t *connections, int fd);
 /* A whole message came from there. Until its peer is admitted, a connection gets little time and room. */
 void connections_note_message(connections_t *connections, int fd, bool admitted);
 
-/* Shuts the connections that have gone past their limits. Afterwards connections_is_receiving tells whether a
- * connection received anything since the sweep before. */
+/* Shuts the connections that have gone past their limits, and looks at what each has carried. */
 void connections_sweep(connections_t *connections);
-bool connections_is_receiving(const connections_t *connections, int fd);
+
+/* Whether anything came since the sweep before, or the peer took some of a backlog. */
+bool connections_is_moving(const connections_t *connections, int fd);
+bool connections_has_backlog(const connections_t *connections, int fd); /* at either of the last two sweeps */
+
+uint64_t connections_take_refusals(connections_t *connections); /* since the last call: for keys or room */
 
 #endif

@@ -7,11 +7,13 @@
 #include "master/net/clients.h"
 
 /* Seconds. */
-#define LONGEST_HEARTBEAT 1.0    /* so that the status stays fresh under a long timeout */
-#define HELLO_TIMEOUT 10.0       /* a real peer says hello at once */
-#define IDLE_CLIENT_TIMEOUT 60.0 /* a client with no question open reconnects when it has one */
+#define LONGEST_HEARTBEAT 1.0 /* so that the status stays fresh under a long timeout */
+#define HELLO_TIMEOUT 10.0    /* a real peer says hello at once */
 
-enum { HEARTBEATS_IN_TIMEOUT = 8 }; /* so that a few late ones do not lose a worker */
+enum {
+    HEARTBEATS_IN_TIMEOUT = 8, /* so that a few late ones do not lose a worker */
+    IDLE_CLIENT_TIMEOUTS = 6,  /* of a worker's; a client with no question open reconnects when it has one */
+};
 
 struct master {
     master_host_t host;
@@ -134,6 +136,11 @@ void master_set_roles(master_t *master, peer_t *peer, unsigned roles)
     master_advance(master);
 }
 
+void master_count_refusals(master_t *master, uint64_t count)
+{
+    master->counters.peers_refused += count;
+}
+
 bool master_has_admitted(const peer_t *peer)
 {
     return peer->role != ROLE_NONE && !peer->dismissed;
@@ -203,6 +210,9 @@ static bool take_from_worker(master_t *master, worker_session_t *session, const 
     case WIRE_SHARD:
         worker_session_take_shard(session, &message->shard);
         return true;
+    case WIRE_FILES_CHECKED:
+        worker_session_take_checked(session, message->check);
+        return true;
     case WIRE_LOAD_FAILED:
         worker_session_leave(session, DEPARTURE_FAILED, message->error.message);
         return true;
@@ -249,7 +259,8 @@ void master_receive(master_t *master, peer_t *peer, const void *frame, size_t si
 static bool has_lapsed(const master_t *master, const peer_t *peer, double silence)
 {
     if (peer->role == ROLE_CLIENT)
-        return silence > IDLE_CLIENT_TIMEOUT && !clients_is_serving(master->clients, peer);
+        return silence > IDLE_CLIENT_TIMEOUTS * master->terms.timeout &&
+               !clients_is_serving(master->clients, peer);
     return silence > (peer->role == ROLE_WORKER ? master->terms.timeout : HELLO_TIMEOUT);
 }
 

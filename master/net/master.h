@@ -22,9 +22,10 @@ void master_destroy(master_t *master);                       /* when it is not b
 peer_t *master_connect(master_t *master, void *connection, const char *address, unsigned roles);
 void master_disconnect(master_t *master, peer_t *peer);
 void master_receive(master_t *master, peer_t *peer, const void *frame, size_t size);
-void master_heard(master_t *master, peer_t *peer); /* part of a long frame has arrived */
+void master_heard(master_t *master, peer_t *peer); /* part of a long frame came or went */
 void master_set_roles(master_t *master, peer_t *peer, unsigned roles);
 void master_expel(master_t *master, peer_t *peer, const char *reason);
+void master_count_refusals(master_t *master, uint64_t count); /* of connections that never became peers */
 bool master_has_admitted(const peer_t *peer);
 
 void master_tick(master_t *master);    /* call it ten or twenty times a second */

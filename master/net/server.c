@@ -14,6 +14,7 @@
 #include "proto/wire.h"
 
 #define FAREWELL_SECONDS 0.5 /* for a BYE to get out before its connection is shut */
+#define SETTLING_SECONDS 1.0 /* without a backlog, after which a large frame has surely left */
 #define TURN_SECONDS 0.005   /* of reading, before the rest of the loop has its turn */
 
 enum {
@@ -42,9 +43,10 @@ typedef struct {
     unsigned roles, strikes;
     peer_t *peer;
     backlog_t *backlog;
-    bool ended;     /* the master is yet to be told */
-    bool deaf;      /* its queue overflowed */
-    double shut_at; /* 0 unless it is to be shut */
+    bool ended;            /* the master is yet to be told */
+    double large_frame_at; /* when a large frame was last known to be on its way, or 0 */
+    bool deaf;             /* its queue overflowed */
+    double shut_at;        /* 0 unless it is to be shut */
 } connection_t;
 
 struct server {
@@ -188,9 +190,11 @@ void server_send(server_t *server, void *connection, const void *frame, size_t s
     if (!socket_send(router, to->id.bytes, to->id.size, ZMQ_SNDMORE)) {
         if (errno == EHOSTUNREACH)
             mark_ended(server, to);
-        to->deaf |= !to->ended && queued == 0;
+        to->deaf |= !to->ended && to->large_frame_at == 0;
         return;
     }
+    if (size >= LARGE_FRAME_BYTES)
+        to->large_frame_at = machine_seconds();
     zmq_msg_t message;
     pack(&message, to->backlog, frame, size);
     while (zmq_msg_send(&message, router, ZMQ_DONTWAIT) < 0 && errno == EINTR)
@@ -220,7 +224,7 @@ static void forget_ended(server_t *server)
     }
 }
 
-static void follow_doorway(server_t *server)
+static void follow_closings(server_t *server)
 {
     for (int fd; (fd = connections_next_closed(server->connections)) >= 0;)
         for (connection_t *each = zhashx_first(server->by_routing_id); each;
@@ -229,10 +233,20 @@ static void follow_doorway(server_t *server)
                 mark_ended(server, each);
 }
 
+/* A socket for both families shows an IPv4 peer with a prefix. */
+static const char *address_of(zmq_msg_t *frame)
+{
+    static const char mapped[] = "::ffff:";
+    const char *address = zmq_msg_gets(frame, "Peer-Address");
+    if (!address)
+        return "?";
+    return strncmp(address, mapped, strlen(mapped)) == 0 ? address + strlen(mapped) : address;
+}
+
 static connection_t *add_connection(server_t *server, const routing_id_t *id, zmq_msg_t *frame,
                                     const char *key)
 {
-    follow_doorway(
+    follow_closings(
         server); /* the end of the descriptor's previous connection must not be taken for this one's */
     connection_t *connection = must_alloc(1, sizeof *connection);
     connection->id = *id;
@@ -241,8 +255,7 @@ static connection_t *add_connection(server_t *server, const routing_id_t *id, zm
     connection->roles = server->auth ? auth_roles(server->auth, key) : ROLE_WORKER | ROLE_CLIENT;
     connection->backlog = must_alloc(1, sizeof *connection->backlog);
     atomic_init(connection->backlog, 1);
-    const char *address = zmq_msg_gets(frame, "Peer-Address");
-    connection->peer = master_connect(server->master, connection, address ? address : "?", connection->roles);
+    connection->peer = master_connect(server->master, connection, address_of(frame), connection->roles);
     zhashx_insert(server->by_routing_id, &connection->id, connection);
     if (!connections_is_open(server->connections, connection->fd))
         mark_ended(server, connection);
@@ -303,7 +316,7 @@ static void on_readable(uv_poll_t *poll, int status, int events)
     if (poll == &server->auth_poll)
         auth_serve(server->auth);
     if (poll == &server->connections_poll)
-        follow_doorway(server);
+        follow_closings(server);
     receive_messages(server);
 }
 
@@ -337,7 +350,7 @@ void server_start(server_t *server, uv_loop_t *loop, master_t *master)
     uv_prepare_start(&server->recheck, on_recheck);
     watch(server, loop, &server->router_poll, server->router);
     watch(server, loop, &server->connections_poll, connections_socket(server->connections));
-    follow_doorway(server);
+    follow_closings(server);
     if (!server->auth)
         return;
     watch(server, loop, &server->auth_poll, auth_socket(server->auth));
@@ -366,17 +379,30 @@ static void shut(server_t *server, connection_t *connection)
     mark_ended(server, connection);
 }
 
+/* With keys, ZeroMQ lets go of a frame once it is encrypted, so only the system knows when it has left. */
+static void follow_large_frame(const server_t *server, connection_t *connection, double now)
+{
+    if (connection->large_frame_at == 0)
+        return;
+    if (atomic_load(connection->backlog) > 1 || connections_has_backlog(server->connections, connection->fd))
+        connection->large_frame_at = now;
+    else if (now - connection->large_frame_at > SETTLING_SECONDS)
+        connection->large_frame_at = 0;
+}
+
 void server_tick(server_t *server)
 {
-    follow_doorway(server);
+    follow_closings(server);
     receive_messages(server);
     connections_sweep(server->connections);
+    master_count_refusals(server->master, connections_take_refusals(server->connections));
     bool refreshed = server->auth && auth_refresh(server->auth);
     double now = machine_seconds();
     for (connection_t *each = zhashx_first(server->by_routing_id); each;
          each = zhashx_next(server->by_routing_id)) {
-        if (connections_is_receiving(server->connections, each->fd))
+        if (connections_is_moving(server->connections, each->fd))
             master_heard(server->master, each->peer);
+        follow_large_frame(server, each, now);
         if (refreshed)
             apply_allow_lists(server, each);
         if (each->deaf && each->shut_at == 0) {

@@ -29,10 +29,8 @@ static size_t point_size(const schema_t *schema)
 
 static void write_model(const model_t *model, writer_t *out)
 {
-    writer_t schema = {.may_fail = true};
-    if (model)
-        schema_write(model->schema, &schema);
-    out->failed |= schema.failed;
+    writer_t schema = {0};
+    out->failed |= model && !schema_write(model->schema, &schema);
     record_put_blob(out, &schema);
     writer_release(&schema);
     if (!model)

@@ -8,6 +8,7 @@ import pytest
 import speaker
 from daemons import PATIENCE, wait_for
 from problem import Problem
+from web import Web
 
 GUARDED = ("--key", "master.key", "--allow-workers", "workers", "--allow-clients", "clients.txt")
 
@@ -118,9 +119,29 @@ def test_a_routing_id_carries_no_authority(keyed, tmp_path):
     (("--allow-workers", "workers"), "an allow-list needs --key"),
     (("--key", "master.pub", *GUARDED[2:]), "master.pub:1: this is a public key"),
     ((*GUARDED[:4], "--allow-clients", "client.key"), "client.key:1: this is a secret key"),
-    ((*GUARDED[:4], "--allow-clients", "absent"), "absent: No such file"),
 ])
 def test_an_unsafe_or_broken_setup_is_refused(keyed, flags, message):
     master = keyed.start("daveqn-master", *flags, env={"DAVEQN_LISTEN": "127.0.0.1:0"})
     assert master.wait() == 2
     assert message in master.log()
+
+
+@pytest.mark.parametrize("program, flags", [
+    ("daveqn-master", (*GUARDED[:4], "--allow-clients", "absent")),
+    ("daveqn-master", ("--key", "absent", *GUARDED[2:])),
+    ("daveqn-worker", ("--data", "rows", "--key", "absent", "--master-key", "master.pub")),
+    ("daveqn-worker", ("--data", "rows", "--key", "worker.key", "--master-key", "absent")),
+])
+def test_an_unreadable_key_ends_a_daemon_with_the_status_that_systemd_restarts(keyed, program, flags):
+    daemon = keyed.start(program, *flags, env={"DAVEQN_LISTEN": "127.0.0.1:0"})
+    assert daemon.wait() == 1
+    assert "absent: No such file" in daemon.log()
+
+
+@pytest.mark.parametrize("flags", [keys("stranger"), keys("worker"), keys("client", "stranger"), []])
+def test_every_refusal_over_a_key_is_counted(keyed, flags):
+    web = Web.start(keyed, *GUARDED)
+    keyed.status()
+    assert web.metrics()["daveqn_refused_peers_total"] == 0
+    keyed.run("status", "--master", keyed.endpoint, *flags, status=1)
+    wait_for(lambda: web.metrics()["daveqn_refused_peers_total"] > 0)

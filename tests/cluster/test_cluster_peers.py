@@ -131,7 +131,7 @@ def test_a_worker_with_bad_replies_is_dropped_and_the_job_goes_on(cluster, tmp_p
                     bad = frame[0] == speaker.REPLY and any(frame[1:13]) and asked == kind
                     upstream.send(frame[:13] + corrupt(frame[13:]) if bad else frame)
                 else:
-                    asked = frame[0] if frame[0] not in (speaker.PING, speaker.INTRODUCTION) else asked
+                    asked = frame[0] if frame[0] >= speaker.SURVEY else asked
                     relay.send_multipart([sender, frame])
     assert spoiled.wait() == 1 and "the master refused this worker" in spoiled.log()
     cluster.start_worker(problem.paths[2])

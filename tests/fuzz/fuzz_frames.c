@@ -202,7 +202,7 @@ static void open_cluster(fuzzed_cluster_t *cluster, store_t *store, uint8_t choi
     static const char *const jobs[] = {
         "shards: 1\nlabel: y\n", "shards: 1\nlabel: y\ncurvature: diagonal\nl2: [1, 0.1]\nholdout: 0.4\n",
         "shards: 1\nlabel: c\nclass_weight: balanced\n", "shards: 1\nlabel: y\nl1: 0.01\n",
-        "label: x\nmethod: dane\non_lost_shard: continue\nshard_timeout: 1\n"};
+        "label: x\nmethod: dane\non_lost_shard: continue\nshard_timeout: 1\narrival_timeout: 0.1\n"};
     const char *yaml = jobs[choice % COUNT_OF(jobs)];
     master_host_t host = {
         cluster, read_clock, read_date, master_sends, ignore_close, add_background_work, little_memory,
@@ -210,7 +210,7 @@ static void open_cluster(fuzzed_cluster_t *cluster, store_t *store, uint8_t choi
     err_t err;
     cluster->master = master_new(&host, &err);
     cluster->worker =
-        worker_new(&(worker_host_t){cluster, read_clock, worker_sends, ignore_reconnect, little_memory},
+        worker_new(&(worker_host_t){cluster, read_clock, worker_sends, ignore_reconnect, little_memory, NULL},
                    &(wire_worker_t){.dataset = "default", .provenance = {1, 1, 0, 2}});
     worker_loaded(cluster->worker, shard, team, 0);
     for (int who = 0; who < PEERS; who++)

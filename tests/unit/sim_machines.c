@@ -184,8 +184,8 @@ void sim_start_worker(sim_cluster_t *cluster, sim_event_t *event)
     size_t number = (size_t)(machine - cluster->workers) + 1;
     wire_worker_t identity = {.dataset = "default", .provenance = {.origin = number, .parts = 1}};
     snprintf(identity.name, sizeof identity.name, "w%zu", number);
-    machine->worker =
-        worker_new(&(worker_host_t){machine, machine_now, machine_sends, sim_reconnect, plenty}, &identity);
+    machine->worker = worker_new(
+        &(worker_host_t){machine, machine_now, machine_sends, sim_reconnect, plenty, NULL}, &identity);
     machine->slowness = sim_between(cluster, 0.005, 0.1);
     sim_reconnect(machine);
     sim_after(cluster, sim_between(cluster, 0.01, 1), finish_loading, machine);

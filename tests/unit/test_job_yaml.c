@@ -41,7 +41,8 @@ START_TEST(an_empty_file_gives_the_defaults)
 END_TEST
 
 static const char every_key[] =
-    "name: \"-a: b # \\\"c\\\" \xc3\xa9\"\ndataset: \"null\"\nshards: 1e2\nshard_timeout: 2m\n"
+    "name: \"-a: b # \\\"c\\\" \xc3\xa9\"\ndataset: \"null\"\nshards: 1e2\narrival_timeout: "
+    "1h\nshard_timeout: 2m\n"
     "on_lost_shard: continue\nlabel: no\nweight: 007\nignore: [\"a,b\", \"x\\ny\"]\ncategorical: &both c, d\n"
     "numeric: *both\nmissing: Drop\nindex_base: 0\nloss: Squared-Hinge\nl2:\n  - 1\n  - 0.30000000000000004\n"
     "l1: .5\nintercept: No\nclass_weight: {\"<=50K\": 2, -1: 0.5}\nholdout: 0.1\nseed: 9223372036854775807\n"
@@ -69,6 +70,7 @@ static void check_every_key(const job_options_t *options)
     ck_assert(options->fit.class_weight.weights[1] == 0.5 && options->fit.holdout == 0.1 &&
               options->fit.seed == INT64_MAX);
     ck_assert_str_eq(options->init, "a b.json");
+    ck_assert(options->arrival_timeout == 3600);
     ck_assert(options->fit.method == METHOD_DAVE_RPG && options->fit.curvature == CURVATURE_DIAGONAL);
     ck_assert(!options->fit.intercept && !options->fit.safeguard && options->fit.synchronous);
     ck_assert(options->fit.tol == 1e-3 && options->fit.max_passes == 7 && options->max_seconds == 0.25);

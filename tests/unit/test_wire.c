@@ -39,6 +39,9 @@ static const message_t samples[] = {
     {.type = WIRE_ERROR, .question = 9, .error = {ERR_USAGE, "no"}},
     {.type = WIRE_WORKER_INTRODUCTION, .introduction = {5, "1.2.3"}, PAYLOAD},
     {.type = WIRE_INTRODUCTION, .introduction = {5, "1.2.3"}, PAYLOAD},
+    {.type = WIRE_JOBS, .question = 9, .last_job = 300},
+    {.type = WIRE_CHECK_FILES, .check = {7, 2}},
+    {.type = WIRE_FILES_CHECKED, .check = {7, 2}},
 };
 
 static writer_t sample_frame(int position)
@@ -123,7 +126,7 @@ START_TEST(only_loopback_and_ipc_count_as_local)
     } cases[] = {
         {"127.0.0.1:7070", "tcp://127.0.0.1:7070", true}, {"tcp://127.8.9.1:1", "tcp://127.8.9.1:1", true},
         {"[::1]:7070", "tcp://[::1]:7070", true},         {"ipc://a/b", "ipc://a/b", true},
-        {"*:7070", "tcp://0.0.0.0:7070", false},          {"0:7070", "tcp://0.0.0.0:7070", false},
+        {"0.0.0.0:7070", "tcp://0.0.0.0:7070", false},    {"0:7070", "tcp://0.0.0.0:7070", false},
         {"tcp://[::]:7070", "tcp://[::]:7070", false},
     };
     for (size_t i = 0; i < COUNT_OF(cases); i++) {

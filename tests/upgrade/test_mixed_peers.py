@@ -6,7 +6,7 @@ import re
 import pytest
 
 from commands import LOSSES, generate
-from daemons import run_to_end
+from daemons import run_to_end, wait_for
 from problem import Problem
 from releases import BOTH_WAYS, FOLDERS, PROGRAMS, fields_of, start_workers, use, write_table
 from web import Web
@@ -17,7 +17,9 @@ WAYS_OF_SOLVING = [{"curvature": "full"}, {"curvature": "diagonal"}, {"curvature
 
 # Jobs that need more than the release has: the role that is too old, and the job's keys, over write_table's columns.
 # A new job key gets a row for each role that must understand it, such as ("worker", {"offset": "a"}).
-BEYOND_THE_RELEASE = []
+BEYOND_THE_RELEASE = [
+    ("master", {"arrival_timeout": 600}),
+]
 
 
 def start_on_tables(cluster, tmp_path, loss, workers):
@@ -125,3 +127,14 @@ def test_a_job_that_needs_more_than_a_peer_has_fails_at_once_and_names_it(cluste
     assert {"master": "master", "worker": "old-1"}[role] in refused.stderr and "new-0" not in refused.stderr
     assert all(job["status"] == "failed" and job["passes"] == 0 for job in cluster.status()["jobs"])
     assert cluster.fetch(cluster.submit(shards=2))[0]["status"] == "converged"
+
+
+def test_a_new_worker_reloads_changed_files_for_an_old_master(cluster, tmp_path):
+    problem = Problem(tmp_path)
+    use(cluster, master="old")
+    cluster.start_master()
+    start_workers(cluster, ["new"], problem.paths[:1])
+    cluster.wait_for_workers("idle")
+    problem.paths[1].rename(problem.paths[0])
+    wait_for(lambda: [worker["rows"] for worker in cluster.status()["workers"]] == [250])
+    problem.check(*cluster.fetch(cluster.submit(shards=1)), shards=[1])

@@ -92,6 +92,11 @@ def test_the_tutorial_and_the_operations_page_work_and_systemd_restarts_the_daem
     print(follow("operations.md", machines))
     assert json.loads(alpha.shell(f"daveqn status first --json {CLIENT}", user="user"))["status"] == "converged"
 
+    before = show(beta, "daveqn-worker@main", "MainPID")
+    beta.shell("systemctl reload daveqn-worker@main")
+    wait_for(lambda: "reloading" in beta.shell(f"journalctl _PID={before}"), "the worker to reload")
+    assert show(beta, "daveqn-worker@main", "MainPID") == before
+
     beta.shell("systemctl kill --signal KILL daveqn-worker@main")
     wait_for_restart(beta, "daveqn-worker@main")
     [override] = re.findall(r"```ini\n(.*?)```", (TOP / "docs/operations.md").read_text(), re.DOTALL)

@@ -40,6 +40,10 @@ def test_the_package_depends_on_the_library_that_is_loaded_at_run_time(package, 
     assert f"libmicrohttpd{version.decode()}" in output_of("dpkg-deb", "--field", package, "Depends")
 
 
+def test_the_package_depends_on_the_build_of_openblas_that_suits_threads(package):
+    assert "libopenblas0-pthread" in output_of("dpkg-deb", "--field", package, "Depends").strip().split(", ")
+
+
 def test_man_pages_render_without_warnings(root):
     pages = list(root.glob("usr/share/man/man1/*"))
     assert len(pages) > 3
