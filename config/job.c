@@ -30,7 +30,8 @@ const option_t job_model_rows[] = {
      .help = "The loss; auto chooses from the labels. One of: auto, logistic, softmax, squared, poisson, "
              "squared-hinge."},
     {"l2", &option_numbers, AT(fit.l2), "NUMBER,...", "auto",
-     .help = "The penalty on the weights' squares; auto is 1/rows, which is C=1 in LIBLINEAR and "
+     .help = "The penalty on the weights' squares; auto is 1 over the rows' total weight, which is C=1 in "
+             "LIBLINEAR and "
              "scikit-learn. From a list, the value that does best on held-out rows is chosen.",
      .max = LARGEST, .automatic = true},
     {"l1", &option_number, AT(fit.l1), "NUMBER", "0",
@@ -51,7 +52,7 @@ const option_t job_model_rows[] = {
 
 const option_t job_solver_rows[] = {
     {"method", &option_choice, AT(fit.method), "METHOD", "auto",
-     .help = "The solver; auto is dave-qn, or dave-rpg when l1 is above 0.",
+     .help = "The solver; auto takes whichever should be fastest.",
      CHOICES("auto", "dave-qn", "dave-rpg", "dane")},
     {"curvature", &option_choice, AT(fit.curvature), "FORM", "auto",
      .help = "The curvature that dave-qn starts from; auto chooses by time and memory.",
@@ -59,7 +60,7 @@ const option_t job_solver_rows[] = {
     {"safeguard", &option_switch, AT(fit.safeguard), NULL, "true",
      .help = "Keep steps within a trust region, so that the solver converges from any start."},
     {"synchronous", &option_switch, AT(fit.synchronous), NULL, "false",
-     .help = "Wait for every worker in each round."},
+     .help = "Wait for every worker in each round, so that the same job gives the same weights bit for bit."},
     {"tol", &option_number, AT(fit.tol), "GAP", "1e-8",
      .help = "Stop once the objective is this close to the optimum, as a fraction of it.", .max = 1,
      .above_min = true, .below_max = true},

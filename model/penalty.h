@@ -2,6 +2,7 @@
 #ifndef MODEL_PENALTY_H
 #define MODEL_PENALTY_H
 
+#include <math.h>
 #include <stdbool.h>
 #include <stddef.h>
 
@@ -18,6 +19,11 @@ static inline bool penalty_is_none(penalty_t penalty)
 double penalty_l1_value(penalty_t penalty, size_t count, const double *weights);
 
 /* The slope nearest to zero at a weight, given the slope of everything but the l1 part. */
-double penalty_least_slope(penalty_t penalty, double weight, double smooth_slope);
+static inline double penalty_least_slope(penalty_t penalty, double weight, double smooth_slope)
+{
+    if (weight != 0)
+        return smooth_slope + copysign(penalty.l1, weight);
+    return fabs(smooth_slope) <= penalty.l1 ? 0 : smooth_slope - copysign(penalty.l1, smooth_slope);
+}
 
 #endif

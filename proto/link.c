@@ -19,8 +19,9 @@
 #define LEAST_PAUSE 0.02
 #define MOST_PAUSE 0.25
 #define ATTEMPT_TIMEOUT 12.0
-#define FIRST_ROUND 2.0 /* for all of a host's addresses, well within a client's patience; then it doubles   \
-                         */
+#define FIRST_ROUND                                                                                          \
+    2.0 /* for all of a host's addresses, well within a client's patience; then it doubles                   \
+         */
 
 enum {
     HANDSHAKE_TRIES = 4, /* before a key is blamed: a master that restarts can break a handshake too */

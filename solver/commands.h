@@ -14,8 +14,14 @@ typedef enum {
     COMMAND_RPG_RESTART,
     COMMAND_RPG_STEPS,
     COMMAND_DANE_SOLVE,
+    /* These need CAPABILITY_EXACT_CHECK. */
+    COMMAND_EXPAND,     /* the loss to second order, from every row */
+    COMMAND_TRY_STEP,   /* the loss along a line from the expanded point */
+    COMMAND_REPEATABLE, /* from now on, sum in an order that does not depend on timing */
     COMMAND_COUNT,
 } solver_command_t;
+
+enum { MOST_STEP_LENGTHS = 32 }; /* in one COMMAND_TRY_STEP */
 
 typedef enum { ROWS_ALL, ROWS_TRAINING, ROWS_HELD_OUT } row_choice_t;
 

@@ -9,7 +9,7 @@ shards: auto               # or the number of different shards to wait for
 # on_lost_shard: fail      # or continue without it
 
 loss: auto                 # logistic, softmax, squared, poisson, squared-hinge
-l2: auto                   # 1/rows; or a number; or a list such as [1e-2, 1e-3, 1e-4]
+l2: auto                   # 1/total weight; or a number; or a list such as [1e-2, 1e-3, 1e-4]
 # holdout: 0.2             # the fraction of rows that scores a list of l2
 # seed: 0
 # l1: 0

@@ -13,6 +13,7 @@ typedef struct {
     job_shard_t *in_job; /* NULL once halted */
     writer_t request, reply;
     bool idle; /* the fit has its last reply and has given it nothing new */
+    bool held; /* its reply waits for that of a shard which the fit must have first */
     double replied_at;
     uint64_t asked_at; /* in replies that the run had taken */
 } run_shard_t;
@@ -269,8 +270,16 @@ static void collect_requests(run_t *run, size_t first)
     }
 }
 
-static void feed_fit(run_t *run, size_t at, reader_t reply)
+static size_t next_reply(const run_t *run, size_t latest)
 {
+    ptrdiff_t awaited = fit_awaited_shard(run->fit);
+    return awaited < 0 ? latest : (size_t)awaited;
+}
+
+static void feed_fit(run_t *run, size_t at)
+{
+    reader_t reply = reader_of(run->shards[at].reply.data, run->shards[at].reply.size);
+    run->shards[at].held = false;
     if (!is_solving(run))
         return;
     fit_set_time(run->fit, run->shards[at].replied_at);
@@ -287,8 +296,10 @@ static void feed_batch(void *argument)
     if (run->batch.count == 0)
         collect_requests(run, 0);
     for (size_t i = 0; i < run->batch.count; i++) {
-        const writer_t *reply = &run->shards[run->batch.positions[i]].reply;
-        feed_fit(run, run->batch.positions[i], reader_of(reply->data, reply->size));
+        size_t at = run->batch.positions[i];
+        run->shards[at].held = true;
+        for (at = next_reply(run, at); run->shards[at].held; at = next_reply(run, at))
+            feed_fit(run, at);
     }
 }
 

@@ -112,6 +112,8 @@ static json_t *notes_of(const job_t *job)
 {
     json_t *notes = json_array();
     json_append_texts(notes, job->problem.notes);
+    for (size_t i = 0; i < job->report.note_count; i++)
+        json_array_append_new(notes, json_of_text(job->report.notes[i]));
     json_append_texts(notes, job->shards.notes);
     json_append_texts(notes, job->shards.exclusions);
     if (job->shards.started && job->shards.missing_parts)

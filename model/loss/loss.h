@@ -25,6 +25,14 @@ typedef struct {
     double (*deviance)(const double *scores, size_t outputs, double target);
 } loss_kernel_t;
 
+/* The slopes that a row's loss can have, which bound the dual problem behind the proof of convergence. */
+typedef enum {
+    SLOPES_UNBOUNDED,
+    SLOPES_OF_A_MEAN,   /* a mean less the target, with a curvature of at most the mean's distance from its
+                           limits */
+    SLOPES_OF_ONE_SIGN, /* from a square that stops at zero */
+} slope_range_t;
+
 typedef struct {
     const char *name;
     target_kind_t target; /* the labels that it accepts */
@@ -35,6 +43,7 @@ typedef struct {
     const loss_link_t *link;
     bool reports_deviance;        /* its mean is a metric, as no other metric says the same */
     const char *liblinear_solver; /* the solver_type that predicts as it does, or NULL */
+    slope_range_t slope_range;
 } loss_t;
 
 const loss_t *loss_at(size_t position); /* NULL past the last; the position is the loss's wire code */

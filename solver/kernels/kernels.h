@@ -7,6 +7,10 @@
 #include "model/loss/loss.h"
 #include "solver/kernels/panel.h"
 
+/* The fraction of values that are not zero, below which scattered products of rows beat OpenBLAS's dense
+ * ones. */
+static const double SPARSE_DENSITY = 0.15;
+
 typedef struct {
     const block_t *block;
     size_t first, count; /* from 1 to LOSS_BATCH rows */

@@ -204,7 +204,7 @@ static void finish_anchor(dave_qn_t *qn)
         judge(qn);
     if (qn->idle_anchors == MOST_IDLE_ANCHORS)
         solve_stall(solve);
-    if (solve->status != FIT_RUNNING)
+    if (!solve_goes_on(solve))
         return;
     if (qn->at_best || rise <= NEAR_ENOUGH * solve->best.value)
         restart(qn);
@@ -226,7 +226,7 @@ static bool anchor_is_due(dave_qn_t *qn)
 static void finish_probe(dave_qn_t *qn)
 {
     judge(qn);
-    if (qn->solve->status != FIT_RUNNING)
+    if (!solve_goes_on(qn->solve))
         return;
     if (qn->solve->settings->safeguard && qn->bad_probes >= MOST_BAD_PROBES)
         begin_search(qn);

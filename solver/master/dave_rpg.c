@@ -103,7 +103,7 @@ static void finish_anchor(dave_rpg_t *rpg)
     metric_set(&rpg->proximal, solve, identity);
     rpg->anchor_value = solve->best.value;
     rpg->window_gap = solve->rule.low_gap;
-    if (solve->status == FIT_RUNNING)
+    if (solve_goes_on(solve))
         try_step(rpg, identity ? 1 / largest_diagonal(solve) : 1);
 }
 
@@ -117,7 +117,7 @@ static void finish_backtracking(dave_rpg_t *rpg)
                                                                 solve->best.point, solve->best.gradient)
                                               : INFINITY;
     solve_judge(solve, probe);
-    if (solve->status != FIT_RUNNING)
+    if (!solve_goes_on(solve))
         return;
     if (!(curvature * step <= 1)) {
         try_step(rpg, fmax(step / MOST_CUT, fmin(step / LEAST_CUT, 1 / curvature)));
@@ -136,11 +136,11 @@ static void finish_probe(dave_rpg_t *rpg)
     solve_t *solve = rpg->solve;
     solve_judge(solve, &rpg->probe);
     open_probe(rpg);
-    if (solve->rule.wants_anchor && solve->status == FIT_RUNNING) {
+    if (solve->rule.wants_anchor && solve_goes_on(solve)) {
         begin_anchor(rpg);
         return;
     }
-    if (++rpg->probes % WINDOW_PROBES != 0 || solve->status != FIT_RUNNING)
+    if (++rpg->probes % WINDOW_PROBES != 0 || !solve_goes_on(solve))
         return;
     bool brisk = solve->rule.low_gap <= BRISK_WINDOW * rpg->window_gap;
     rpg->window_gap = solve->rule.low_gap;

@@ -6,8 +6,11 @@
 #include <stdio.h>
 
 #include "common/alloc.h"
+#include "common/capabilities.h"
 #include "solver/master/class_weights.h"
 #include "solver/master/method.h"
+#include "solver/master/notes.h"
+#include "solver/master/plan.h"
 #include "solver/master/walk.h"
 
 enum {
@@ -31,6 +34,7 @@ typedef struct {
     bool briefed;       /* on the solve under way */
     ptrdiff_t position; /* in that solve, or -1 if none of its rows count */
     uint64_t phase;     /* of the solve, when its outstanding request was made */
+    uint64_t ticket;    /* the number of that request, from 1; 0 if it has none */
     double passes;      /* that request's */
 } fit_shard_t;
 
@@ -46,6 +50,7 @@ struct fit {
 
     fit_shard_t *shards;
     size_t shard_count, uncounted;
+    uint64_t requests;
     census_t total;
 
     penalty_walk_t *walk;
@@ -108,6 +113,24 @@ static solve_shards_t counting_shards(fit_t *fit)
     return counting;
 }
 
+/* A user who names a first-order method or a cheap curvature gets exact steps only at the very end. */
+static const method_t *plan_methods(fit_t *fit)
+{
+    const fit_settings_t *settings = fit->settings;
+    solve_t *solve = &fit->solve;
+    exact_plan_t exact = plan_exact(solve);
+    bool is_auto = settings->method == METHOD_AUTO && settings->curvature == CURVATURE_AUTO;
+    bool second_order = (settings->method == METHOD_AUTO || settings->method == METHOD_DAVE_QN) &&
+                        (settings->curvature == CURVATURE_AUTO || settings->curvature == CURVATURE_FULL);
+    solve->rule.exact = exact.possible ? &newton_method : NULL;
+    solve->rule.exact_after =
+        second_order && settings->safeguard ? fit->report.passes + exact.passes : INFINITY;
+    const method_t *method =
+        exact.at_once && is_auto && settings->safeguard ? &newton_method : chosen_method(settings);
+    snprintf(fit->report.method, sizeof fit->report.method, "%s", method->name);
+    return method;
+}
+
 static void begin_solve(fit_t *fit)
 {
     solve_t *solve = &fit->solve;
@@ -116,6 +139,7 @@ static void begin_solve(fit_t *fit)
     uint64_t phase = solve->phase;
     end_solve(fit);
     *solve = (solve_t){.problem = fit->problem,
+                       .schema = fit->schema,
                        .settings = fit->settings,
                        .memory = fit->memory,
                        .capabilities = fit->capabilities,
@@ -128,9 +152,10 @@ static void begin_solve(fit_t *fit)
     if (!scoring) {
         fit->report.l2 = fit->order.penalty.l2;
         fit->report.message[0] = '\0';
+        fit->report.note_count = 0;
     }
     if (solve_init(solve, &fit->total, census_mass(&fit->total, fit->order.rows)))
-        begin_method(fit, scoring ? &scoring_method : chosen_method(fit->settings));
+        begin_method(fit, scoring ? &scoring_method : plan_methods(fit));
     else
         fit->report.status = FIT_FAILED;
 }
@@ -148,6 +173,8 @@ static void follow_solve(fit_t *fit)
         report->gap = solve->best.gap;
     }
     if (solve->status == FIT_RUNNING) {
+        if (solve->successor == &newton_method)
+            notes_add(report, "exact Newton steps finished the fit");
         if (solve->successor)
             begin_method(fit, solve->successor);
     } else if (walk_next(fit->walk, solve, &fit->order)) {
@@ -190,8 +217,8 @@ static void finish_census(fit_t *fit)
         double mean_count = fit->total.target_sum / census_mass(&fit->total, ROWS_ALL);
         fit->point[size - 1] = fmax(-LARGEST_EXPONENT, fmin(log(mean_count), LARGEST_EXPONENT));
     }
-    fit->walk = walk_new(fit->settings, 1 / fmax((double)schema_rows(fit->schema), 1), &fit->report,
-                         fit->point, size);
+    fit->walk =
+        walk_new(fit->settings, 1 / census_mass(&fit->total, ROWS_ALL), &fit->report, fit->point, size);
     if (!fit->walk) {
         fail(fit, MASTER_OUT_OF_MEMORY);
         return;
@@ -211,6 +238,8 @@ static void write_setup(const fit_t *fit, writer_t *out)
     put_f64(out, walk_holds_rows_out(fit->settings) ? fit->settings->holdout : 0);
     put_u8(out, fit->class_weights != NULL);
     put_f64s(out, fit->class_weights, fit->class_weights ? schema_classes(fit->schema) : 0);
+    if (fit->settings->synchronous && (fit->capabilities & CAPABILITY_EXACT_CHECK))
+        put_u8(out, COMMAND_REPEATABLE);
 }
 
 static void write_objective(const fit_t *fit, const solve_shard_t *shard, writer_t *out)
@@ -253,14 +282,25 @@ bool fit_request(fit_t *fit, size_t shard, writer_t *request)
     else if (fit->uncounted == 0 && to->position >= 0)
         asked = request_of_method(fit, to, request);
     to->set_up = true;
+    to->ticket = asked ? ++fit->requests : 0;
     if (request->failed)
         fail(fit, MASTER_OUT_OF_MEMORY);
     return asked && !request->failed;
 }
 
+ptrdiff_t fit_awaited_shard(const fit_t *fit)
+{
+    ptrdiff_t oldest = -1;
+    for (size_t i = 0; fit->settings->synchronous && i < fit->shard_count; i++)
+        if (fit->shards[i].ticket > 0 && (oldest < 0 || fit->shards[i].ticket < fit->shards[oldest].ticket))
+            oldest = (ptrdiff_t)i;
+    return oldest;
+}
+
+/* A synchronous fit has no use for the shards' speeds, and must not depend on them. */
 void fit_set_time(fit_t *fit, double now)
 {
-    fit->solve.shards.now = now;
+    fit->solve.shards.now = fit->settings->synchronous ? 0 : now;
 }
 
 static bool take_census(fit_t *fit, fit_shard_t *shard, reader_t *reply)
@@ -307,6 +347,7 @@ bool fit_reply(fit_t *fit, size_t shard, reader_t *reply, err_t *err)
         discard_reply(fit, from);
     else
         well_formed = take_reply(fit, from, reply);
+    from->ticket = well_formed ? 0 : from->ticket;
     return well_formed ||
            err_fail(err, "its reply has the wrong size, or a number that is not finite or is out of range");
 }
@@ -346,6 +387,7 @@ static void open_report(fit_t *fit, const fit_report_t *resume)
         fit->report = *resume;
     fit->report.status = FIT_RUNNING;
     fit->report.message[0] = '\0';
+    fit->report.note_count = 0;
     fit->report.objective = fit->report.gradient_norm = fit->report.gap = NAN;
     snprintf(fit->report.method, sizeof fit->report.method, "%s", chosen_method(fit->settings)->name);
 }

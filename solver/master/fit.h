@@ -7,40 +7,11 @@
 #ifndef SOLVER_MASTER_FIT_H
 #define SOLVER_MASTER_FIT_H
 
-#include "common/limits.h"
 #include "model/model.h"
+#include "solver/master/report.h"
 #include "solver/settings.h"
 
 typedef struct fit fit_t;
-
-typedef enum {
-    FIT_RUNNING,
-    FIT_CONVERGED,
-    FIT_MAX_PASSES, /* stopped at the limit, with a best point */
-    FIT_STALLED,    /* rounding stopped progress before the gap was proved; there is a best point */
-    FIT_FAILED,     /* there is no model; the report's message says why */
-} fit_status_t;
-
-/* One value of a list of l2. */
-typedef struct {
-    double l2, objective, heldout_loss, passes;
-    bool converged;
-} fit_score_t;
-
-/* Plain data, so it can be copied. */
-typedef struct {
-    fit_status_t status;
-    char message[sizeof(((err_t *)0)->message)];
-    char method[16], curvature[16]; /* as chosen; empty until then, or when the method has no curvature */
-    double l2;                      /* of the solve under way */
-    double objective;               /* exact at fit_point over this fit's shards; NaN until the first check */
-    double gradient_norm, gap;      /* there too; gap bounds the relative gap from above */
-    double passes;
-    uint64_t updates, epochs, anchors;
-    uint64_t checks; /* grows whenever objective was measured anew: the time for a row of a trace */
-    size_t score_count;
-    fit_score_t scores[LIMIT_PENALTIES];
-} fit_report_t;
 
 typedef struct {
     const fit_settings_t *settings; /* outlives the fit */
@@ -59,6 +30,10 @@ void fit_destroy(fit_t *fit);
  * or if the fit has ended.
  * Ask for every such shard after fit_new and after each reply, starting with the shard that replied. */
 bool fit_request(fit_t *fit, size_t shard, writer_t *request);
+
+/* The shard whose reply must be delivered next, or -1 if any may be. A synchronous fit takes replies in the
+ * order of its requests, so that its arithmetic does not depend on timing. */
+ptrdiff_t fit_awaited_shard(const fit_t *fit);
 
 /* The time at which the next reply arrived, in seconds. It tells the fit how fast each shard is. */
 void fit_set_time(fit_t *fit, double now);

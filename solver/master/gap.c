@@ -1,55 +1,107 @@
-/* The penalty makes the objective l2-strongly convex in the weights, so with the intercept eliminated,
+/* Write a move as dw in the weights and M in the rows' mean score, so that the gradient has the parts
  *
- *     f(x) - f* <= sum over features of g^2 / (2 l2),   g = gradient - mean * (intercept's gradient).
+ *     t, the intercept's,   and   g = gradient - mean * t.
  *
- * That holds whatever the data, where an estimate from B0 or H would miss a flat direction that they have
- * not seen. It is useless when l2 is zero or tiny beside a column's scale. So each feature is also credited
- * with FLATTEST times its raw curvature, which is free of units: no direction that is flatter than that
- * can be told from a duplicate column in double precision. */
+ * Convexity gives f(x) - f* <= A + |t M|, where A is either of these, whatever the data:
+ *
+ *     |g|^2 / (2 l2), with g the shortest subgradient, since l2 makes f strongly convex in the weights;
+ *     (1 - r) S + l1 |w| + r g'w, where S >= 0 is f without l1, and r <= 1 scales g to within l1.
+ *
+ * The intercept has no penalty, so one thing is assumed: f rises by at least h M^2 / (2 CAUTION) as the mean
+ * score leaves its optimum, where h is the intercept's curvature at the last anchor. With B = CAUTION t^2 /
+ * (2 h),
+ *
+ *     sqrt(f(x) - f*) <= sqrt(B) + sqrt(A + B).
+ *
+ * Each slope is first enlarged by an estimate of its rounding error. */
 #include "solver/master/gap.h"
 
 #include <float.h>
 #include <math.h>
 
-static const double FLATTEST = 1e-14;
+static const double CAUTION = 100;
 static const double FLATTEST_IN_NOISE = 1e-4; /* for a gradient that is no more than its own rounding error */
-static const double INTERCEPT_CAUTION = 100;  /* its curvature was measured at the last anchor, not here */
+
+/* Units of rounding in a score, and in a sum over the rows beside those that grow with the root of its
+ * length. */
+static const double SCORE_ROUNDING = 4, SUM_ROUNDING = 4, ROWS_A_ROUNDING = 64;
+
+typedef struct {
+    double flattest,
+        slope_noise;   /* the latter times the root of a column's raw curvature is its slope's error */
+    double intercepts; /* B */
+    double squares, noise_squares;
+    double steepest, along, weights; /* the largest |g|, g'w and |w| */
+    double score_noise;              /* what the rounding of scores adds to the objective */
+    double estimated;
+} gap_sums_t;
 
 /* The squared rounding error of a score, times the curvature. */
 static double score_noise(const moments_t *scales, const double *row)
 {
     double sum = scales->mass * row[scales->features] * row[scales->features];
+#pragma omp simd reduction(+ : sum)
     for (size_t j = 0; j < scales->features; j++)
         sum += (scales->diagonal[j] + scales->mass * scales->means[j] * scales->means[j]) * row[j] * row[j];
-    return 16 * DBL_EPSILON * DBL_EPSILON * sum;
+    return pow(SCORE_ROUNDING * DBL_EPSILON, 2) * sum;
 }
 
-static void add_output(const problem_t *problem, const moments_t *scales, const double *row,
-                       const double *gradient, gap_t *gap)
+static void add_output(const gap_context_t *context, const double *row, const double *gradient,
+                       gap_sums_t *total)
 {
-    double slope = gradient[problem->features], noise = score_noise(scales, row);
-    double resolved = INTERCEPT_CAUTION * slope * slope / scales->mass, squares = 0;
-    gap->proved += resolved / 2;
+    const problem_t *problem = context->problem;
+    const moments_t *scales = context->scales;
+    gap_sums_t sums = *total;
+    double t = gradient[problem->features], noise = score_noise(scales, row);
+    sums.intercepts += CAUTION * t * t / (2 * context->least_mass);
+    sums.estimated += CAUTION * t * t / (2 * scales->mass);
+    sums.score_noise += noise;
     for (size_t j = 0; j < problem->features; j++) {
-        double g = penalty_least_slope(problem->penalty, row[j], gradient[j] - scales->means[j] * slope);
+        double smooth = gradient[j] - scales->means[j] * t,
+               g = penalty_least_slope(problem->penalty, row[j], smooth);
         double raw = scales->diagonal[j] + scales->mass * scales->means[j] * scales->means[j];
         double spread = problem->intercept ? scales->diagonal[j] : raw;
-        double least =
-            problem->penalty.l2 + FLATTEST * raw + (g * g <= noise * spread ? FLATTEST_IN_NOISE * spread : 0);
-        resolved += g == 0 ? 0 : g * g / least;
-        squares += g * g;
+        double least = problem->penalty.l2 + sums.flattest * raw +
+                       (g * g <= noise * spread ? FLATTEST_IN_NOISE * spread : 0);
+        sums.estimated += g == 0 ? 0 : g * g / (2 * least);
+        sums.squares += g * g;
+        sums.noise_squares += raw;
+        if (problem->penalty.l1 == 0)
+            continue;
+        double error = sums.slope_noise * sqrt(raw);
+        sums.steepest = fmax(sums.steepest, fabs(smooth) + error);
+        sums.along += smooth * row[j] + error * fabs(row[j]);
+        sums.weights += fabs(row[j]);
     }
-    gap->proved += squares == 0 ? 0 : squares / problem->penalty.l2 / 2;
-    gap->resolved += resolved / 2;
+    *total = sums;
 }
 
-gap_t gap_bound(const problem_t *problem, const moments_t *scales, const double *point,
+static double bound_by_l2(penalty_t penalty, double squares, const gap_sums_t *sums)
+{
+    double length = sqrt(squares) + sums->slope_noise * sqrt(sums->noise_squares);
+    return penalty.l2 > 0 ? length * length / (2 * penalty.l2) : INFINITY;
+}
+
+static double bound_by_l1(penalty_t penalty, double value, const gap_sums_t *sums)
+{
+    double r = sums->steepest > penalty.l1 ? penalty.l1 / sums->steepest : 1;
+    return penalty.l1 > 0 ? fabs((1 - r) * value + penalty.l1 * sums->weights + r * sums->along) : INFINITY;
+}
+
+gap_t gap_bound(const gap_context_t *context, double flattest, const double *point, double value,
                 const double *gradient)
 {
-    gap_t gap = {0};
+    const problem_t *problem = context->problem;
+    double pearson = loss_has_classes(problem->loss) ? 1 : 2 * value; /* the rows' slopes^2 / curvature */
+    gap_sums_t sums = {.flattest = flattest};
+    sums.slope_noise = (SUM_ROUNDING + sqrt(context->rows / ROWS_A_ROUNDING)) * DBL_EPSILON * sqrt(pearson);
     for (size_t at = 0; at < problem_size(problem); at += problem_width(problem))
-        add_output(problem, scales, point + at, gradient + at, &gap);
-    return gap;
+        add_output(context, point + at, gradient + at, &sums);
+    double weights =
+        fmin(bound_by_l2(problem->penalty, sums.squares, &sums), bound_by_l1(problem->penalty, value, &sums));
+    double root = sqrt(sums.intercepts) + sqrt(weights + sums.intercepts) + sqrt(sums.score_noise);
+    double proved = isnan(root) ? INFINITY : root * root;
+    return (gap_t){proved, bound_by_l2(problem->penalty, 0, &sums), fmin(sums.estimated, proved)};
 }
 
 double gradient_norm(const problem_t *problem, const double *point, const double *gradient)

@@ -1,16 +1,27 @@
-/* The stop rule: a bound on how far a point's objective is above the optimum, from its exact gradient. */
+/* How far a point's objective is above the optimum, from its exact gradient alone. */
 #ifndef SOLVER_MASTER_GAP_H
 #define SOLVER_MASTER_GAP_H
 
 #include "solver/moments.h"
 
 typedef struct {
-    double proved;   /* by l2 alone */
-    double resolved; /* no larger, but only as good as the scales: they must be measured at this point */
+    const problem_t *problem;
+    const moments_t *scales; /* of the features, at some earlier point */
+    double least_mass;       /* of any output's intercept there */
+    double rows;
+} gap_context_t;
+
+typedef struct {
+    double proved;   /* by the penalty; infinite without one */
+    double rounding; /* what `proved` would be if the gradient were nothing but its rounding */
+
+    /* No proof: it credits every direction with `flattest` of its columns' raw curvature. It tracks progress
+     * where nothing is proved yet, and tells when an exact check is worth its cost. */
+    double estimated;
 } gap_t;
 
-/* The gradient leaves out the l1 penalty. `scales` gives the features' units. */
-gap_t gap_bound(const problem_t *problem, const moments_t *scales, const double *point,
+/* The value and the gradient leave out the l1 penalty. */
+gap_t gap_bound(const gap_context_t *context, double flattest, const double *point, double value,
                 const double *gradient);
 
 /* The length of the shortest subgradient. */

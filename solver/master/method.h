@@ -14,7 +14,7 @@ typedef struct method {
     void (*reply)(void *state, size_t shard, reader_t *in);
 } method_t;
 
-extern const method_t dave_qn_method, dave_rpg_method, dane_method, proximal_newton_method;
+extern const method_t dave_qn_method, dave_rpg_method, dane_method, proximal_newton_method, newton_method;
 
 /* Not a minimiser: one evaluation at the start, which leaves the objective in the best value. */
 extern const method_t scoring_method;

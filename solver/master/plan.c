@@ -4,6 +4,8 @@
 #include <stdio.h>
 
 #include "common/alloc.h"
+#include "common/capabilities.h"
+#include "solver/expansion.h"
 
 /* Rough costs on one core, in nanoseconds. Only their ratios matter. */
 static const double DENSE_VALUE = 0.4, DENSE_VALUE_AND_OUTPUT = 0.1, SPARSE_VALUE = 3, ROW = 6;
@@ -33,6 +35,19 @@ static const double MODEL_PASSES = 10;    /* of time that the master may spend o
 static const double COSTLY_ANCHOR = 4, FIRST_SAMPLE = 0.4;
 static const double LEAST_SAMPLE_SHARE =
     0.5; /* of an even share, so that a small shard has a usable matrix */
+
+/* Exact Newton steps: the time of a value and a row in both rounds, the steps of a solve, and the cost of the
+ * active-set method in Cholesky factorisations. */
+static const double EXACT_VALUE = 6, EXACT_ROW = 150, EXACT_STEPS = 10, EXACT_LASSO_FLOPS = 20;
+static const double BRIEF_EXACT_SOLVE = 2e8;
+static const double LEAST_PASSES_BEFORE_EXACT = 40; /* a well-conditioned solve has ended by then */
+enum {
+    MOST_EXACT_SIZE = 10000,      /* parameters; one factorisation then takes about half a minute */
+    MOST_EXACT_LASSO_SIZE = 3000, /* likewise */
+    EXPECTED_DERIVED = 8,         /* room is planned for one derived direction in so many */
+    EXACT_SQUARES = 3,            /* that the master holds */
+    EXACT_WORKER_COPIES = 6,      /* of an expansion */
+};
 
 /* What DAve-QN holds at once, in points and in copies of B0. */
 enum {
@@ -244,6 +259,39 @@ bool plan_make(plan_t *plan, solve_t *solve, curvature_choice_t choice)
     plan->model_budget = MODEL_PASSES * pass_time(solve) / STREAMED_DOUBLE;
     plan_history(plan, solve, needed);
     return true;
+}
+
+static double exact_step_time(const solve_t *solve)
+{
+    const problem_t *problem = &solve->problem;
+    double size = (double)solve->size, width = (double)problem_width(problem), slowest = 0;
+    double pairs = (double)expansion_pair_count(problem->outputs);
+    for (size_t i = 0; i < solve->shards.count; i++) {
+        const census_t *census = &solve->shards.at[i].census;
+        double values = census->dense_values + census->sparse_values;
+        double square =
+            fmin(width * (width * MATRIX_FLOP + CENTRED_VALUE), pow(values / census->rows + 1, 2));
+        double scoring = (double)problem->outputs * (values * EXACT_VALUE + census->rows * EXACT_ROW);
+        slowest = fmax(slowest, (pairs * census->rows * square + scoring) / census->threads);
+    }
+    double flops = pow(size, 3) * (problem->penalty.l1 > 0 ? EXACT_LASSO_FLOPS : 1);
+    double sent = expansion_bytes(problem, 0) / sizeof(double) * (double)solve->shards.count;
+    return slowest + flops * MATRIX_FLOP + sent * SENT_DOUBLE + 2 * exchange_time(solve);
+}
+
+exact_plan_t plan_exact(const solve_t *solve)
+{
+    double expansion = expansion_bytes(&solve->problem, solve->size / EXPECTED_DERIVED);
+    double square = (double)solve->size * point_bytes(solve), time = EXACT_STEPS * exact_step_time(solve);
+    memory_need_t needed = {EXACT_SQUARES * square + (2 + 2 * (double)solve->shards.count) * expansion,
+                            EXACT_WORKER_COPIES * expansion};
+    size_t most = solve->problem.penalty.l1 > 0 ? MOST_EXACT_LASSO_SIZE : MOST_EXACT_SIZE;
+    exact_plan_t plan = {.passes = fmax(LEAST_PASSES_BEFORE_EXACT, time / pass_time(solve))};
+    plan.possible = (solve->capabilities & CAPABILITY_EXACT_CHECK) && solve->size <= most &&
+                    expansion <= LARGEST_MESSAGE && fits(solve, needed);
+    plan.at_once = plan.possible && (solve->problem.penalty.l2 == 0 || solve->problem.penalty.l1 > 0) &&
+                   time <= fmax(BRIEF_EXACT_SOLVE, full_time(solve));
+    return plan;
 }
 
 size_t plan_sample(const plan_t *plan, const solve_t *solve, size_t shard)

@@ -23,6 +23,15 @@ bool plan_make(plan_t *plan, solve_t *solve, curvature_choice_t choice);
  * the messages in flight. */
 bool plan_fits_points(solve_t *solve, double on_master, double on_worker);
 
+typedef struct {
+    bool possible; /* with these workers and this memory */
+    bool at_once;  /* they are the best way from the start */
+    double passes; /* of another method, which take as long as a whole solve by them */
+} exact_plan_t;
+
+/* What exact Newton steps would cost. */
+exact_plan_t plan_exact(const solve_t *solve);
+
 size_t plan_sample(const plan_t *plan, const solve_t *solve,
                    size_t shard); /* one shard's part of the sample */
 

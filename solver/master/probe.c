@@ -39,8 +39,13 @@ void probe_release(probe_t *probe)
 void probe_open(probe_t *probe)
 {
     probe->value = 0;
-    probe->missing = probe->shards;
     vector_zero(probe->size, probe->gradient);
+    probe_ask_again(probe);
+}
+
+void probe_ask_again(probe_t *probe)
+{
+    probe->missing = probe->shards;
     memset(probe->asked, 0, probe->shards * sizeof(bool));
 }
 

@@ -24,6 +24,7 @@ void evaluation_read(evaluation_t *evaluation, size_t size, reader_t *in);
 bool probe_init(probe_t *probe, size_t size, size_t shards); /* false when memory runs out */
 void probe_release(probe_t *probe);
 void probe_open(probe_t *probe);              /* forgets the answers; the caller sets the point */
+void probe_ask_again(probe_t *probe);         /* another question for every shard, which keeps the answers */
 bool probe_ask(probe_t *probe, size_t shard); /* true once for each shard */
 bool probe_add(probe_t *probe, const evaluation_t *evaluation); /* true when that was the last answer */
 

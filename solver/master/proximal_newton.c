@@ -101,7 +101,7 @@ static void finish_round(proximal_newton_t *newton)
     bool better = solve_judge(solve, &newton->probe) || first;
     if (solve->rule.idle_checks > MOST_IDLE_PROBES || (first && !finite))
         solve_stall(solve);
-    if (solve->status != FIT_RUNNING)
+    if (!solve_goes_on(solve))
         return;
     if (better && newton->anchor.sum && !restart(newton))
         return;

@@ -39,9 +39,12 @@ void schedule_anchored(schedule_t *schedule, const solve_t *solve, double begun_
     open_window(schedule, solve);
 }
 
-/* In passes. A slow link or machine makes it cheaper than the plan expects. */
+/* In passes. A slow link or machine makes it cheaper than the plan expects, but a synchronous solve
+ * must not depend on timing. */
 static double anchor_cost(const schedule_t *schedule, const solve_t *solve, const plan_t *plan)
 {
+    if (solve->settings->synchronous)
+        return plan->anchor_cost;
     return fmin(plan->anchor_cost, schedule->anchor_time / shards_slowest_pace(&solve->shards));
 }
 

@@ -4,13 +4,21 @@
 #include <stdio.h>
 
 #include "common/alloc.h"
+#include "common/capabilities.h"
 #include "solver/master/gap.h"
+#include "solver/master/notes.h"
 
 /* A bound can be tight, so it must clear its threshold by more than the objective's rounding. */
 static const double SAFETY = 0.99;
 static const double EXACT_FIT =
     1e-26; /* of the targets' squares: residuals of a few hundred units of rounding */
 static const double NEW_LOW_GAP = 0.9; /* of the lowest so far; a smaller fall can be noise */
+
+/* See gap_t. The first is the limit of double precision for a Hessian that is not refined. Where an exact
+ * check must follow in any case, the second brings it on early. */
+static const double FLATTEST = 1e-14, FLATTEST_BEFORE_CHECK = 1e-4;
+static const double OFFSET_SPREAD =
+    1e-4; /* of a column's raw curvature: two such columns soon agree to 7 digits */
 
 static void set_thresholds(solve_t *solve, const census_t *total, double mass)
 {
@@ -33,6 +41,8 @@ bool solve_init(solve_t *solve, const census_t *total, double mass)
     solve->status = FIT_RUNNING;
     solve->best.value = solve->rule.low_value = solve->rule.low_gap = INFINITY;
     solve->best.gap = solve->best.gradient_norm = NAN;
+    solve->rule.rows = total->rows;
+    solve->rule.least_mass = LEAST_MASS;
     set_thresholds(solve, total, mass);
     bool ok = moments_init(&solve->rule.scales, solve->problem.features, false);
     solve->best.gradient = vector_try_new(solve->size, &ok);
@@ -70,8 +80,11 @@ void solve_set_scales(solve_t *solve, const curvature_t *measured)
 {
     moments_t *scales = &solve->rule.scales;
     moments_clear(scales);
-    for (size_t m = 0; m < measured->count; m++)
+    solve->rule.least_mass = INFINITY;
+    for (size_t m = 0; m < measured->count; m++) {
         moments_merge(scales, &measured->blocks[m]);
+        solve->rule.least_mass = fmin(solve->rule.least_mass, fmax(measured->blocks[m].mass, LEAST_MASS));
+    }
     vector_scale(scales->features, 1 / (double)measured->count, scales->diagonal);
     solve->rule.scales_are_fresh = true;
     scales->mass = fmax(scales->mass / (double)measured->count, LEAST_MASS);
@@ -103,14 +116,23 @@ double solve_rise(const solve_t *solve, const probe_t *probe)
     return rise;
 }
 
+double solve_value(const solve_t *solve, const probe_t *probe)
+{
+    return probe->value + l1_penalty(&solve->problem, probe->point);
+}
+
 static gap_t relative_gap(const solve_t *solve, const probe_t *probe, double value)
 {
+    const stop_rule_t *rule = &solve->rule;
     if (!isfinite(value))
-        return (gap_t){INFINITY, INFINITY};
-    if (value <= solve->rule.exact_below)
-        return (gap_t){0};
-    gap_t gap = gap_bound(&solve->problem, &solve->rule.scales, probe->point, probe->gradient);
-    return (gap_t){gap.proved / value, gap.resolved / value};
+        return (gap_t){INFINITY, 0, INFINITY};
+    if (value <= rule->exact_below)
+        return (gap_t){.proved = rule->exact ? INFINITY : 0};
+    gap_context_t context = {&solve->problem, &rule->scales, rule->least_mass, rule->rows};
+    double flattest =
+        rule->exact && penalty_is_none(solve->problem.penalty) ? FLATTEST_BEFORE_CHECK : FLATTEST;
+    gap_t gap = gap_bound(&context, flattest, probe->point, probe->value, probe->gradient);
+    return (gap_t){gap.proved / value, gap.rounding / value, gap.estimated / value};
 }
 
 static void note_progress(solve_t *solve, double value, double gap)
@@ -123,31 +145,90 @@ static void note_progress(solve_t *solve, double value, double gap)
     }
 }
 
-bool solve_judge(solve_t *solve, const probe_t *probe)
+bool solve_is_within_tol(const solve_t *solve, double gap)
 {
-    double value = probe->value + l1_penalty(&solve->problem, probe->point);
-    double within = SAFETY * solve->settings->tol / (1 + solve->settings->tol);
-    gap_t bounds = relative_gap(solve, probe, value);
-    double gap = bounds.resolved;
-    solve->rule.wants_anchor = gap <= within / 2;
-    bool converged = bounds.proved <= within || (solve->rule.wants_anchor && solve->rule.scales_are_fresh);
-    solve->rule.scales_are_fresh = false;
-    note_progress(solve, value, gap);
-    solve->report->checks++;
-    if (!converged && !(solve_rise(solve, probe) <= 0))
-        return false;
-    vector_copy(solve->size, probe->point, solve->best.point);
-    vector_copy(solve->size, probe->gradient, solve->best.gradient);
-    solve->best.value = value;
-    solve->best.gap = gap;
-    solve->best.gradient_norm = gradient_norm(&solve->problem, solve->best.point, solve->best.gradient);
-    if (value < solve->rule.separable_below)
+    return gap <= SAFETY * solve->settings->tol / (1 + solve->settings->tol);
+}
+
+void solve_take(solve_t *solve, const probe_t *probe, double gap)
+{
+    best_t *best = &solve->best;
+    vector_copy(solve->size, probe->point, best->point);
+    vector_copy(solve->size, probe->gradient, best->gradient);
+    best->value = solve_value(solve, probe);
+    best->gap = gap;
+    best->gradient_norm = gradient_norm(&solve->problem, best->point, best->gradient);
+    if (best->value < solve->rule.separable_below)
         solve_stop(
             solve, FIT_FAILED,
             "the classes are separable, so with l2: 0 there is no best model; set l2 above 0, or to auto");
-    else if (converged)
-        solve->status = FIT_CONVERGED;
+}
+
+void solve_converge(solve_t *solve, double gap)
+{
+    solve->best.gap = gap;
+    solve_stop(solve, FIT_CONVERGED, "");
+}
+
+static bool has_old_workers(const solve_t *solve)
+{
+    return !(solve->capabilities & CAPABILITY_EXACT_CHECK);
+}
+
+static bool has_large_offset(const moments_t *scales)
+{
+    for (size_t j = 0; j < scales->features; j++)
+        if (scales->diagonal[j] < OFFSET_SPREAD * moments_raw(scales, j) && scales->diagonal[j] > 0)
+            return true;
+    return false;
+}
+
+/* Workers of the first release cannot check exactly, so their jobs keep that release's rule where it is
+ * safest. */
+static bool passes_by_estimate(solve_t *solve, double estimate)
+{
+    stop_rule_t *rule = &solve->rule;
+    rule->wants_anchor = has_old_workers(solve) && solve_is_within_tol(solve, 2 * estimate) &&
+                         !has_large_offset(&rule->scales);
+    if (!rule->wants_anchor || !rule->scales_are_fresh)
+        return false;
+    notes_add(solve->report,
+              "the gap is estimated, not proved, since a worker is too old for the exact check: columns that "
+              "agree to seven digits count as duplicates; upgrade the workers to daveqn %s",
+              DAVEQN_VERSION);
     return true;
+}
+
+static void consider_exact_steps(solve_t *solve, gap_t gap)
+{
+    const stop_rule_t *rule = &solve->rule;
+    bool looks_done = solve_is_within_tol(solve, 2 * gap.estimated);
+    bool unprovable = solve->problem.penalty.l2 > 0 && !solve_is_within_tol(solve, gap.rounding);
+    if (rule->exact && (looks_done || solve->report->passes >= rule->exact_after ||
+                        (unprovable && isfinite(rule->exact_after))))
+        solve->successor = rule->exact;
+    else if (looks_done && penalty_is_none(solve->problem.penalty) && !rule->wants_anchor)
+        solve_stall(solve);
+}
+
+bool solve_judge(solve_t *solve, const probe_t *probe)
+{
+    double value = solve_value(solve, probe);
+    gap_t gap = relative_gap(solve, probe, value);
+    if (!solve_is_within_tol(solve, gap.proved) && passes_by_estimate(solve, gap.estimated))
+        gap.proved = gap.estimated;
+    solve->rule.scales_are_fresh = false;
+    note_progress(solve, value, gap.estimated);
+    solve->report->checks++;
+    bool converged = solve_is_within_tol(solve, gap.proved);
+    bool better = converged || solve_rise(solve, probe) <= 0;
+    if (better)
+        solve_take(solve, probe, gap.proved);
+    if (converged)
+        solve_converge(solve, gap.proved);
+    else if (isfinite(solve->best.value))
+        consider_exact_steps(solve, gap);
+    return better;
 }
 
 void solve_count_update(solve_t *solve, size_t shard)
@@ -171,9 +252,16 @@ void solve_stop(solve_t *solve, fit_status_t status, const char *reason)
 
 void solve_stall(solve_t *solve)
 {
-    solve_stop(solve, FIT_STALLED,
-               "progress stopped before the gap was proved to be within tol; raise l2 or tol, or centre any "
-               "column whose offset dwarfs its spread");
+    if (solve->rule.exact && isfinite(solve->best.value))
+        solve->successor = solve->rule.exact;
+    else if (has_old_workers(solve))
+        solve_stop(solve, FIT_STALLED,
+                   "the gap cannot be proved to be within tol, since a worker is too old for the exact "
+                   "check; upgrade the workers, or raise l2 or tol");
+    else
+        solve_stop(solve, FIT_STALLED,
+                   "the penalty is too weak to prove that the gap is within tol, and the model too large for "
+                   "the exact check; raise l2 or tol, or centre any column whose offset dwarfs its spread");
 }
 
 bool solve_accept_start(solve_t *solve, const probe_t *probe)

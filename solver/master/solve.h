@@ -3,9 +3,10 @@
 #ifndef SOLVER_MASTER_SOLVE_H
 #define SOLVER_MASTER_SOLVE_H
 
-#include "solver/master/fit.h"
 #include "solver/master/probe.h"
+#include "solver/master/report.h"
 #include "solver/master/shards.h"
+#include "solver/settings.h"
 
 #define MASTER_OUT_OF_MEMORY "out of memory on the master: use fewer features, or a machine with more memory"
 
@@ -23,9 +24,15 @@ typedef struct {
     double exact_below;     /* an objective under this is zero but for rounding */
     double wild_above;      /* no objective at zero comes near this */
 
-    moments_t scales;      /* of the features, pooled over the outputs, from the last solve_set_scales */
+    /* Exact Newton steps can prove what the penalty cannot. */
+    const struct method *exact; /* NULL if they are beyond these workers, or this memory */
+    double exact_after;         /* the count of passes from which they are the faster way too */
+
+    moments_t scales;  /* of the features, pooled over the outputs, from the last solve_set_scales */
+    double least_mass; /* of any output there */
+    double rows;
     bool scales_are_fresh; /* they were measured at the probe about to be judged */
-    bool wants_anchor;     /* the last probe would have converged if they had been */
+    bool wants_anchor;     /* the last probe would have ended the solve if they had been */
 
     size_t idle_checks; /* probes since the objective or the gap last fell to a new low */
     double low_value, low_gap;
@@ -33,6 +40,7 @@ typedef struct {
 
 typedef struct {
     problem_t problem;
+    const schema_t *schema;
     const fit_settings_t *settings;
     double memory;
     uint64_t capabilities;
@@ -42,7 +50,7 @@ typedef struct {
 
     size_t size; /* of a point */
     fit_status_t status;
-    const struct method *successor; /* set by a method that wants another to go on from the best point */
+    const struct method *successor; /* the method that is to go on from the best point */
     best_t best;
     stop_rule_t rule;
     evaluation_t answer; /* room for the reply being read */
@@ -60,8 +68,21 @@ void solve_begin_phase(solve_t *solve);
 void solve_name_form(solve_t *solve, curvature_form_t form); /* in the report */
 void solve_set_scales(solve_t *solve, const curvature_t *measured);
 
-/* Takes a finished probe, and returns whether it became the best point. It may end the solve. */
+/* Takes a finished probe, and returns whether it became the best point. It may end the method. */
 bool solve_judge(solve_t *solve, const probe_t *probe);
+
+/* For a method with a proof of its own. The probe becomes the best point, which may fail the solve. */
+void solve_take(solve_t *solve, const probe_t *probe, double gap);
+bool solve_is_within_tol(const solve_t *solve, double gap);
+void solve_converge(solve_t *solve, double gap);
+
+double solve_value(const solve_t *solve, const probe_t *probe); /* with the l1 penalty */
+
+/* False once the method under way has nothing more to do. */
+static inline bool solve_goes_on(const solve_t *solve)
+{
+    return solve->status == FIT_RUNNING && !solve->successor;
+}
 
 /* How much higher a finished probe is than the best point, with digits left even below rounding level. */
 double solve_rise(const solve_t *solve, const probe_t *probe);
@@ -71,7 +92,7 @@ void solve_count_update(solve_t *solve, size_t shard);
 void solve_count_passes(solve_t *solve, size_t shard);
 
 void solve_stop(solve_t *solve, fit_status_t status, const char *reason);
-void solve_stall(solve_t *solve);
+void solve_stall(solve_t *solve); /* hands over to exact steps, or else ends the solve */
 
 /* Refuses a start that overflowed or is far worse than zero. It then moves the best point to zero, for the
  * method to begin again, or ends the solve if the start was zero already. */

@@ -132,6 +132,7 @@ void dane_solve_command(task_state_t *state, reader_t *in, writer_t *out)
     for (size_t i = 0; i < rows; i++)
         take_step(svrg, state, rows_batch(&objective->rows, random_below(&state->random, rows), 1));
     flush(svrg, &objective->problem);
+    state->objective->sweeps++;
     bool finite = vector_is_finite(state->size, svrg->u);
     put_u8(out, finite ? ANSWER_FINITE : ANSWER_OVERFLOW);
     if (finite)

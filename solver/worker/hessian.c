@@ -16,7 +16,6 @@ enum {
 };
 
 static const double FEW_ABOVE = 0.05;      /* of the sample; so few rows leave the threshold good enough */
-static const double SPARSE_DENSITY = 0.15; /* below this, scattered products beat OpenBLAS's dense ones */
 static const double SPARSE_SPREAD = 1e-8;  /* of a column's raw square; centring afterwards keeps 8 digits */
 static const double FLOAT_ROUNDING = 1e-6; /* of a long sum in floats */
 static const float ALIKE = 1e-3F;          /* far inside the error of the sampling */

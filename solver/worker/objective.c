@@ -179,9 +179,13 @@ static void sweep_rows(void *context, size_t thread)
     sweeper_t *sweeper = &objective->sweepers[thread];
     sweeper->value = 0;
     panel_zero(&sweeper->gradient);
-    for (size_t range; (range = atomic_fetch_add(&sweep->next_range, 1)) < objective->range_count;)
+    size_t range = objective->repeatable ? thread : atomic_fetch_add(&sweep->next_range, 1);
+    while (range < objective->range_count) {
         sweeper->value +=
             sweep_range(sweep, sweeper, objective->range_starts[range], objective->range_starts[range + 1]);
+        range = objective->repeatable ? range + objective->sweeper_count
+                                      : atomic_fetch_add(&sweep->next_range, 1);
+    }
 }
 
 static double run_sweep(sweep_t *sweep, const double *point, double *gradient)
@@ -192,6 +196,7 @@ static double run_sweep(sweep_t *sweep, const double *point, double *gradient)
     double value = 0, l2 = objective->share * problem->penalty.l2;
     panel_set(&objective->point, point);
     objective_run(objective, sweep_rows, sweep);
+    objective->sweeps++;
     vector_zero(size, gradient);
     for (size_t i = 0; i < objective->sweeper_count; i++) {
         value += objective->sweepers[i].value;

@@ -17,6 +17,8 @@ typedef struct {
     problem_t problem;
     rows_t rows;
     double scale, share;
+    double sweeps;   /* over the rows so far; whatever makes one adds it */
+    bool repeatable; /* each thread takes fixed rows, not the next that are free */
     isa_t isa;
     team_t *team;
     panel_t point;                     /* the last one evaluated */

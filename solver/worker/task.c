@@ -110,6 +110,13 @@ static void objective_command(task_state_t *state, reader_t *in, writer_t *out)
                   objective->problem.penalty.l1 < 0 || objective->scale <= 0 || objective->share <= 0;
 }
 
+static void repeatable_command(task_state_t *state, reader_t *in, writer_t *out)
+{
+    (void)in;
+    (void)out;
+    state->objective->repeatable = true;
+}
+
 static void evaluate_command(task_state_t *state, reader_t *in, writer_t *out)
 {
     get_vector(in, state->size, state->point);
@@ -173,7 +180,8 @@ static command_handler_t *const handlers[COMMAND_COUNT] = {
     [COMMAND_MEASURE] = measure_command,         [COMMAND_CONFUSION] = confusion_command,
     [COMMAND_QN_RESTART] = qn_restart_command,   [COMMAND_QN_UPDATE] = qn_update_command,
     [COMMAND_RPG_RESTART] = rpg_restart_command, [COMMAND_RPG_STEPS] = rpg_steps_command,
-    [COMMAND_DANE_SOLVE] = dane_solve_command,
+    [COMMAND_DANE_SOLVE] = dane_solve_command,   [COMMAND_EXPAND] = expand_command,
+    [COMMAND_TRY_STEP] = try_step_command,       [COMMAND_REPEATABLE] = repeatable_command,
 };
 
 static bool run_command(task_t *task, reader_t *in, writer_t *out, err_t *err)
@@ -203,4 +211,9 @@ bool task_handle(task_t *task, reader_t *request, writer_t *reply, err_t *err)
             return true;
     }
     return err_fail(err, "a request has more than %d solver commands", MOST_COMMANDS);
+}
+
+double task_rows_swept(const task_t *task)
+{
+    return task->state.objective ? task->state.objective->sweeps * (double)task->dataset->rows : 0;
 }

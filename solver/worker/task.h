@@ -17,5 +17,6 @@ void task_destroy(task_t *task);
 /* Appends the reply. False means that the request was malformed or too large for this machine.
  * The task is then of no more use, and neither is what it appended. */
 bool task_handle(task_t *task, reader_t *request, writer_t *reply, err_t *err);
+double task_rows_swept(const task_t *task); /* so far, each as often as `passes` counts it */
 
 #endif

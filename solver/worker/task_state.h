@@ -26,6 +26,7 @@ typedef void command_handler_t(task_state_t *state, reader_t *in, writer_t *out)
 command_handler_t qn_restart_command, qn_update_command;
 command_handler_t rpg_restart_command, rpg_steps_command;
 command_handler_t dane_solve_command;
+command_handler_t expand_command, try_step_command;
 
 /* Returns whether allocations `succeeded`. If not, the reader fails, and the task ends with that cause. */
 bool task_allocated(task_state_t *state, bool succeeded, reader_t *in);

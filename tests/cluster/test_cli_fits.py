@@ -100,11 +100,33 @@ def test_a_weight_for_an_absent_class_is_refused(tmp_path):
     assert "spam" in refusal("train", data, "--class-weight", "spam=2", cwd=tmp_path)
 
 
-def test_l1_gives_the_elastic_net_with_exact_zeros(tmp_path):
+@pytest.mark.parametrize("asked, ran", [("dave-rpg", "dave-rpg"), ("auto", "newton")])
+def test_l1_gives_the_elastic_net_with_exact_zeros(tmp_path, asked, ran):
     x, y = generate("squared")
-    model, summary = train(tmp_path, write_libsvm(tmp_path / "a.svm", x, y), "--l1", 0.2, "--l2", 0.01, "--workers", 2)
-    assert summary["method"] == "dave-rpg" and 0 < model["weights"][0].count(0) < x.shape[1]
+    model, summary = train(tmp_path, write_libsvm(tmp_path / "a.svm", x, y), "--l1", 0.2, "--l2", 0.01, "--workers", 2,
+                           "--method", asked)
+    assert summary["method"] == ran and 0 < model["weights"][0].count(0) < x.shape[1]
     assert_optimal(model, summary, x, y, l1=0.2)
+
+
+def test_a_table_of_counts_gives_the_model_of_its_expanded_rows(tmp_path):
+    cells = [(a, b, y, 1 + (7 * a + 3 * b + 11 * y * a) % 13) for a in range(3) for b in range(2) for y in range(2)]
+    (tmp_path / "counts.csv").write_text("a,b,y,n\n" + "".join(f"{a},{b},{y},{n}\n" for a, b, y, n in cells))
+    (tmp_path / "rows.csv").write_text("a,b,y\n" + "".join(f"{a},{b},{y}\n" * n for a, b, y, n in cells))
+    counts, _ = train(tmp_path, tmp_path / "counts.csv", "--label", "y", "--weight", "n", "--tol", 1e-14)
+    rows, _ = train(tmp_path, tmp_path / "rows.csv", "--label", "y", "--tol", 1e-14)
+    assert counts["l2"] == rows["l2"] == 1 / sum(cell[3] for cell in cells)
+    assert counts["weights"][0] == pytest.approx(rows["weights"][0], abs=1e-6)
+
+
+@pytest.mark.parametrize("options", [[], ["--curvature", "diagonal"], ["--l2", 0], ["--l1", 1e-3, "--method", "dave-rpg"]])
+@pytest.mark.parametrize("workers", [1, 3])
+def test_a_synchronous_job_repeats_bit_for_bit(tmp_path, workers, options):
+    random = np.random.default_rng(0)
+    x = np.round(random.normal(size=(12000, 20)), 3)
+    data = write_libsvm(tmp_path / "a.svm", x, np.where(x[:, 0] + random.logistic(size=len(x)) > 0, 1, -1))
+    models = [train(tmp_path, data, "--synchronous", "--workers", workers, "--threads", 3, *options)[0] for _ in range(3)]
+    assert len({json.dumps([model["weights"], model["intercept"]]) for model in models}) == 1
 
 
 def test_a_list_of_l2_refits_the_best_on_all_rows(tmp_path):

@@ -117,6 +117,9 @@ void sim_fit_start(sim_fit_t *sim, const char *yaml, const double *start, const 
 
 size_t sim_fit_next(const sim_fit_t *sim)
 {
+    ptrdiff_t awaited = fit_awaited_shard(sim->fit);
+    if (awaited >= 0)
+        return (size_t)awaited;
     size_t first = 0;
     for (size_t i = 1; i < sim->count; i++)
         if (sim->workers[i].due < sim->workers[first].due)
@@ -132,7 +135,7 @@ bool sim_fit_deliver(sim_fit_t *sim, reader_t reply, err_t *err)
     fit_set_time(sim->fit, worker->due);
     if (!fit_reply(sim->fit, shard, &reply, err))
         return false;
-    sim->now = worker->due;
+    sim->now = fmax(sim->now, worker->due);
     worker->due = INFINITY;
     hand_out(sim, shard);
     return true;

@@ -36,7 +36,7 @@ sim_fit_t *sim_fit_new(const char *path, size_t workers, size_t threads);
 void sim_fit_destroy(sim_fit_t *sim);
 
 void sim_fit_start(sim_fit_t *sim, const char *yaml, const double *start, const fit_report_t *resume);
-size_t sim_fit_next(const sim_fit_t *sim); /* the worker whose reply is due first */
+size_t sim_fit_next(const sim_fit_t *sim); /* the worker whose reply is next */
 void sim_fit_step(sim_fit_t *sim);         /* delivers that reply, and hands out the requests that follow */
 bool sim_fit_deliver(sim_fit_t *sim, reader_t reply,
                      err_t *err); /* the same with other bytes, if it takes them */

@@ -175,11 +175,13 @@ START_TEST(an_l1_fit_meets_the_optimality_conditions_with_exact_zeros)
         planted_new(LOSSES[_i % LOSS_COUNT], 400, 20, _i / LOSS_COUNT % 2 ? 0.98 : 0.2, (uint64_t)_i);
     problem_t *problem = &table.problem;
     problem->penalty.l1 = 0.02;
-    problem->penalty.l2 = _i < 2 * LOSS_COUNT ? 0 : 0.01;
+    static const char *const options[] = {"method: dave-rpg", "curvature: diagonal", ""};
+    int choice = _i / (2 * LOSS_COUNT);
+    problem->penalty.l2 = choice == 1 ? 0.01 : 0;
     sim_fit_t *sim = uneven_sim(&table, 3);
-    planted_start(&table, sim, _i < 2 * LOSS_COUNT ? "" : "curvature: diagonal");
+    planted_start(&table, sim, options[choice]);
     ck_assert_int_eq(sim_fit_finish(sim)->status, FIT_CONVERGED);
-    ck_assert_str_eq(fit_report(sim->fit)->method, "dave-rpg");
+    ck_assert_str_eq(fit_report(sim->fit)->method, choice < 2 ? "dave-rpg" : "newton");
     const double *point = fit_point(sim->fit);
     plain_t rows = planted_rows(&table, 0, table.rows);
     double *gradient = vector_new(problem_size(problem)),
@@ -367,7 +369,7 @@ Suite *test_suite(void)
     tcase_add_loop_test(tests, one_huge_cell_does_not_end_the_solve_early, 0, 2);
     tcase_add_test(tests, the_published_dave_rpg_takes_long_steps_on_small_values);
     tcase_add_loop_test(tests, an_exact_fit_converges, 0, 3);
-    tcase_add_loop_test(tests, an_l1_fit_meets_the_optimality_conditions_with_exact_zeros, 0, 4 * LOSS_COUNT);
+    tcase_add_loop_test(tests, an_l1_fit_meets_the_optimality_conditions_with_exact_zeros, 0, 6 * LOSS_COUNT);
     tcase_add_test(tests, a_list_of_l2_refits_its_best_on_all_rows);
     tcase_add_loop_test(tests, a_start_at_the_optimum_takes_one_pass_and_a_wild_one_recovers, 0, LOSS_COUNT);
     tcase_add_loop_test(tests, a_limit_on_passes_leaves_the_exact_objective_of_the_best_point, 0, 3);
