@@ -89,7 +89,7 @@ def limit_addresses(kilobytes):
 
 
 @unsanitized
-@pytest.mark.parametrize("kilobytes, status", [(150000, 1), (300000, 0), (500000, 0)])
+@pytest.mark.parametrize("kilobytes, status", [(200000, 1), (300000, 0), (500000, 0)])
 def test_a_limit_on_address_space_ends_in_a_model_or_an_error(cluster, tmp_path, kilobytes, status):
     problem, limit = Problem(tmp_path), limit_addresses(kilobytes)
     done = daveqn("train", problem.paths[0], "--threads", 4, "--curvature", "full", "--model", tmp_path / "m",
