@@ -1,4 +1,4 @@
-#include "data/shard.h"
+#include "data/shard_private.h"
 
 #include "common/alloc.h"
 #include "data/arrays/matrix.h"
@@ -8,15 +8,17 @@
 
 struct shard {
     source_set_t loaded;
+    shard_lender_t *lender; /* NULL if the shard owns its sources */
+    shard_source_t files;   /* that it was loaded from, if any */
+    size_t threads;         /* that loaded them */
     shard_id_t id;
     uint64_t rows, bytes;
     char *description;
-    atomic_size_t encodings; /* alive, and so perhaps looking at the rows */
+    atomic_size_t own_encodings, *encodings; /* alive, and so perhaps looking at the rows */
 };
 
-static bool identify(shard_t *shard, size_t part, size_t parts, err_t *err)
+bool source_set_identify(const source_set_t *loaded, size_t part, size_t parts, shard_id_t *id, err_t *err)
 {
-    const source_set_t *loaded = &shard->loaded;
     uint64_t hash[2];
     writer_t summary = {0};
     if (!writer_reserve(&summary, (loaded->count + 1) * sizeof hash, err))
@@ -26,7 +28,7 @@ static bool identify(shard_t *shard, size_t part, size_t parts, err_t *err)
     for (size_t i = 0; i < loaded->count; i++)
         put_raw(&summary, loaded->sources[i]->hash, sizeof hash);
     store_loops()->hash(summary.data, summary.size, hash);
-    memcpy(shard->id.bytes, hash, sizeof hash);
+    memcpy(id->bytes, hash, sizeof hash);
     writer_release(&summary);
     return true;
 }
@@ -43,62 +45,70 @@ static char *describe(const source_set_t *loaded, const char *plural)
                        other ? other : "");
 }
 
-static void measure(shard_t *shard)
-{
-    for (size_t i = 0; i < shard->loaded.packer_count; i++)
-        shard->bytes += packer_bytes(&shard->loaded.packers[i]);
-    for (size_t i = 0; i < shard->loaded.count; i++) {
-        const row_source_t *source = shard->loaded.sources[i];
-        for (size_t k = 0; k < source->segment_count; k++) {
-            shard->rows += source->segments[k].rows;
-            shard->bytes += dict_bytes(&source->segments[k].words);
-        }
-    }
-}
-
-/* Takes the set, whether or not it was `read` whole. `files` is NULL for arrays. */
-static shard_t *shard_new(source_set_t *loaded, bool read, const shard_source_t *files, err_t *err)
+/* Takes the set, whether or not it was `read` whole. */
+static shard_t *shard_new(source_set_t *loaded, bool read, shard_lender_t *lender,
+                          const shard_source_t *files, err_t *err)
 {
     shard_t *shard = must_alloc(1, sizeof *shard);
-    shard->loaded = *loaded;
-    if (!read || !identify(shard, files ? files->part : 0, files ? max_size(files->parts, 1) : 1, err)) {
+    *shard = (shard_t){*loaded, lender, .encodings = lender ? lender->encodings : &shard->own_encodings};
+    if (files)
+        shard_source_copy(&shard->files, files);
+    if (!read ||
+        !source_set_identify(loaded, shard->files.part, max_size(shard->files.parts, 1), &shard->id, err)) {
         shard_destroy(shard);
         return NULL;
     }
-    shard->description = describe(loaded, files ? "files" : "batches");
-    measure(shard);
+    shard->description = lender ? NULL : describe(loaded, files ? "files" : "batches");
+    shard->rows = source_set_rows(loaded);
+    shard->bytes = source_set_bytes(loaded);
     return shard;
 }
 
 shard_t *shard_load(const shard_source_t *source, team_t *team, load_progress_t *progress, err_t *err)
 {
     source_set_t loaded = {0};
-    return shard_new(&loaded, load_files(&loaded, source, team, progress, err), source, err);
+    shard_t *shard = shard_new(&loaded, load_files(&loaded, source, team, progress, err), NULL, source, err);
+    if (shard)
+        shard->threads = team ? team_size(team) : 1;
+    return shard;
+}
+
+shard_t *shard_of_loan(source_set_t *sources, shard_lender_t *lender, const char *description, err_t *err)
+{
+    shard_t *shard = shard_new(sources, true, lender, NULL, err);
+    if (shard)
+        shard->description = must_strdup(description);
+    return shard;
 }
 
 shard_t *shard_of_dense(const dense_matrix_t *matrix, const matrix_rows_t *rows, err_t *err)
 {
     source_set_t loaded = {0};
-    return shard_new(&loaded, load_dense(&loaded, matrix, rows, err), NULL, err);
+    return shard_new(&loaded, load_dense(&loaded, matrix, rows, err), NULL, NULL, err);
 }
 
 shard_t *shard_of_sparse(const sparse_matrix_t *matrix, const matrix_rows_t *rows, err_t *err)
 {
     source_set_t loaded = {0};
-    return shard_new(&loaded, load_sparse(&loaded, matrix, rows, err), NULL, err);
+    return shard_new(&loaded, load_sparse(&loaded, matrix, rows, err), NULL, NULL, err);
 }
 
 shard_t *shard_of_tables(const array_table_t *tables, size_t count, err_t *err)
 {
     source_set_t loaded = {0};
-    return shard_new(&loaded, load_tables(&loaded, tables, count, err), NULL, err);
+    return shard_new(&loaded, load_tables(&loaded, tables, count, err), NULL, NULL, err);
 }
 
 void shard_destroy(shard_t *shard)
 {
     if (!shard)
         return;
+    if (shard->lender) {
+        shard->lender->take_back(shard->lender);
+        shard->loaded.count = 0;
+    }
     source_set_release(&shard->loaded);
+    shard_source_release(&shard->files);
     free(shard->description);
     free(shard);
 }
@@ -123,8 +133,39 @@ const char *shard_description(const shard_t *shard)
     return shard->description;
 }
 
+bool shard_may_be_dealt(const char *description)
+{
+    static const char *const plain_endings[] = {"LIBSVM", ", UTF-8", ", Windows-1252", "empty"};
+    size_t size = strlen(description);
+    for (size_t i = 0; i < COUNT_OF(plain_endings) && !strstr(description, "; also "); i++)
+        if (size >= strlen(plain_endings[i]) &&
+            strcmp(description + size - strlen(plain_endings[i]), plain_endings[i]) == 0)
+            return false;
+    return true;
+}
+
+/* The old rows go first, since both may not fit. After a failure the next survey tries again. */
+static bool deal_again(shard_t *shard, bool nested, err_t *err)
+{
+    if (!shard->loaded.dealt || (shard->loaded.count > 0 && shard->files.nested == nested))
+        return true;
+    if (*shard->encodings > 0)
+        return err_fail(err, "the shard's rows cannot be dealt again while a job uses them");
+    source_set_release(&shard->loaded);
+    shard->files.nested = nested;
+    team_t *team = team_new(shard->threads);
+    bool ok = load_files(&shard->loaded, &shard->files, team, NULL, err);
+    team_destroy(team);
+    if (!ok)
+        source_set_release(&shard->loaded);
+    shard->loaded.dealt = true;
+    return ok;
+}
+
 survey_t *shard_survey(shard_t *shard, const column_options_t *options, err_t *err)
 {
+    if (!deal_again(shard, options->nested_parts, err))
+        return NULL;
     survey_t *total = survey_new();
     for (size_t i = 0; total && i < shard->loaded.count; i++) {
         survey_t *survey = survey_of_source(shard->loaded.sources[i], options, err);
@@ -145,8 +186,10 @@ encoding_t *shard_encode(shard_t *shard, const schema_t *schema, err_t *err)
 encoding_t *shard_encode_for(shard_t *shard, const schema_t *schema, encode_mode_t mode, err_t *err)
 {
     encoding_t *encoding = encoding_new(mode);
-    encoding->siblings = &shard->encodings;
-    encoding->may_rearrange = atomic_fetch_add(&shard->encodings, 1) == 0;
+    encoding->dataset.features = schema->features;
+    encoding->dataset.classes = schema->classes.count;
+    encoding->siblings = shard->encodings;
+    encoding->may_rearrange = atomic_fetch_add(shard->encodings, 1) == 0;
     for (size_t i = 0; i < shard->loaded.count; i++) {
         if (!encode_source(encoding, shard->loaded.sources[i], schema, err)) {
             encoding_destroy(encoding);

@@ -38,6 +38,11 @@ uint64_t shard_rows(const shard_t *shard);
 uint64_t shard_bytes(const shard_t *shard);          /* memory that the rows take */
 const char *shard_description(const shard_t *shard); /* one line: what was understood */
 
+/* From a description by any release: whether a part may be dealt out of compressed or converted text, and not
+ * cut from it as a range. Dealt parts of unequal denominators fit together only under `nested_parts`. */
+bool shard_may_be_dealt(const char *description);
+
+/* It reads a dealt part again if `nested_parts` has changed, which gives it other rows under the same id. */
 survey_t *shard_survey(shard_t *shard, const column_options_t *options, err_t *err);
 
 encoding_t *shard_encode(shard_t *shard, const schema_t *schema, err_t *err); /* for training */

@@ -11,6 +11,10 @@ typedef struct {
     names_t numeric;     /* read these as numbers, with stray words as missing cells */
     int missing;         /* a missing_policy_t */
     int index_base;      /* an index_base_t */
+
+    /* The master sets these for each run. */
+    uint64_t capabilities; /* that every worker has; with none, all messages are the first release's */
+    bool nested_parts;     /* the parts have unequal denominators; needs CAPABILITY_SHARED_SPELLINGS */
 } column_options_t;
 
 typedef enum { MISSING_FILL, MISSING_ERROR, MISSING_DROP } missing_policy_t;

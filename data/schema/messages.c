@@ -2,12 +2,14 @@
 #include <math.h>
 
 #include "common/alloc.h"
+#include "common/capabilities.h"
 #include "common/limits.h"
 #include "common/writer_attempt.h"
 #include "data/schema/schema_private.h"
 
 enum {
-    LAYOUT_VERSION = 1,
+    FIRST_LAYOUT = 1,
+    EXTENDED_LAYOUT = 2,
     LONGEST_PLACE = 8192,
     LEAST_COLUMN_BYTES = 59,
     MANY_NUMBERS = 1,
@@ -15,6 +17,7 @@ enum {
     FRACTIONAL = 4,
 };
 
+#define DATA_CAPABILITIES (CAPABILITY_SHARED_SPELLINGS | CAPABILITY_SPARSE_FEATURES)
 #define MOST_ROWS (UINT64_C(1) << 48)
 
 static void require(reader_t *in, bool condition)
@@ -38,6 +41,14 @@ static uint8_t get_choice(reader_t *in, uint8_t last)
     return in->failed ? 0 : choice;
 }
 
+/* Whether it is the extended one. */
+static bool get_layout(reader_t *in)
+{
+    uint8_t layout = get_u8(in);
+    require(in, layout == FIRST_LAYOUT || layout == EXTENDED_LAYOUT);
+    return layout == EXTENDED_LAYOUT;
+}
+
 static void put_names(writer_t *out, names_t names)
 {
     put_u32(out, (uint32_t)names.count);
@@ -55,7 +66,8 @@ static void get_names(reader_t *in, names_t *names)
 
 void column_options_write(const column_options_t *options, writer_t *out)
 {
-    put_u8(out, LAYOUT_VERSION);
+    uint64_t capabilities = options->capabilities & DATA_CAPABILITIES;
+    put_u8(out, capabilities ? EXTENDED_LAYOUT : FIRST_LAYOUT);
     put_u8(out, (uint8_t)options->missing);
     put_u8(out, (uint8_t)options->index_base);
     put_text(out, options->label);
@@ -63,12 +75,16 @@ void column_options_write(const column_options_t *options, writer_t *out)
     put_names(out, options->ignore);
     put_names(out, options->categorical);
     put_names(out, options->numeric);
+    if (!capabilities)
+        return;
+    put_u64(out, capabilities);
+    put_u8(out, options->nested_parts);
 }
 
 bool column_options_read(column_options_t *options, reader_t *in, err_t *err)
 {
     *options = (column_options_t){0};
-    require(in, get_u8(in) == LAYOUT_VERSION);
+    bool extended = get_layout(in);
     options->missing = get_choice(in, MISSING_DROP);
     options->index_base = get_choice(in, INDEX_BASE_ONE);
     options->label = get_optional(in, LIMIT_NAME_BYTES);
@@ -76,6 +92,10 @@ bool column_options_read(column_options_t *options, reader_t *in, err_t *err)
     get_names(in, &options->ignore);
     get_names(in, &options->categorical);
     get_names(in, &options->numeric);
+    if (extended) {
+        options->capabilities = get_u64(in) & DATA_CAPABILITIES;
+        options->nested_parts = get_choice(in, 1);
+    }
     if (!in->failed)
         return true;
     column_options_release(options);
@@ -138,7 +158,7 @@ static void put_column(writer_t *out, const survey_column_t *column)
 bool survey_write(const survey_t *survey, writer_t *out)
 {
     writer_attempt_t attempt = writer_attempt(out);
-    put_u8(out, LAYOUT_VERSION);
+    put_u8(out, FIRST_LAYOUT);
     put_u8(out, (uint8_t)survey->format);
     put_text(out, survey->origin);
     put_u64(out, survey->rows);
@@ -227,7 +247,7 @@ static bool has_sound_columns(const survey_t *survey)
 survey_t *survey_read(reader_t *in, err_t *err)
 {
     survey_t *survey = survey_new();
-    require(in, get_u8(in) == LAYOUT_VERSION);
+    require(in, get_u8(in) == FIRST_LAYOUT);
     survey->format = get_choice(in, FORMAT_CSV);
     survey->origin = get_text(in, LONGEST_PLACE);
     survey->rows = get_count(in);
@@ -260,7 +280,7 @@ bool schema_write(const schema_t *schema, writer_t *out)
     json_decref(json);
     writer_attempt_t attempt = writer_attempt(out);
     out->failed |= !text;
-    put_u8(out, LAYOUT_VERSION);
+    put_u8(out, FIRST_LAYOUT);
     put_u32(out, (uint32_t)schema->features);
     put_text(out, text);
     free(text);
@@ -269,7 +289,7 @@ bool schema_write(const schema_t *schema, writer_t *out)
 
 schema_t *schema_read(reader_t *in, label_domain_finder_t *find_domain, err_t *err)
 {
-    require(in, get_u8(in) == LAYOUT_VERSION);
+    require(in, get_u8(in) == FIRST_LAYOUT);
     size_t features = get_u32(in), size = get_u32(in);
     const char *text = (const char *)get_raw(in, size);
     json_t *json = text ? json_loadb(text, size, JSON_REJECT_DUPLICATES, NULL) : NULL;

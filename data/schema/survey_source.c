@@ -125,10 +125,17 @@ static void add_number(surveyor_t *surveyor, size_t row, size_t position, double
 static double sum_tile(const surveyor_t *surveyor, size_t place)
 {
     const block_t *block = &surveyor->grid.stored->block;
+    if (block->form == VALUES_SCALED) {
+        const int32_t *cells = (const int32_t *)block->values + place;
+        int64_t whole = 0;
+        for (size_t i = 0; i < surveyor->count; i++)
+            whole += cells[surveyor->rows[i] * block->stride];
+        return (double)whole / block_power(block, place);
+    }
     double sum = 0;
     for (size_t i = 0; i < surveyor->count; i++)
         sum += block_stored(block, block->form, surveyor->rows[i] * block->stride + place);
-    return block->form == VALUES_SCALED ? sum / block_power(block, place) : sum;
+    return sum;
 }
 
 static void mark_exceptions(surveyor_t *surveyor, exceptions_t exceptions, bool mark)

@@ -86,6 +86,13 @@ void *arena_grow(arena_t *arena, const void *last, size_t more, err_t *err)
     return moved;
 }
 
+void arena_trim(arena_t *arena)
+{
+    if (arena->regions)
+        shorten(arena->regions, arena->next);
+    arena->left = 0;
+}
+
 void *arena_copy(arena_t *arena, const void *data, size_t size, err_t *err)
 {
     void *copy = arena_take(arena, size, err);

@@ -20,6 +20,7 @@ void *arena_grow(arena_t *arena, const void *last, size_t more, err_t *err);
 void *arena_copy(arena_t *arena, const void *data, size_t size, err_t *err);
 
 void arena_reset(arena_t *arena); /* forgets the allocations but keeps a region for reuse */
+void arena_trim(arena_t *arena);  /* gives back the room that is left */
 void arena_release(arena_t *arena);
 
 #endif

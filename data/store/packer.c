@@ -289,6 +289,17 @@ packed_block_t *packer_finish(packer_t *packer, size_t *count, err_t *err)
     return arena_copy(&packer->rest, packer->closed.data, size, err);
 }
 
+packer_t *packer_detach(packer_t *packer)
+{
+    packer_t *owner = must_alloc(1, sizeof *owner);
+    *owner = (packer_t){.values = packer->values, .indices = packer->indices, .rest = packer->rest};
+    packer->values = packer->indices = packer->rest = (arena_t){0};
+    arena_trim(&owner->values);
+    arena_trim(&owner->indices);
+    arena_trim(&owner->rest);
+    return owner;
+}
+
 size_t packer_bytes(const packer_t *packer)
 {
     return packer->values.used + packer->indices.used + packer->rest.used;

@@ -34,6 +34,9 @@ packed_block_t *packer_finish(packer_t *packer, size_t *count, err_t *err);
 /* Gives the block a copy of the list, which is in the order of the rows. */
 bool packer_keep_exceptions(packer_t *packer, block_t *block, const writer_t *exceptions, err_t *err);
 
+/* Moves the memory of its finished blocks to a new packer, which the caller releases and frees. */
+packer_t *packer_detach(packer_t *packer);
+
 size_t packer_bytes(const packer_t *packer);
 bool packer_exhausted(const packer_t *packer); /* it failed for lack of memory */
 void packer_reset(packer_t *packer);           /* frees its blocks but keeps their memory for the next */

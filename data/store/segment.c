@@ -8,6 +8,9 @@ void segment_release(segment_t *segment)
     for (size_t i = 0; i < segment->block_count; i++)
         free(segment->blocks[i].places);
     dict_release(&segment->words);
+    if (segment->memory)
+        packer_release(segment->memory);
+    free(segment->memory);
     *segment = (segment_t){0};
 }
 

@@ -16,11 +16,13 @@ typedef struct {
     uint32_t row, line;
 } line_run_t;
 
-/* It owns `words` and each block's `places`. The rest belongs to the packer that it was parsed with. */
+/* It owns `words` and each block's `places`. The rest belongs to `memory`, or else to the packer that it was
+ * parsed with. */
 typedef struct {
     size_t rows, block_count;
     packed_block_t *blocks;
     uint64_t hash[2];
+    packer_t *memory; /* owned; may be NULL */
 
     uint64_t first_line, lines; /* lines count from 0, in the source and in the segment */
     const line_run_t *runs;

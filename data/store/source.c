@@ -51,6 +51,29 @@ bool source_set_reserve(source_set_t *set, size_t sources, size_t packers, err_t
     return true;
 }
 
+uint64_t source_set_rows(const source_set_t *set)
+{
+    uint64_t rows = 0;
+    for (size_t i = 0; i < set->count; i++)
+        for (size_t k = 0; k < set->sources[i]->segment_count; k++)
+            rows += set->sources[i]->segments[k].rows;
+    return rows;
+}
+
+uint64_t source_set_bytes(const source_set_t *set)
+{
+    uint64_t bytes = 0;
+    for (size_t i = 0; i < set->packer_count; i++)
+        bytes += packer_bytes(&set->packers[i]);
+    for (size_t i = 0; i < set->count; i++) {
+        for (size_t k = 0; k < set->sources[i]->segment_count; k++) {
+            const segment_t *segment = &set->sources[i]->segments[k];
+            bytes += dict_bytes(&segment->words) + (segment->memory ? packer_bytes(segment->memory) : 0);
+        }
+    }
+    return bytes;
+}
+
 void source_set_release(source_set_t *set)
 {
     for (size_t i = 0; i < set->count; i++)

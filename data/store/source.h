@@ -49,9 +49,12 @@ typedef struct source_set {
     size_t count;
     packer_t *packers;
     size_t packer_count;
+    bool dealt; /* it is a part of files whose text is dealt out, and not cut into ranges */
 } source_set_t;
 
 bool source_set_reserve(source_set_t *set, size_t sources, size_t packers, err_t *err);
+uint64_t source_set_rows(const source_set_t *set);
+uint64_t source_set_bytes(const source_set_t *set); /* of memory */
 void source_set_release(source_set_t *set);
 
 #endif

@@ -152,12 +152,13 @@ static char *describe(const dialect_t *dialect, input_facts_t facts, const char 
         if (!encoding)
             encoding = name_is_utf8(text, size) ? "UTF-8" : "Windows-1252";
     }
-    char *line = must_format("%s%s%s%s%s",
-                             form                               ? form
-                             : dialect->format == FORMAT_LIBSVM ? "LIBSVM"
-                                                                : "empty",
-                             encoding ? ", " : "", encoding ? encoding : "", facts.compression ? ", " : "",
-                             facts.compression ? facts.compression : "");
+    char *line =
+        must_format("%s%s%s%s%s%s",
+                    form                               ? form
+                    : dialect->format == FORMAT_LIBSVM ? "LIBSVM"
+                                                       : "empty",
+                    encoding ? ", " : "", encoding ? encoding : "", facts.returns ? ", CR line ends" : "",
+                    facts.compression ? ", " : "", facts.compression ? facts.compression : "");
     free(form);
     return line;
 }

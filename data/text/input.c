@@ -256,8 +256,10 @@ static bool undo_returns(input_t **top, err_t *err)
         return size == 0;
     const char *last = head + size - 1;
     for (const char *at = head; (at = memchr(at, '\r', (size_t)(last - at))); at++)
-        if (at[1] != '\n' && at[1] != '\r')
+        if (at[1] != '\n' && at[1] != '\r') {
+            (*top)->facts.returns = true;
             return push_filter(top, &filter_line_feeds, NULL, err);
+        }
     return true;
 }
 

@@ -12,6 +12,7 @@ typedef struct input input_t;
 
 typedef struct {
     const char *compression, *encoding; /* NULL when there was nothing to undo */
+    bool returns;                       /* its lines end in bare carriage returns */
     bool regular;                       /* a file with a size, which can be opened again */
     bool plain;                         /* the text is the file's own bytes, so ranges of it can be read */
     uint64_t size;

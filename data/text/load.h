@@ -12,12 +12,17 @@ typedef struct {
     names_t paths;      /* files or folders */
     size_t part, parts; /* take only this part (from 0) of the rows; a part may be empty; 0 parts is all */
     read_options_t read;
+    bool nested; /* deal out compressed text so that parts of any denominators fit together */
 } shard_source_t;
+
+void shard_source_copy(shard_source_t *copy, const shard_source_t *source);
+void shard_source_release(shard_source_t *copy);
 
 /* Shared with another thread while a shard loads. */
 typedef struct {
     atomic_uint_fast64_t done, total; /* bytes of the files */
     atomic_bool cancel;
+    atomic_bool out_of_memory; /* is why the load failed */
 } load_progress_t;
 
 struct source_set;

@@ -13,10 +13,13 @@ enum {
 /* A part of a file reads what lies above it only when a message or an id needs a line number. */
 static bool count_lines_before(parsed_file_t *file, err_t *err)
 {
-    uint64_t end = file->uncounted, lines = 0;
+    parsed_file_t *original = file->original;
+    uint64_t end = file->uncounted;
     if (end == 0)
         return true;
-    input_t *input = input_open_range(file->path, 0, end, err);
+    bool goes_on = original->counted_to <= end;
+    uint64_t lines = goes_on ? original->counted_lines : 0;
+    input_t *input = input_open_range(file->path, goes_on ? original->counted_to : 0, end, err);
     char *text = input ? try_resize(NULL, COUNT_STEP, 1, err) : NULL;
     ssize_t got = -1;
     while (text && (got = input_read(input, text, COUNT_STEP, err)) > 0)
@@ -25,7 +28,8 @@ static bool count_lines_before(parsed_file_t *file, err_t *err)
     input_close(input);
     if (got < 0)
         return false;
-    file->lines_before = lines;
+    original->counted_to = end;
+    file->lines_before = original->counted_lines = lines;
     file->uncounted = 0;
     return true;
 }
@@ -39,18 +43,17 @@ static char *place(row_source_t *source, uint64_t line, bool needed)
     return must_format("%s:%" PRIu64, source->name, (uint64_t)file->lines_before + line + 1);
 }
 
-static bool is_unchanged(const parsed_file_t *file)
+bool file_is_unchanged(const char *path, const struct stat *earlier)
 {
     struct stat now;
-    return stat(file->path, &now) == 0 && now.st_size == file->opened.st_size &&
-           now.st_mtim.tv_sec == file->opened.st_mtim.tv_sec &&
-           now.st_mtim.tv_nsec == file->opened.st_mtim.tv_nsec;
+    return stat(path, &now) == 0 && now.st_size == earlier->st_size &&
+           now.st_mtim.tv_sec == earlier->st_mtim.tv_sec && now.st_mtim.tv_nsec == earlier->st_mtim.tv_nsec;
 }
 
 static bool first_id(row_source_t *source, uint64_t *id, err_t *err)
 {
     parsed_file_t *file = (parsed_file_t *)source;
-    if (file->uncounted > 0 && !is_unchanged(file))
+    if (file->uncounted > 0 && !file_is_unchanged(file->path, &file->opened))
         return err_fail(err, "%s has changed since it was loaded, so its rows cannot be numbered",
                         source->name);
     if (!count_lines_before(file, err))
@@ -69,7 +72,10 @@ input_t *parsed_file_open(parsed_file_t *file, const char *path, const read_opti
                           const dialect_hint_t *hint, err_t *err)
 {
     static const source_kind_t kind = {place, first_id, destroy};
-    *file = (parsed_file_t){.source.kind = &kind, .path = must_strdup(path)};
+    *file = (parsed_file_t){.source.kind = &kind,
+                            .original = file,
+                            .path = must_strdup(path),
+                            .encoding = must_strdup(options->encoding)};
     row_source_t *source = &file->source;
     source->name = strcmp(path, "-") == 0 ? "standard input" : file->path;
     (void)stat(path, &file->opened); /* input_open reports a failure */
@@ -90,9 +96,44 @@ input_t *parsed_file_open(parsed_file_t *file, const char *path, const read_opti
 void parsed_file_release(parsed_file_t *file)
 {
     source_release_segments(&file->source);
-    free(file->path);
-    dialect_release(&file->dialect);
+    if (file->original == file) {
+        free(file->path);
+        free(file->encoding);
+        dialect_release(&file->dialect);
+    }
     *file = (parsed_file_t){0};
+}
+
+parsed_file_t *parsed_file_share(const parsed_file_t *file, err_t *err)
+{
+    parsed_file_t *shared = try_alloc(1, sizeof *shared, err);
+    if (!shared)
+        return NULL;
+    *shared = (parsed_file_t){file->source,
+                              file->original,
+                              file->path,
+                              file->encoding,
+                              file->dialect,
+                              file->opened,
+                              .uncounted = file->uncounted,
+                              .lines_before = file->lines_before};
+    shared->source.segments = NULL;
+    shared->source.segment_count = 0;
+    return shared;
+}
+
+input_t *parsed_file_reopen(const parsed_file_t *file, err_t *err)
+{
+    const char *preamble;
+    input_t *input = input_open(file->path, file->encoding, err);
+    ssize_t size = input ? input_peek(input, &preamble, file->dialect.offset, err) : -1;
+    if (size < 0) {
+        input_close(input);
+        err_prefix(err, "%s", file->source.name);
+        return NULL;
+    }
+    input_skip(input, (size_t)size);
+    return input;
 }
 
 bool parsed_file_hash(parsed_file_t *file, err_t *err)

@@ -5,6 +5,8 @@
 enum {
     SPAN_SIZE = 8 << 20, /* a few milliseconds of parsing; shard ids depend on it */
     SPANS_PER_PART = 8,  /* at least; a compressed file's text is about that much larger anyway */
+    NESTED_SPANS = 64,   /* the same under DEAL_NESTED, where the parts must not decide the size */
+    PIECE_SPANS = 4,     /* and so many times more for pieces, which should be nearly equal */
     WALK_STEP = 1 << 20, /* read at a time in search of a record's end */
     PROOF_SIZE = LIMIT_QUOTED_BYTES + (1 << 14), /* enough to outlast any quoted cell */
 };
@@ -57,34 +59,48 @@ static bool jump_to(partition_t *partition, uint64_t *at, uint64_t target, err_t
     return true;
 }
 
-static bool find_range(partition_t *partition, err_t *err)
+static bool is_wanted(const division_t *division, size_t part)
+{
+    return division->wanted ? division->wanted[part] : part == division->part;
+}
+
+static uint64_t part_start(const partition_t *partition, size_t part)
 {
     uint64_t first = partition->file->dialect.offset, size = input_facts(partition->input).size;
     unsigned __int128 body = size - min_size(first, size);
-    partition->position = first;
-    if (!jump_to(partition, &partition->position,
-                 first + (uint64_t)(body * partition->part / partition->parts), err))
-        return false;
-    partition->file->uncounted = partition->position > first ? partition->position : 0;
-    partition->end = partition->position;
-    return jump_to(partition, &partition->end,
-                   first + (uint64_t)(body * (partition->part + 1) / partition->parts), err);
+    return first + (uint64_t)(body * part / partition->division.parts);
 }
 
-bool partition_open(partition_t *partition, parsed_file_t *file, input_t *input, size_t part, size_t parts,
+static bool begin_range(partition_t *partition, size_t part, err_t *err)
+{
+    if (!jump_to(partition, &partition->position, part_start(partition, part), err))
+        return false;
+    partition->end = partition->position;
+    return jump_to(partition, &partition->end, part_start(partition, part + 1), err);
+}
+
+bool partition_open(partition_t *partition, parsed_file_t *file, input_t *input, division_t division,
                     err_t *err)
 {
-    *partition = (partition_t){file, input, part, .parts = parts};
-    if (input_facts(input).plain)
-        return find_range(partition, err) || err_context(err, "%s", file->source.name);
+    *partition = (partition_t){file, input, division, .next_part = division.wanted ? 0 : division.part};
+    if (input_facts(input).plain) {
+        partition->position = partition->end = file->dialect.offset;
+        return true;
+    }
     chunker_start(&partition->chunker, input, file->dialect.separator);
-    return parts == 1 || input_facts(input).regular ||
+    return division.parts == 1 || input_facts(input).regular ||
            err_usage(err, "%s: a pipe cannot be divided among workers; use one worker, or a file",
                      file->source.name);
 }
 
 static bool next_range(partition_t *partition, text_span_t *span, err_t *err)
 {
+    const division_t *division = &partition->division;
+    size_t last = division->wanted ? division->parts - 1 : division->part;
+    for (; partition->position == partition->end && partition->next_part <= last; partition->next_part++)
+        if (is_wanted(division, partition->next_part) && !begin_range(partition, partition->next_part, err))
+            return false;
+    span->part = partition->next_part - 1;
     span->begin = partition->position;
     if (partition->end - partition->position <= SPAN_SIZE)
         partition->position = partition->end;
@@ -98,30 +114,52 @@ static bool next_range(partition_t *partition, text_span_t *span, err_t *err)
 /* Several spans for each part, so that the parts of a small file come out about equal. */
 static size_t turn_size(const partition_t *partition)
 {
+    const division_t *division = &partition->division;
     input_facts_t facts = input_facts(partition->input);
-    size_t size = facts.size / partition->parts / (facts.compression ? 1 : SPANS_PER_PART);
-    return partition->parts == 1 ? SPAN_SIZE : min_size(size + 1, SPAN_SIZE);
+    size_t shares = division->dealing == DEAL_NESTED ? NESTED_SPANS : division->parts;
+    if (division->dealing == DEAL_PIECES)
+        shares *= PIECE_SPANS;
+    size_t size = facts.size / shares / (facts.compression ? 1 : SPANS_PER_PART);
+    return division->parts == 1 ? SPAN_SIZE : min_size(size + 1, SPAN_SIZE);
+}
+
+/* The turn's bits, mirrored about the point, are a fraction that does not depend on the parts. Successive
+ * fractions spread evenly (van der Corput). */
+size_t partition_nested_part(uint64_t turn, size_t parts)
+{
+    uint64_t fraction = 0;
+    for (uint64_t bit = UINT64_C(1) << 63; turn; turn >>= 1, bit >>= 1)
+        fraction |= turn & 1 ? bit : 0;
+    return (size_t)((unsigned __int128)fraction * parts >> 64);
 }
 
 static bool next_turn(partition_t *partition, text_span_t *span, err_t *err)
 {
-    for (chunk_t chunk;;) {
+    const division_t *division = &partition->division;
+    chunk_t chunk;
+    do {
         if (!chunker_next(&partition->chunker, turn_size(partition), &chunk, err))
             return false;
-        if (chunk.size == 0 || partition->turns++ % partition->parts == partition->part) {
-            span->text = chunk.text;
-            span->size = chunk.size;
-            span->progress = input_consumed(partition->input) / partition->parts - partition->position;
-            partition->position += span->progress;
-            return true;
-        }
-        span->lines_left += record_count_lines(chunk.text, chunk.size);
-    }
+        uint64_t turn = partition->turns++;
+        span->part = division->dealing == DEAL_NESTED ? partition_nested_part(turn, division->parts)
+                                                      : turn % division->parts;
+        span->begin = partition->position;
+        span->line = partition->lines;
+        span->numbered = division->parts > 1;
+        partition->position += chunk.size;
+        partition->lines += span->numbered ? record_count_lines(chunk.text, chunk.size) : 0;
+    } while (chunk.size > 0 && !is_wanted(division, span->part));
+    span->text = chunk.text;
+    span->size = chunk.size;
+    span->progress =
+        input_consumed(partition->input) / (division->wanted ? 1 : division->parts) - partition->credited;
+    partition->credited += span->progress;
+    return true;
 }
 
 bool partition_next(partition_t *partition, text_span_t *span, err_t *err)
 {
-    *span = (text_span_t){0};
+    *span = (text_span_t){.file = partition->file};
     bool ok = input_facts(partition->input).plain ? next_range(partition, span, err)
                                                   : next_turn(partition, span, err);
     return ok || err_context(err, "%s", partition->file->source.name);

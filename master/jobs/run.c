@@ -4,6 +4,7 @@
 #include "common/text.h"
 #include "config/needs.h"
 #include "master/jobs/budget.h"
+#include "master/jobs/run_columns.h"
 
 typedef enum { STAGE_SURVEYING, STAGE_ENCODING, STAGE_SOLVING } run_stage_t;
 
@@ -35,6 +36,7 @@ struct run {
     run_setup_t setup;
     const job_options_t *options;
     uint64_t capabilities; /* that all its workers have */
+    column_options_t columns;
     run_shard_t *shards;
     size_t count;
 
@@ -114,8 +116,11 @@ run_t *run_new(const run_setup_t *setup)
     run->batch.positions = must_alloc(run->count, sizeof(size_t));
     run->step.requests.positions = must_alloc(run->count, sizeof(size_t));
 
+    run->broken = !run_columns_choose(setup->shards, &run->columns, &run->failure);
+    if (run->broken)
+        return run;
     writer_t columns = {0};
-    column_options_write(&run->options->columns, &columns);
+    column_options_write(&run->columns, &columns);
     ask_everyone(run, WIRE_SURVEY, &columns);
     writer_release(&columns);
     return run;
@@ -172,7 +177,7 @@ static bool settle_schema(run_t *run)
         writer_release(&run->shards[i].reply);
     }
     if (!step->failed)
-        run->schema = schema_settle((const survey_t *const *)surveys, run->count, &run->options->columns,
+        run->schema = schema_settle((const survey_t *const *)surveys, run->count, &run->columns,
                                     run->options->loss, loss_label_domain, &step->err);
     for (size_t i = 0; i < run->count && surveys[i]; i++)
         survey_destroy(surveys[i]);

@@ -22,12 +22,14 @@ typedef struct {
 static bool settle_schema(engine_t *engine, err_t *err)
 {
     const engine_job_t *job = engine->job;
+    column_options_t columns = *job->columns;
+    columns.capabilities = capabilities_all();
     survey_t **surveys = must_alloc(job->shard_count, sizeof(survey_t *));
     size_t count = 0;
-    while (count < job->shard_count && (surveys[count] = shard_survey(job->shards[count], job->columns, err)))
+    while (count < job->shard_count && (surveys[count] = shard_survey(job->shards[count], &columns, err)))
         count++;
     if (count == job->shard_count)
-        engine->schema = schema_settle((const survey_t *const *)surveys, count, job->columns, job->loss,
+        engine->schema = schema_settle((const survey_t *const *)surveys, count, &columns, job->loss,
                                        loss_label_domain, err);
     while (count > 0)
         survey_destroy(surveys[--count]);

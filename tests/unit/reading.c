@@ -221,7 +221,7 @@ static bool start_job(reading_job_t *job, reading_plan_t *plan)
     team_t *team = team_new(max_size(plan->threads, 1));
     bool ok = true;
     for (size_t i = 0; ok && i < job->count; i++) {
-        shard_source_t source = {{plan->paths, files}, i, plan->parts, plan->read};
+        shard_source_t source = {{plan->paths, files}, i, plan->parts, .read = plan->read};
         if (plan->shard_each)
             source = (shard_source_t){{plan->paths + i, 1}, .read = plan->read};
         ok = (job->shards[i] = shard_load(&source, team, NULL, &job->err)) &&

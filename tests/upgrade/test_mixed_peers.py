@@ -1,4 +1,5 @@
 """Masters, workers and clients of both builds in one cluster."""
+import gzip
 import itertools
 import json
 import re
@@ -138,3 +139,22 @@ def test_a_new_worker_reloads_changed_files_for_an_old_master(cluster, tmp_path)
     problem.paths[1].rename(problem.paths[0])
     wait_for(lambda: [worker["rows"] for worker in cluster.status()["workers"]] == [250])
     problem.check(*cluster.fetch(cluster.submit(shards=1)), shards=[1])
+
+
+@pytest.mark.parametrize("master, parts", [
+    ("old", {"1/2": "old", "2/2": "new"}),
+    ("new", {"1/2": "old", "2/2": "new"}),
+    ("new", {"1/2": "new", "3/4": "new", "4/4": "new"}),
+    ("new", {"1/2": "new", "3/4": "old", "4/4": "new"}),
+])
+def test_parts_of_a_compressed_file_give_every_row_once_or_stop_the_job(cluster, tmp_path, master, parts):
+    problem = Problem(tmp_path)
+    (tmp_path / "a.gz").write_bytes(gzip.compress(problem.paths[0].read_bytes()))
+    use(cluster, master=master)
+    cluster.start_master()
+    for part, build in parts.items():
+        start_workers(cluster, [build], ["a.gz"], "--part", part)
+    if parts.get("3/4") == "old":
+        assert "same denominator" in cluster.ask("submit", cluster.write_job(shards=3), "--wait", status=1).stderr
+    else:
+        problem.check(*cluster.fetch(cluster.submit(shards=len(parts))), shards=[0])
