@@ -152,6 +152,11 @@ static const schema_column_t *column_of_feature(const schema_t *schema, size_t f
     return &schema->columns[low];
 }
 
+const char *schema_feature_column(const schema_t *schema, size_t feature)
+{
+    return schema->format == FORMAT_LIBSVM ? NULL : column_of_feature(schema, feature)->name;
+}
+
 char *schema_feature_name(const schema_t *schema, size_t feature)
 {
     if (schema->format == FORMAT_LIBSVM)

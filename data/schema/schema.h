@@ -41,7 +41,8 @@ size_t schema_classes(const schema_t *schema); /* 0 for regression */
 const char *schema_class_name(const schema_t *schema, size_t position);
 bool schema_class_number(const schema_t *schema, size_t position, double *number); /* false for text */
 ptrdiff_t schema_find_class(const schema_t *schema, const char *label);            /* -1 if unknown */
-char *schema_feature_name(const schema_t *schema, size_t feature);                 /* the caller frees */
+const char *schema_feature_column(const schema_t *schema, size_t feature); /* its name; NULL for LIBSVM */
+char *schema_feature_name(const schema_t *schema, size_t feature);         /* the caller frees */
 
 /* Known only to a schema that schema_settle made, and to its copies. */
 uint64_t schema_rows(const schema_t *schema);

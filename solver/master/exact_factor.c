@@ -19,6 +19,7 @@ static const double USABLE_PIVOT = 1e-10, FIRM_PIVOT = 1e-5;
  * written with 15 digits. The second is of their spreads, and a tenth of the tolerance of R's glm. */
 static const double RAW_ROUNDING = 4e-15, SPREAD_ROUNDING = 1e-12;
 
+static const double DEBRIS = 1e-13; /* of a direction that has been cancelled: terms that are its rounding */
 static const double UNKNOWN_SPREAD =
     0.01; /* of a column's size, where there is no intercept to measure it by */
 
@@ -112,12 +113,16 @@ static void measure_columns(const exact_factor_t *factor, double *raw, double *s
     }
 }
 
-/* `numbers` receives each direction's number in the expansion, and `work` the columns' sizes. */
+/* `numbers` receives each direction's number in the expansion. */
 static void measure_rounding(exact_factor_t *factor, size_t *numbers, double *work)
 {
     const basis_t *basis = factor->basis;
     double *raw = work, *spread = work + basis->size;
     measure_columns(factor, raw, spread);
+    for (size_t a = 0; a < basis->size; a++)
+        factor->units[a] =
+            raw[a] > 0 ? raw[a]
+                       : sqrt(fmax(factor->expansion->plain_squares[a % factor->expansion->width], 0));
     for (size_t a = 0; a < basis->size; a++) {
         numbers[a] = a;
         factor->rounding[a] = direction_rounding(1, &(double){1}, raw + a, spread + a);
@@ -224,17 +229,18 @@ bool exact_factor_init(exact_factor_t *factor, const problem_t *problem, const b
     int *pivots = try_alloc(size, sizeof *pivots, NULL);
     factor->flat = try_alloc(size, sizeof(bool), NULL);
     bool ok = factor->order && pivots && factor->flat && basis_copy(&factor->untangled, basis);
-    factor->gradient = vector_try_new(3 * size, &ok);
+    factor->gradient = vector_try_new(4 * size, &ok);
     factor->lower = vector_try_new(size * size, &ok);
     double *work = vector_try_new(2 * size, &ok);
     if (ok) {
         size_t *numbers = factor->order + size;
         factor->length = factor->gradient + size;
         factor->rounding = factor->length + size;
+        factor->units = factor->rounding + size;
         measure_rounding(factor, numbers, work);
         for (size_t a = problem->outputs > 1 ? problem_width(problem) : 0; a < size; a++)
             measure_direction(factor, numbers, a, point);
-        factor->tangled = basis_untangle(&factor->untangled, factor->flat, work, factor->lower);
+        factor->tangled = basis_untangle(&factor->untangled, factor->flat, factor->units, factor->lower);
         list_live(factor);
         fill_matrix(factor, numbers, work);
         decompose(factor, pivots, numbers, work);
@@ -301,6 +307,18 @@ double exact_factor_step(const exact_factor_t *factor, const double *point, doub
     return fall + add_shift(factor->problem, point, step);
 }
 
+/* Left in, the debris of terms that cancel would be measured as a direction in its own right. */
+static void drop_debris(const exact_factor_t *factor, double length, double *direction)
+{
+    size_t size = factor->basis->size;
+    double largest = 0;
+    for (size_t a = 0; a < size; a++)
+        largest = fmax(largest, fabs(direction[a]) * factor->units[a]);
+    for (size_t a = 0; a < size; a++)
+        if (fabs(direction[a]) * factor->units[a] < DEBRIS * fmin(length, largest))
+            direction[a] = 0;
+}
+
 static bool replace_weak(const exact_factor_t *factor, basis_t *refined, double *work)
 {
     size_t size = refined->size;
@@ -314,6 +332,7 @@ static bool replace_weak(const exact_factor_t *factor, basis_t *refined, double 
         cancel(factor, count, whitened, amounts);
         amounts[a] = 1;
         basis_combine(factor->basis, amounts, direction);
+        drop_debris(factor, factor->length[a], direction);
         if (vector_is_finite(size, direction) && !basis_replace(refined, a, direction))
             return false;
     }

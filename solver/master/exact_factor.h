@@ -21,6 +21,7 @@ typedef struct {
     double *gradient; /* along each direction, with the l2 penalty */
     double *length;   /* the root of each direction's curvature */
     double *rounding; /* in its scores */
+    double *units; /* the size of each coordinate's column: on the kept rows, or on all if it is zero there */
     bool *flat;
     size_t *order;     /* the directions in the factor's order, and then those left out */
     size_t live, rank; /* those that are not left out, and those of them that were factored */

@@ -7,7 +7,6 @@
  * most twice the fall that the model predicts. Leaving rows out can only lower the optimum, so
  *
  *     f(x) - f* <= 2 fall + the loss that was left out. */
-#include <float.h>
 #include <math.h>
 
 #include "common/alloc.h"
@@ -15,28 +14,13 @@
 #include "solver/master/exact_lasso.h"
 #include "solver/master/flat_directions.h"
 #include "solver/master/method.h"
+#include "solver/master/step_control.h"
 
-/* A weight with no finite optimum gains one unit from a full step, hence the long ones. */
-static const double LENGTHS[] = {1,    2,    4,    8,    0.7,  0.5,  0.35, 0.25,  0.12,
-                                 0.06, 0.02, 5e-3, 1e-3, 1e-4, 1e-6, 1e-8, 1e-11, 1e-14};
-enum { LENGTH_COUNT = COUNT_OF(LENGTHS) };
-
-static const double MOST_STRAIN = 0.9;     /* the rest of the way to the edge is for rounding in the step */
-static const double FULL_STEP_BONUS = 1.1; /* a full step keeps exact zeros, and converges fastest */
-static const double UNSEEN_FALL = 1e-13;   /* of the objective; a trial's values cannot show less */
+static const double MOST_STRAIN = 0.9; /* the rest of the way to the edge is for rounding in the step */
 
 /* Fractions of tol times the objective. */
-static const double LEAST_FLOOR = 1e-3; /* of curvature; a row whose loss is lower is not pushed further */
-static const double NEARLY_DONE = 100;  /* a fall below which rows are left out, in the hope of a proof */
-static const double PROGRESS = 1e-3;    /* a smaller fall is none */
-static const double AMPLE = 1e-3;       /* a gap that one more step is not worth improving */
-
-/* The loss below which a row is left out. A row close to it can spoil the proof, so attempts take turns. */
-static const double LEFT_OUT[] = {0.05, 1e-3, 3, 1e-6, 100, 0};
-
-/* A short step raises the floor of the curvature, which damps the next. Full steps lower it again. */
-static const double SHORT_STEP = 0.2, FLOOR_RISE = 100, FLOOR_FALL = 30, RAISED_FLOOR = 1e-6,
-                    HIGHEST_FLOOR = 0.01;
+static const double PROGRESS = 1e-3; /* a smaller fall is none */
+static const double AMPLE = 1e-3;    /* a gap that one more step is not worth improving */
 
 static const double WILD_SCORE = 300; /* root mean square; no curvature is left to pull such a start back */
 
@@ -44,17 +28,14 @@ static const double WILD_SCORE = 300; /* root mean square; no curvature is left 
 static const double EXACT_AT_ONCE =
     1e-4; /* of the stop rule's threshold, which is for a fit that has stopped */
 
-enum {
-    MOST_IDLE_STEPS = 2 * COUNT_OF(LEFT_OUT) + 2, /* so that every threshold has its turn */
-    MOST_REFINEMENTS = 12,                        /* in a row; each gains five digits or more of condition */
-};
+enum { MOST_REFINEMENTS = 14 }; /* in a row, with a fresh start half way; each gains five digits or more */
 
 typedef struct {
     solve_t *solve;
     probe_t probe; /* its point is the one expanded; it also counts the answers of each round */
     bool trying;   /* a step, in this round */
     basis_t basis;
-    alteration_t alteration;
+    step_control_t control;
     expansion_t sum, part;
     exact_factor_t factor;
     flat_directions_t *flat;
@@ -62,10 +43,11 @@ typedef struct {
     double value; /* at the point, with the penalty */
     double *step, *work;
     lasso_outcome_t model;
-    double changes[LENGTH_COUNT], strain;
+    step_trial_t trial;
+    double strain;
 
-    double floor, low_value;
-    size_t attempts, idle_steps, refinements, proofs;
+    double low_value;
+    size_t idle_steps, refinements, proofs;
     bool settled; /* the point has nothing along the duplicates */
 } newton_t;
 
@@ -102,7 +84,7 @@ static void stall(newton_t *newton)
         return;
     }
     char *names = flat_directions_name_largest(newton->flat, solve->schema, solve->best.point);
-    char *reason = must_format("double precision cannot bring the gap within tol; raise l2 or tol, or centre "
+    char *reason = must_format("progress stopped before the gap was within tol; raise l2 or tol, or centre "
                                "or drop the columns whose terms cancel most: %s",
                                names ? names : "the intercept");
     solve_stop(solve, FIT_STALLED, reason);
@@ -180,7 +162,7 @@ static void begin_trial(newton_t *newton)
         newton->model = (lasso_outcome_t){0};
     }
     probe_ask_again(&newton->probe);
-    vector_zero(LENGTH_COUNT, newton->changes);
+    vector_zero(STEP_LENGTH_COUNT, newton->trial.changes);
     newton->strain = 0;
     newton->trying = true;
 }
@@ -203,6 +185,8 @@ static void finish_expansion(newton_t *newton)
         begin_trial(newton);
     } else {
         refine_basis(newton);
+        if (newton->refinements == MOST_REFINEMENTS / 2)
+            basis_release(&newton->basis); /* it may have been fitted to other rows */
         begin_expansion(newton);
     }
 }
@@ -235,53 +219,6 @@ static bool is_done(newton_t *newton, double gap)
     return ++newton->proofs > 1 || (tidy && 2 * newton->model.fall <= AMPLE * tolerance(newton));
 }
 
-static double penalty_change(const newton_t *newton, double length)
-{
-    const problem_t *problem = &newton->solve->problem;
-    double change = 0;
-    for (size_t at = 0; at < newton->solve->size; at += problem_width(problem))
-        for (size_t a = at; a < at + problem->features; a++) {
-            double weight = newton->probe.point[a], move = length * newton->step[a];
-            change += problem->penalty.l2 * move * (weight + move / 2) +
-                      problem->penalty.l1 * (fabs(weight + move) - fabs(weight));
-        }
-    return change;
-}
-
-/* The length that lowers the objective most, or 0. */
-static double best_length(const newton_t *newton)
-{
-    double length = 0, lowest = 0, unseen = UNSEEN_FALL * newton->value;
-    for (size_t t = 0; t < LENGTH_COUNT; t++) {
-        double change = newton->changes[t] + penalty_change(newton, LENGTHS[t]);
-        if (LENGTHS[t] == 1)
-            change = fmin(change, FULL_STEP_BONUS * change) - unseen;
-        if (change < lowest && (LENGTHS[t] <= 1 || newton->solve->problem.penalty.l1 == 0)) {
-            lowest = change;
-            length = LENGTHS[t];
-        }
-    }
-    return length;
-}
-
-static void choose_alteration(newton_t *newton, double length)
-{
-    bool left_out = newton->alteration.leave_out, good = length >= SHORT_STEP;
-    bool nearly_done = 2 * newton->model.fall <= NEARLY_DONE * tolerance(newton);
-    if (!left_out && !good)
-        newton->floor = fmin(fmax(FLOOR_RISE * newton->floor, RAISED_FLOOR * newton->value),
-                             HIGHEST_FLOOR * newton->value);
-    else if (length >= 1)
-        newton->floor /= FLOOR_FALL;
-    newton->floor = fmax(newton->floor, LEAST_FLOOR * tolerance(newton));
-    newton->attempts += left_out && (!good || newton->idle_steps > 1);
-    if (left_out ? good : nearly_done)
-        newton->alteration =
-            (alteration_t){true, LEFT_OUT[newton->attempts % COUNT_OF(LEFT_OUT)] * tolerance(newton)};
-    else
-        newton->alteration = (alteration_t){false, newton->floor};
-}
-
 static void finish_trial(newton_t *newton)
 {
     solve_t *solve = newton->solve;
@@ -292,7 +229,10 @@ static void finish_trial(newton_t *newton)
         solve_converge(solve, gap);
         return;
     }
-    double length = best_length(newton);
+    newton->trial.value = newton->value;
+    newton->trial.tolerance = tolerance(newton);
+    newton->trial.fall = newton->model.fall;
+    double length = step_control_choose(&newton->control, &newton->trial, newton->idle_steps > 0);
     if (newton->value <= solve->best.value)
         solve->best.gap = gap;
     vector_add(solve->size, length, newton->step, newton->probe.point);
@@ -301,7 +241,6 @@ static void finish_trial(newton_t *newton)
         vector_copy(solve->size, solve->best.point, newton->probe.point);
     newton->settled = true;
     newton->idle_steps++;
-    choose_alteration(newton, length);
     refine_basis(newton);
     begin_expansion(newton);
 }
@@ -314,14 +253,14 @@ static bool request(void *state, size_t shard, writer_t *out)
     if (newton->trying) {
         put_u8(out, COMMAND_TRY_STEP);
         put_f64s(out, newton->step, newton->solve->size);
-        put_u8(out, LENGTH_COUNT);
-        put_f64s(out, LENGTHS, LENGTH_COUNT);
+        put_u8(out, STEP_LENGTH_COUNT);
+        put_f64s(out, step_lengths, STEP_LENGTH_COUNT);
         return true;
     }
     put_u8(out, COMMAND_EXPAND);
     put_f64s(out, newton->probe.point, newton->solve->size);
-    put_u8(out, newton->alteration.leave_out);
-    put_f64(out, newton->alteration.threshold);
+    put_u8(out, newton->control.alteration.leave_out);
+    put_f64(out, newton->control.alteration.threshold);
     basis_write(&newton->basis, out);
     return true;
 }
@@ -345,13 +284,13 @@ static void take_expansion(newton_t *newton, size_t shard, reader_t *in)
 
 static void take_trial(newton_t *newton, size_t shard, reader_t *in)
 {
-    double strain = get_finite(in), changes[LENGTH_COUNT];
-    get_vector(in, LENGTH_COUNT, changes);
+    double strain = get_finite(in), changes[STEP_LENGTH_COUNT];
+    get_vector(in, STEP_LENGTH_COUNT, changes);
     if (!reader_done(in))
         return;
     solve_count_passes(newton->solve, shard);
     solve_count_update(newton->solve, shard);
-    vector_add(LENGTH_COUNT, 1, changes, newton->changes);
+    vector_add(STEP_LENGTH_COUNT, 1, changes, newton->trial.changes);
     newton->strain = fmax(newton->strain, strain);
     if (--newton->probe.missing == 0)
         finish_trial(newton);
@@ -377,7 +316,9 @@ static void *start(solve_t *solve)
     newton->work = newton->step + solve->size;
     vector_copy(solve->size, solve->best.point, newton->probe.point);
     newton->value = isfinite(solve->best.value) ? solve->best.value : 0;
-    newton->alteration.threshold = newton->floor = LEAST_FLOOR * tolerance(newton);
+    newton->control = step_control_start(tolerance(newton));
+    newton->trial =
+        (step_trial_t){.problem = &solve->problem, .point = newton->probe.point, .step = newton->step};
     if (!solve->report->curvature[0])
         solve_name_form(solve, FORM_FULL);
     begin_expansion(newton);

@@ -18,6 +18,19 @@ void notes_add(fit_report_t *report, const char *format, ...)
     va_end(arguments);
 }
 
+/* The count of features from `first` on that make up a whole text column and are all marked, or 0. */
+static size_t marked_column(const schema_t *schema, const bool *marks, size_t first)
+{
+    const char *column = schema_feature_column(schema, first);
+    size_t end = first;
+    if (!column || (first > 0 && schema_feature_column(schema, first - 1) == column))
+        return 0;
+    for (; end < schema_features(schema) && schema_feature_column(schema, end) == column; end++)
+        if (!marks[end])
+            return 0;
+    return end - first;
+}
+
 char *notes_list_features(const schema_t *schema, const bool *marks)
 {
     char list[LIST_BYTES] = "";
@@ -25,7 +38,10 @@ char *notes_list_features(const schema_t *schema, const bool *marks)
     for (size_t j = 0; j < schema_features(schema); j++) {
         if (!marks[j])
             continue;
-        char *name = schema_feature_name(schema, j);
+        size_t whole = marked_column(schema, marks, j);
+        char *name = whole > 1 ? must_format("%s (every value)", schema_feature_column(schema, j))
+                               : schema_feature_name(schema, j);
+        j += max_size(whole, 1) - 1;
         if (length + strlen(", ") + strlen(name) < sizeof list)
             length +=
                 (size_t)snprintf(list + length, sizeof list - length, "%s%s", length > 0 ? ", " : "", name);

@@ -129,6 +129,19 @@ def test_a_synchronous_job_repeats_bit_for_bit(tmp_path, workers, options):
     assert len({json.dumps([model["weights"], model["intercept"]]) for model in models}) == 1
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_rare_categories_without_a_penalty_converge_and_are_named(tmp_path, seed):
+    random = np.random.default_rng(seed)
+    shops = [f"s{shop}" for shop in np.minimum(random.geometric(0.25, 80), 15)] + ["lone"]
+    rows = "".join(f"{shop},{random.lognormal(0, 2):.3f},c{random.integers(5)}\n" for shop in shops)
+    (tmp_path / "a.csv").write_text("shop,size,y\n" + rows)
+    model, summary = train(tmp_path, tmp_path / "a.csv", "--label", "y", "--l2", 0, "--workers", 2)
+    duplicates, unbounded = summary["notes"][-2:]
+    assert summary["status"] == "converged" and np.abs(model["weights"]).max() < 1e3
+    assert duplicates.endswith("the smallest were taken: shop (every value)")
+    assert "no finite optimum" in unbounded and ("shop=lone" in unbounded or "shop (every value)" in unbounded)
+
+
 def test_a_list_of_l2_refits_the_best_on_all_rows(tmp_path):
     random = np.random.default_rng(0)
     x = np.round(random.normal(size=(500, 100)), 2)  # one column tells, and the rest are there to be overfitted
