@@ -12,7 +12,10 @@
 #include "common/machine.h"
 #include "common/text.h"
 
-enum { BUFFER_BYTES = 129 << 20 }; /* OpenBLAS's, with its guard pages */
+enum {
+    BUFFER_BYTES = 129 << 20, /* OpenBLAS's, with its guard pages */
+    SMALL_STACK_BYTES = 2 << 20,
+};
 
 /* OpenBLAS exports these, but has no header for them. A buffer that is freed stays mapped. */
 void *blas_memory_alloc(int position);
@@ -54,6 +57,17 @@ void blas_restart_if_needed(int argc, char **argv, char **variables)
     free(extended);
 }
 
+/* By default each thread takes 64 MiB of addresses for an arena, and 8 MiB for its stack. */
+static void spare_addresses(void)
+{
+    mallopt(M_ARENA_MAX, 1);
+    pthread_attr_t attributes;
+    pthread_attr_init(&attributes);
+    pthread_attr_setstacksize(&attributes, SMALL_STACK_BYTES);
+    pthread_setattr_default_np(&attributes);
+    pthread_attr_destroy(&attributes);
+}
+
 bool blas_start(err_t *err)
 {
     if (openblas_get_parallel() == OPENBLAS_SEQUENTIAL)
@@ -61,7 +75,7 @@ bool blas_start(err_t *err)
                              "libopenblas0-pthread, and choose it with update-alternatives");
     openblas_set_num_threads(1);
     if (machine_free_addresses() != UINT64_MAX)
-        mallopt(M_ARENA_MAX, 1); /* each further arena would take half a buffer's addresses */
+        spare_addresses();
     return true;
 }
 
