@@ -33,7 +33,9 @@ static void add_job(table_t *table, const json_t *job)
     table_add(table, "%s", field_text(job, "dataset"));
     table_add(table, "%s", field_text(job, "status"));
     add_count(table, field_count(job, "rows"));
+    table_add(table, "%s", or_dash(field_text(job, "curvature")));
     table_add(table, "%.1f", fmax(field_number(job, "passes"), 0));
+    table_add(table, "%s", text_count(field_count(job, "restarts")).text);
     table_add_number(table, 9, field_number(job, "objective"));
     table_add_number(table, 2, field_number(job, "gap"));
     table_add(table, "%s", text_duration(fmax(field_number(job, "solve_seconds"), 0)).text);
@@ -49,6 +51,9 @@ static void print_trouble(const json_t *job)
 {
     if (*field_text(job, "message"))
         console_line(stdout, "Job %s: %s", summary_id(job).text, field_text(job, "message"));
+    if (field_is(job, "status", "running") && *field_text(job, "bottleneck"))
+        console_line(stdout, "Job %s: its speed is limited by %s", summary_id(job).text,
+                     field_text(job, "bottleneck"));
     if (*field_text(job, "storage_error"))
         console_line(stdout, "Job %s: %s", summary_id(job).text, field_text(job, "storage_error"));
     if (json_array_size(json_object_get(job, "missing_shards")) > 1) /* the message names one */
@@ -63,8 +68,9 @@ static void print_jobs(const json_t *cluster, bool all)
         console_line(stdout, "No jobs");
         return;
     }
-    table_t table = table_start("rlllrrrrr", (const char *const[]){"JOB", "NAME", "DATASET", "STATUS", "ROWS",
-                                                                   "PASSES", "OBJECTIVE", "GAP", "TIME"});
+    table_t table = table_start("rlllrlrrrrr",
+                                (const char *const[]){"JOB", "NAME", "DATASET", "STATUS", "ROWS", "CURVATURE",
+                                                      "PASSES", "RESTARTS", "OBJECTIVE", "GAP", "TIME"});
     size_t hidden = 0;
     for (size_t i = 0; i < json_array_size(jobs); i++) {
         if (is_shown(jobs, i, all))
@@ -84,7 +90,8 @@ static void print_jobs(const json_t *cluster, bool all)
 static void add_worker(table_t *table, const json_t *worker)
 {
     double loaded = field_number(worker, "loaded_bytes") / field_number(worker, "total_bytes");
-    double staleness = field_number(worker, "staleness");
+    double staleness = field_number(worker, "staleness"), share = field_number(worker, "share");
+    uint64_t traffic = field_count(worker, "bytes_up") + field_count(worker, "bytes_down");
     table_add(table, "%s", field_text(worker, "name"));
     table_add(table, "%s", field_text(worker, "dataset"));
     if (field_is(worker, "state", "loading") && isfinite(loaded))
@@ -93,9 +100,14 @@ static void add_worker(table_t *table, const json_t *worker)
         table_add(table, "%s", field_text(worker, "state"));
     table_add(table, "%.8s", or_dash(field_text(worker, "shard")));
     add_count(table, field_count(worker, "rows"));
+    if (isfinite(share))
+        table_add(table, "%.0f%%", 100 * share);
+    else
+        table_add(table, "-");
     add_count(table, field_count(worker, "rows_per_second"));
     table_add_number(table, 6, round(staleness * 10) / 10);
-    table_add(table, "%s", field_text(worker, "source"));
+    table_add(table, "%s", traffic ? text_bytes(traffic).text : "-");
+    table_add(table, "%s%s", field_text(worker, "source"), field_is_true(worker, "pooled") ? ", pooled" : "");
 }
 
 static void print_workers(const json_t *workers)
@@ -105,8 +117,9 @@ static void print_workers(const json_t *workers)
         console_line(stdout, "No workers");
         return;
     }
-    table_t table = table_start("llllrrrl", (const char *const[]){"WORKER", "DATASET", "STATE", "SHARD",
-                                                                  "ROWS", "ROWS/S", "STALENESS", "SOURCE"});
+    table_t table =
+        table_start("llllrrrrrl", (const char *const[]){"WORKER", "DATASET", "STATE", "SHARD", "ROWS",
+                                                        "SHARE", "ROWS/S", "STALENESS", "TRAFFIC", "SOURCE"});
     for (size_t i = 0; i < json_array_size(workers); i++)
         add_worker(&table, json_array_get(workers, i));
     table_finish(&table, stdout);
@@ -140,6 +153,11 @@ static void print_job(const json_t *job)
     print_lines(json_object_get(job, "notes"), "Note: ");
     summary_print_problem(job, stdout);
     summary_print_result(job, stdout);
+    if (*field_text(job, "curvature"))
+        console_line(stdout, "Curvature: %s; restarts: %s", field_text(job, "curvature"),
+                     text_count(field_count(job, "restarts")).text);
+    if (field_is_true(job, "done") && *field_text(job, "bottleneck"))
+        console_line(stdout, "Its speed was limited by %s", field_text(job, "bottleneck"));
     if (!field_is_true(job, "done"))
         print_workers(json_object_get(job, "workers"));
 }

@@ -12,14 +12,19 @@
 
 enum { MOST_PARTS = 1000000 };
 
+bool worker_part_is_auto(const char *text)
+{
+    return text && strcmp(text, "auto") == 0;
+}
+
 bool worker_parse_part(const char *text, size_t *part, size_t *parts, err_t *err)
 {
     char *end = NULL;
-    size_t number = strtoul(text ? text : "1/1", &end, 10);
+    size_t number = strtoul(text && !worker_part_is_auto(text) ? text : "1/1", &end, 10);
     *parts = *end == '/' ? strtoul(end + 1, &end, 10) : 0;
     *part = number - 1;
     if (*end || number < 1 || number > *parts || *parts > MOST_PARTS)
-        return err_usage(err, "expected I/N with I from 1 to N, such as 2/4");
+        return err_usage(err, "expected I/N with I from 1 to N, such as 2/4, or auto");
     return true;
 }
 
@@ -41,7 +46,9 @@ static const option_t general_rows[] = {
     {"master", &option_text, AT(contact.master), "ENDPOINT", ENDPOINT_DEFAULT,
      .help = "The master: tcp://HOST:PORT, HOST:PORT or ipc://PATH.", .check = endpoint_check},
     {"data", &option_paths, AT(data), "FILE...", .help = "The files or folders of this worker's shard."},
-    {"part", &option_text, AT(part), "I/N", .help = "Take only part I of N of the rows, counted from 1.",
+    {"part", &option_text, AT(part), "I/N",
+     .help = "Take only part I of N of the rows, counted from 1. With auto, workers that have the same files "
+             "divide the rows among themselves, by their speed and memory.",
      .check = check_part},
     {"dataset", &option_text, AT(dataset), "NAME", "default",
      .help = "Serve the jobs that name this dataset.", .check = check_name},
@@ -53,6 +60,9 @@ static const option_t general_rows[] = {
     {"delay", &option_number, AT(delay), "MS", "0",
      .help = "Pause for this many milliseconds before each reply, to stand in for a slow machine.",
      .max = 3600000},
+    {"rows_per_second", &option_number, AT(rows_per_second), "N", "0",
+     .help = "Pause so as to evaluate no more rows than this, to stand in for a slow machine; 0 is no limit.",
+     .max = 1e15},
     {"memory_share", &option_number, AT(memory_share), "FRACTION", "1",
      .help = "The share of the free memory to plan with, where daemons share a machine or a limit.", .max = 1,
      .above_min = true},

@@ -10,8 +10,9 @@ typedef struct {
     contact_t contact;
     names_t data;
     char *part, *dataset, *name;
-    int64_t threads; /* 0: the cores */
-    double delay;    /* milliseconds */
+    int64_t threads;        /* 0: the cores */
+    double delay;           /* milliseconds */
+    double rows_per_second; /* 0: as many as it can */
     double memory_share;
     int log_level; /* a log_level_t */
     read_options_t read;
@@ -19,7 +20,8 @@ typedef struct {
 
 extern const program_t worker_program; /* it fills a worker_options_t */
 
-/* Reads I/N, which counts from 1, into a part that counts from 0. NULL is the one part of one. */
+/* Reads I/N, which counts from 1, into a part that counts from 0. NULL and auto are the one part of one. */
 bool worker_parse_part(const char *text, size_t *part, size_t *parts, err_t *err);
+bool worker_part_is_auto(const char *text); /* the worker joins a pool */
 
 #endif

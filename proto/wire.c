@@ -7,6 +7,7 @@
 #include "common/capabilities.h"
 
 static const char MAGIC[4] = {'D', 'V', 'Q', 'N'};
+static const char POOL_MARK[8] = {'D', 'V', 'Q', 'N', 'P', 'O', 'O', 'L'};
 
 /* Exactly one of the two is set. Encoding never writes to a field. */
 typedef struct {
@@ -177,6 +178,23 @@ static void walk_check(wire_codec_t *codec, message_t *message)
     WALK(codec, message->check.round);
 }
 
+static void walk_hold(wire_codec_t *codec, message_t *message)
+{
+    WALK(codec, message->hold.number);
+    WALK(codec, message->hold.pieces);
+}
+
+static void walk_holding(wire_codec_t *codec, message_t *message)
+{
+    WALK(codec, message->holding.order);
+    WALK(codec, message->holding.pieces);
+    WALK(codec, message->holding.memory);
+    walk_seconds(codec, &message->holding.load_seconds);
+    walk_flag(codec, &message->holding.out_of_memory);
+    WALK_TEXT(codec, message->holding.error);
+    walk_rest(codec, &message->payload);
+}
+
 static void walk_tag(wire_codec_t *codec, message_t *message)
 {
     WALK(codec, message->tag.job);
@@ -253,12 +271,15 @@ static void (*const layouts[UINT8_MAX + 1])(wire_codec_t *codec, message_t *mess
     [WIRE_LOAD_FAILED] = walk_load_failed,
     [WIRE_CHECK_FILES] = walk_check,
     [WIRE_FILES_CHECKED] = walk_check,
+    [WIRE_HOLD] = walk_hold,
+    [WIRE_HOLDING] = walk_holding,
     [WIRE_SURVEY] = walk_tagged_payload,
     [WIRE_ENCODE] = walk_tagged_payload,
     [WIRE_STEP] = walk_tagged_payload,
     [WIRE_REPEAT] = walk_tag,
     [WIRE_REPLY] = walk_reply,
     [WIRE_FAILURE] = walk_failure,
+    [WIRE_TIMED_STEP] = walk_tagged_payload,
     [WIRE_SUBMIT] = walk_submit,
     [WIRE_STATUS] = walk_question,
     [WIRE_WAIT] = walk_question,
@@ -294,6 +315,57 @@ bool wire_decode(const void *frame, size_t size, message_t *message, err_t *err)
 wire_introduction_t wire_own_introduction(void)
 {
     return (wire_introduction_t){.capabilities = capabilities_all(), .release = DAVEQN_VERSION};
+}
+
+shard_id_t wire_pool_id(shard_id_t fingerprint)
+{
+    memcpy(fingerprint.bytes + sizeof fingerprint.bytes - sizeof POOL_MARK, POOL_MARK, sizeof POOL_MARK);
+    return fingerprint;
+}
+
+bool wire_is_pool(const shard_id_t *id)
+{
+    return memcmp(id->bytes + sizeof id->bytes - sizeof POOL_MARK, POOL_MARK, sizeof POOL_MARK) == 0;
+}
+
+void wire_put_piece_set(writer_t *out, piece_set_t set)
+{
+    WALK(&(wire_codec_t){.out = out}, set);
+}
+
+piece_set_t wire_get_piece_set(reader_t *in)
+{
+    piece_set_t set = {0};
+    WALK(&(wire_codec_t){.in = in}, set);
+    return set;
+}
+
+void wire_put_piece(writer_t *out, wire_piece_t piece)
+{
+    WALK(&(wire_codec_t){.out = out}, piece);
+}
+
+wire_piece_t wire_get_piece(reader_t *in)
+{
+    wire_piece_t piece = {0};
+    WALK(&(wire_codec_t){.in = in}, piece);
+    return piece;
+}
+
+void wire_put_effort(writer_t *out, wire_effort_t effort)
+{
+    WALK(&(wire_codec_t){.out = out}, effort);
+}
+
+bool wire_take_effort(reader_t *payload, wire_effort_t *effort)
+{
+    if (payload->left < WIRE_EFFORT_BYTES)
+        return false;
+    payload->left -= WIRE_EFFORT_BYTES;
+    reader_t in = reader_of(payload->data + payload->left, WIRE_EFFORT_BYTES);
+    effort->rows = get_f64(&in);
+    effort->seconds = get_f64(&in);
+    return effort->rows >= 0 && effort->seconds >= 0 && isfinite(effort->rows + effort->seconds);
 }
 
 void wire_set_text(char *field, size_t size, const char *text)

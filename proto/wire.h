@@ -8,6 +8,7 @@
 #include "common/bytes.h"
 #include "common/err.h"
 #include "data/shard.h"
+#include "proto/piece_set.h"
 
 enum {
     WIRE_VERSION = 1,
@@ -15,6 +16,8 @@ enum {
     WIRE_NAME_BYTES = 256, /* with the NUL */
     WIRE_LINE_BYTES = 1024,
     WIRE_TAGGED_HEADER_BYTES = 13, /* the type and the tag, ahead of a payload */
+    WIRE_PIECE_BYTES = 24,
+    WIRE_EFFORT_BYTES = 16,
 };
 
 typedef enum {
@@ -33,6 +36,8 @@ typedef enum {
     /* What the master wants of a worker apart from any run, said again until the worker confirms it. */
     WIRE_CHECK_FILES = 11,
     WIRE_FILES_CHECKED = 12,
+    WIRE_HOLD = 13,
+    WIRE_HOLDING = 14,
 
     /* The master's requests, and a worker's replies. */
     WIRE_SURVEY = 16,
@@ -41,6 +46,7 @@ typedef enum {
     WIRE_REPEAT = 19,
     WIRE_REPLY = 20,
     WIRE_FAILURE = 21,
+    WIRE_TIMED_STEP = 22, /* a STEP whose reply ends with a wire_effort_t */
 
     /* A client's questions, and the master's answers. */
     WIRE_SUBMIT = 32,
@@ -121,6 +127,31 @@ typedef struct {
     uint32_t job, round;
 } wire_check_t;
 
+/* The pieces that a member of a pool is to hold. Number 0 changes nothing. */
+typedef struct {
+    uint32_t number;
+    piece_set_t pieces;
+} wire_hold_t;
+
+/* Its payload has a wire_piece_t for each of the pool's pieces. */
+typedef struct {
+    uint32_t order; /* the number of the HOLD that it has carried out */
+    piece_set_t pieces;
+    uint64_t memory; /* bytes that it could use, with those that its pieces take now */
+    double load_seconds;
+    bool out_of_memory;
+    char error[WIRE_LINE_BYTES]; /* why it lacks some of the pieces, or empty */
+} wire_holding_t;
+
+/* For a piece that is not held, the bytes are an estimate and the rest means nothing. */
+typedef struct {
+    uint64_t bytes, rows, hash;
+} wire_piece_t;
+
+typedef struct {
+    double rows, seconds; /* that a step swept, and took on the worker */
+} wire_effort_t;
+
 typedef struct {
     char token[WIRE_NAME_BYTES];
     reader_t yaml; /* the start model is the payload */
@@ -144,6 +175,8 @@ typedef struct {
         wire_pulse_t pulse;
         wire_shard_t shard;
         wire_check_t check;
+        wire_hold_t hold;
+        wire_holding_t holding;
         wire_submit_t submit;
         char job[WIRE_NAME_BYTES]; /* what a question is about: an id or a name */
         uint32_t last_job;         /* of JOBS */
@@ -155,6 +188,18 @@ void wire_encode(const message_t *message, writer_t *frame); /* appends */
 bool wire_decode(const void *frame, size_t size, message_t *message, err_t *err);
 
 wire_introduction_t wire_own_introduction(void);
+
+/* A pool's id ends with a mark, so that it is known for one wherever a shard's id is kept. */
+shard_id_t wire_pool_id(shard_id_t fingerprint);
+bool wire_is_pool(const shard_id_t *id);
+
+/* Parts of payloads. A pool's SURVEY and ENCODE start with the pieces that the run counts on that member. */
+void wire_put_piece_set(writer_t *out, piece_set_t set);
+piece_set_t wire_get_piece_set(reader_t *in);
+void wire_put_piece(writer_t *out, wire_piece_t piece);
+wire_piece_t wire_get_piece(reader_t *in);
+void wire_put_effort(writer_t *out, wire_effort_t effort);
+bool wire_take_effort(reader_t *payload, wire_effort_t *effort); /* from its end; false if malformed */
 
 /* Copies as much as fits into one of the texts above. */
 void wire_set_text(char *field, size_t size, const char *text);

@@ -11,6 +11,9 @@ struct responder {
     shard_t *shard;
     team_t *team;
     uint64_t (*free_memory)(void);
+    const holding_t *holding; /* if set, the shard is NULL or a view of `pieces` that is ours to end */
+    piece_set_t pieces;
+    double rows_swept;
 
     writer_t columns, survey; /* the latest survey's request and reply */
     writer_t schema_bytes;    /* the request that made the encoding */
@@ -24,6 +27,13 @@ responder_t *responder_new(shard_t *shard, team_t *team, uint64_t (*free_memory)
 {
     responder_t *responder = must_alloc(1, sizeof *responder);
     *responder = (responder_t){.shard = shard, .team = team, .free_memory = free_memory};
+    return responder;
+}
+
+responder_t *responder_of_holding(const holding_t *holding, uint64_t (*free_memory)(void))
+{
+    responder_t *responder = responder_new(NULL, holding->team, free_memory);
+    responder->holding = holding;
     return responder;
 }
 
@@ -48,11 +58,20 @@ static void drop_encoding(responder_t *responder)
     writer_release(&responder->schema_bytes);
 }
 
-void responder_release(responder_t *responder)
+static void drop_survey(responder_t *responder)
 {
     drop_encoding(responder);
     writer_release(&responder->columns);
     writer_release(&responder->survey);
+}
+
+void responder_release(responder_t *responder)
+{
+    drop_survey(responder);
+    if (!responder->holding)
+        return;
+    shard_destroy(responder->shard);
+    responder->shard = NULL;
 }
 
 void responder_destroy(responder_t *responder)
@@ -76,7 +95,7 @@ static void keep_request(writer_t *kept, reader_t request)
 
 static bool make_survey(responder_t *responder, reader_t request, err_t *err)
 {
-    responder_release(responder);
+    drop_survey(responder);
     column_options_t columns = {0};
     reader_t in = request;
     if (!column_options_read(&columns, &in, err))
@@ -133,17 +152,41 @@ static bool answer_step(responder_t *responder, const message_t *request, writer
         request->tag.run != responder->task_tag.run)
         return err_fail(err, "a step came for a run that was never set up");
     reader_t in = request->payload;
-    if (task_handle(responder->task, &in, reply, err))
+    double before = task_rows_swept(responder->task);
+    bool ok = task_handle(responder->task, &in, reply, err);
+    responder->rows_swept = task_rows_swept(responder->task) - before;
+    if (!ok)
+        drop_task(responder);
+    return ok;
+}
+
+static bool choose_pieces(responder_t *responder, reader_t *request, err_t *err)
+{
+    piece_set_t pieces = wire_get_piece_set(request);
+    if (request->failed)
+        return err_fail(err, "a request to a pool names no pieces");
+    if (responder->shard && piece_set_equal(pieces, responder->pieces))
         return true;
-    drop_task(responder);
-    return false;
+    responder_release(responder);
+    responder->pieces = pieces;
+    responder->shard = holding_view(responder->holding, pieces, err);
+    return responder->shard != NULL;
 }
 
 bool responder_answer(responder_t *responder, const message_t *request, writer_t *reply, err_t *err)
 {
+    responder->rows_swept = 0;
+    if (request->type != WIRE_SURVEY && request->type != WIRE_ENCODE)
+        return answer_step(responder, request, reply, err);
+    message_t rest = *request;
+    if (responder->holding && !choose_pieces(responder, &rest.payload, err))
+        return false;
     if (request->type == WIRE_SURVEY)
-        return answer_survey(responder, request->payload, reply, err);
-    if (request->type == WIRE_ENCODE)
-        return answer_encode(responder, request, err);
-    return answer_step(responder, request, reply, err);
+        return answer_survey(responder, rest.payload, reply, err);
+    return answer_encode(responder, &rest, err);
+}
+
+double responder_rows_swept(const responder_t *responder)
+{
+    return responder->rows_swept;
 }

@@ -4,16 +4,20 @@
 #ifndef WORKER_RESPONDER_H
 #define WORKER_RESPONDER_H
 
-#include "proto/wire.h"
+#include "worker/holding.h"
 
 typedef struct responder responder_t;
 
 /* The shard and the team outlive the responder. */
 responder_t *responder_new(shard_t *shard, team_t *team, uint64_t (*free_memory)(void));
+/* For a member of a pool, whose shard is the pieces that each run names. */
+responder_t *responder_of_holding(const holding_t *holding, uint64_t (*free_memory)(void));
 void responder_destroy(responder_t *responder);
 
 /* Appends the payload of the reply to a SURVEY, ENCODE or STEP. */
 bool responder_answer(responder_t *responder, const message_t *request, writer_t *reply, err_t *err);
+
+double responder_rows_swept(const responder_t *responder); /* by the latest answer */
 
 void responder_release(responder_t *responder); /* frees all that was kept for a job */
 

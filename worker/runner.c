@@ -34,6 +34,7 @@ struct runner {
     runner_hooks_t hooks;
     shard_source_t source;
     shard_t *given, *loaded; /* at most one is set */
+    pieces_t *pieces;        /* in their place, in a pool */
     team_t *team;
     load_progress_t progress;
     pthread_t threads[2];
@@ -187,7 +188,34 @@ static void offer_shard(runner_t *runner, shard_t *shard, double load_seconds)
     worker_loaded(runner->worker, shard, runner->team, load_seconds);
 }
 
-static void load(runner_t *runner)
+static void join_pool(runner_t *runner)
+{
+    err_t err;
+    pthread_mutex_unlock(&runner->lock);
+    pieces_t *pieces = pieces_plan(runner->source.paths, &runner->source.read, &err);
+    pthread_mutex_lock(&runner->lock);
+    runner->pieces = pieces;
+    if (!pieces) {
+        worker_load_failed(runner->worker, &err);
+        return;
+    }
+    log_info("offers its files to a pool: %s", pieces_description(pieces));
+    if (runner->hooks.loaded)
+        runner->hooks.loaded(runner->hooks.context, pieces_description(pieces));
+    worker_pooled(runner->worker,
+                  &(holding_t){pieces, runner->team, &runner->progress, runner->options->memory_share});
+}
+
+static void drop_rows(runner_t *runner)
+{
+    shard_destroy(runner->loaded);
+    if (runner->pieces)
+        pieces_destroy(runner->pieces);
+    runner->loaded = NULL;
+    runner->pieces = NULL;
+}
+
+static void load_shard(runner_t *runner)
 {
     err_t err;
     double started_at = machine_seconds();
@@ -207,6 +235,14 @@ static void load(runner_t *runner)
     offer_shard(runner, shard, seconds);
 }
 
+static void load(runner_t *runner)
+{
+    if (worker_part_is_auto(runner->options->part))
+        join_pool(runner);
+    else
+        load_shard(runner);
+}
+
 static wire_worker_t identify(runner_t *runner)
 {
     runner->stamp = identity_stamp(&runner->source);
@@ -217,19 +253,28 @@ static wire_worker_t identify(runner_t *runner)
 static void reload(runner_t *runner)
 {
     log_info("reloading");
-    shard_destroy(runner->loaded);
-    runner->loaded = NULL;
+    drop_rows(runner);
     runner->progress.done = runner->progress.total = 0;
     wire_worker_t identity = identify(runner);
     worker_set_identity(runner->worker, &identity);
     load(runner);
 }
 
+/* What stands in for a slow machine. */
+static double pause_after(const worker_options_t *options, worker_outcome_t outcome, double seconds_taken)
+{
+    double least_seconds = options->rows_per_second > 0 ? outcome.rows_swept / options->rows_per_second : 0;
+    return outcome.replied ? fmax(least_seconds - seconds_taken, 0) + options->delay * 1e-3 : 0;
+}
+
 static void compute(runner_t *runner)
 {
     pthread_mutex_unlock(&runner->lock);
-    if (worker_compute(runner->worker) && runner->options->delay > 0)
-        pause_for(runner, runner->options->delay * 1e-3);
+    double started_at = machine_seconds();
+    worker_outcome_t outcome = worker_compute(runner->worker);
+    double pause = pause_after(runner->options, outcome, machine_seconds() - started_at);
+    if (pause > 0)
+        pause_for(runner, pause);
     pthread_mutex_lock(&runner->lock);
     worker_finish_work(runner->worker);
 }
@@ -348,8 +393,7 @@ bool runner_stop(runner_t *runner, err_t *err)
         *err = runner->failure;
     link_destroy(runner->link);
     worker_destroy(runner->worker);
-    if (runner->loaded)
-        shard_destroy(runner->loaded);
+    drop_rows(runner);
     if (runner->team)
         team_destroy(runner->team);
     pthread_mutex_destroy(&runner->lock);

@@ -14,6 +14,8 @@
 #define WATCH_INTERVAL 1.0     /* between looks at the files, for a master that never asks for one */
 static const wire_welcome_t terms_before_welcome = {.interval = 1, .timeout = 10};
 
+enum { PINGS_TO_INTRODUCTION = 8 }; /* a timeout's worth, after which the master is of the first release */
+
 /* What the worker knows of one connection. Nothing in it outlives the connection. */
 typedef struct {
     bool connected, welcomed;
@@ -23,6 +25,9 @@ typedef struct {
     uint32_t ping;
     wire_tag_t latest; /* request */
     bool answered;
+    uint32_t pings;
+    wire_hold_t order; /* the latest */
+    bool has_order, order_waiting, order_done;
     bool shard_named;
     provenance_t provenance; /* as it was in the hello */
     bool check_open;         /* the master waits for the reload to end */
@@ -33,12 +38,18 @@ typedef struct {
     writer_t request, reply; /* with no request, it is a release */
     uint32_t sequence;
     uint64_t session;
+    double began_at, rows_swept;
+    bool timed;    /* the reply is to end with the effort */
+    bool is_order; /* in place of a request; the reply is then the report on it */
+    wire_hold_t order;
 } work_t;
 
 struct worker {
     worker_host_t host;
     wire_worker_t identity;
     responder_t *responder; /* NULL until loaded */
+    holding_t holding;      /* zeroed unless it is in a pool */
+    writer_t report;        /* on the latest order, once that is done */
     wire_shard_t shard;
     uint64_t loaded_bytes, total_bytes;
 
@@ -75,6 +86,7 @@ void worker_destroy(worker_t *worker)
     responder_destroy(worker->responder);
     writer_release(&worker->waiting);
     writer_release(&worker->reply);
+    writer_release(&worker->report);
     writer_release(&worker->work.request);
     writer_release(&worker->work.reply);
     free(worker);
@@ -112,6 +124,12 @@ static void send_pulse(worker_t *worker)
     worker->session.spoke_at = now(worker);
 }
 
+/* A master that knows no pools would take one for a shard without rows. */
+static bool lacks_pools(const worker_t *worker)
+{
+    return worker->holding.pieces && !(worker->session.master_capabilities & CAPABILITY_POOLS);
+}
+
 /* The introduction goes ahead of the shard each time, because the master must have it first. */
 static void send_news(worker_t *worker)
 {
@@ -119,8 +137,9 @@ static void send_news(worker_t *worker)
         return;
     send_message(worker,
                  &(message_t){.type = WIRE_WORKER_INTRODUCTION, .introduction = wire_own_introduction()});
-    worker->session.shard_named |= worker->responder != NULL;
-    if (worker->responder)
+    bool has_shard = worker->responder && !lacks_pools(worker);
+    worker->session.shard_named |= has_shard;
+    if (has_shard)
         send_message(worker, &(message_t){.type = WIRE_SHARD, .shard = worker->shard});
     if (worker->load_failed)
         send_message(worker, &(message_t){.type = WIRE_LOAD_FAILED, .error = worker->failure});
@@ -162,7 +181,8 @@ static void confirm_check(worker_t *worker)
 static void announce(worker_t *worker, const wire_shard_t *shard)
 {
     const master_session_t *session = &worker->session;
-    bool other_rows = session->shard_named && memcmp(&shard->id, &worker->shard.id, sizeof shard->id) != 0;
+    bool other_rows = session->shard_named && (worker->holding.pieces ||
+                                               memcmp(&shard->id, &worker->shard.id, sizeof shard->id) != 0);
     worker->shard = *shard;
     if (other_rows || (session->connected && session->provenance.files != worker->identity.provenance.files))
         start_over(worker, NULL);
@@ -178,6 +198,14 @@ void worker_loaded(worker_t *worker, shard_t *shard, team_t *team, double second
                          .memory_bytes = shard_bytes(shard),
                          .load_seconds = seconds};
     wire_set_text(news.description, sizeof news.description, shard_description(shard));
+    announce(worker, &news);
+}
+
+void worker_pooled(worker_t *worker, const holding_t *holding)
+{
+    worker->holding = *holding;
+    worker->responder = responder_of_holding(&worker->holding, worker->host.free_memory);
+    wire_shard_t news = holding_shard(holding);
     announce(worker, &news);
 }
 
@@ -274,6 +302,10 @@ static void take_ping(worker_t *worker, const wire_ping_t *ping)
     if (!wire_is_after(ping->number, session->ping))
         return;
     session->ping = ping->number;
+    if (++session->pings > PINGS_TO_INTRODUCTION && lacks_pools(worker)) {
+        give_up(worker, "the master is too old for --part auto", "upgrade it to daveqn " DAVEQN_VERSION);
+        return;
+    }
     if (!ping->shard_known)
         send_news(worker);
     if (worker->job == 0 || ping->job != 0 || wire_is_after(session->latest.sequence, ping->sequence))
@@ -294,6 +326,32 @@ static void take_check(worker_t *worker, wire_check_t check)
     worker->check = check;
     worker->session.check_open = true;
     confirm_check(worker);
+}
+
+static void take_introduction(worker_t *worker, uint64_t capabilities)
+{
+    bool lacked_pools = lacks_pools(worker);
+    worker->session.master_capabilities = capabilities;
+    if (lacked_pools && !lacks_pools(worker))
+        send_news(worker);
+}
+
+static void repeat_report(worker_t *worker)
+{
+    if (worker->session.order_done)
+        worker->host.send(worker->host.context, worker->report.data, worker->report.size);
+}
+
+static void take_order(worker_t *worker, const wire_hold_t *order)
+{
+    master_session_t *session = &worker->session;
+    if (session->has_order && !wire_is_after(order->number, session->order.number)) {
+        repeat_report(worker);
+        return;
+    }
+    session->order = *order;
+    session->has_order = session->order_waiting = true;
+    session->order_done = false;
 }
 
 static void repeat_reply(worker_t *worker, wire_tag_t tag)
@@ -339,6 +397,11 @@ static void take_bye(worker_t *worker, const wire_bye_t *bye)
         give_up(worker, "the master refused this worker", bye->reason);
 }
 
+static bool is_request(wire_type_t type)
+{
+    return type == WIRE_SURVEY || type == WIRE_ENCODE || type == WIRE_STEP || type == WIRE_TIMED_STEP;
+}
+
 void worker_receive(worker_t *worker, const void *frame, size_t size)
 {
     message_t message;
@@ -357,14 +420,16 @@ void worker_receive(worker_t *worker, const void *frame, size_t size)
     else if (!worker->session.welcomed)
         return;
     else if (message.type == WIRE_INTRODUCTION)
-        worker->session.master_capabilities = message.introduction.capabilities;
+        take_introduction(worker, message.introduction.capabilities);
     else if (message.type == WIRE_PING)
         take_ping(worker, &message.ping);
     else if (message.type == WIRE_CHECK_FILES)
         take_check(worker, message.check);
+    else if (message.type == WIRE_HOLD && worker->holding.pieces)
+        take_order(worker, &message.hold);
     else if (message.type == WIRE_REPEAT)
         repeat_reply(worker, message.tag);
-    else if (message.type == WIRE_SURVEY || message.type == WIRE_ENCODE || message.type == WIRE_STEP)
+    else if (is_request(message.type))
         take_request(worker, message.tag, frame, size);
     else
         start_over(worker, "it sent a frame that is not for workers");
@@ -405,6 +470,16 @@ static void swap_writers(writer_t *a, writer_t *b)
 bool worker_take_work(worker_t *worker)
 {
     work_t *work = &worker->work;
+    if (!worker->responder)
+        return false;
+    work->session = worker->sessions;
+    work->began_at = now(worker);
+    work->order = worker->session.order;
+    work->is_order = worker->session.order_waiting && !worker->release_wanted;
+    if (work->is_order) {
+        worker->session.order_waiting = false;
+        return true;
+    }
     if (worker->waiting.size == 0 && !worker->release_wanted)
         return false;
     work->request.size = 0;
@@ -412,7 +487,6 @@ bool worker_take_work(worker_t *worker)
         swap_writers(&work->request, &worker->waiting);
     worker->release_wanted = false;
     work->sequence = worker->session.latest.sequence;
-    work->session = worker->sessions;
     return true;
 }
 
@@ -420,42 +494,74 @@ static bool check_reply(const writer_t *frame, err_t *err)
 {
     if (frame->failed)
         return err_fail(err, "out of memory for a reply");
-    return frame->size <= WIRE_FRAME_LIMIT ||
+    return frame->size <= WIRE_FRAME_LIMIT - WIRE_EFFORT_BYTES ||
            err_fail(err, "a reply of %s is larger than a frame can be", text_bytes(frame->size).text);
 }
 
-static void answer(responder_t *responder, const message_t *request, writer_t *frame)
+static void answer(responder_t *responder, const message_t *request, work_t *work)
 {
+    writer_t *frame = &work->reply;
     message_t failure = {.type = WIRE_FAILURE, .tag = request->tag};
     frame->may_fail = true;
     wire_encode(&(message_t){.type = WIRE_REPLY, .tag = request->tag}, frame);
-    if (!responder_answer(responder, request, frame, &failure.error) || !check_reply(frame, &failure.error))
+    bool ok = responder_answer(responder, request, frame, &failure.error) &&
+              check_reply(frame, &failure.error) && writer_reserve(frame, WIRE_EFFORT_BYTES, &failure.error);
+    if (!ok)
         write_failure(&failure, frame);
+    work->timed = ok && request->type == WIRE_TIMED_STEP;
+    work->rows_swept = responder_rows_swept(responder);
 }
 
-bool worker_compute(worker_t *worker)
+static void carry_out_order(worker_t *worker, work_t *work)
+{
+    message_t report = {.type = WIRE_HOLDING, .holding.order = work->order.number};
+    if (work->order.number != 0)
+        holding_change(&worker->holding, work->order.pieces, &report.holding);
+    if (report.holding.error[0])
+        log_warning("could not load its pieces: %s", report.holding.error);
+    report.holding.load_seconds = now(worker) - work->began_at;
+    report.holding.pieces = holding_pieces(&worker->holding);
+    report.holding.memory = worker->host.free_memory() + holding_own_bytes(&worker->holding);
+    writer_release(&work->reply);
+    wire_encode(&report, &work->reply);
+    holding_describe(&worker->holding, &work->reply);
+}
+
+worker_outcome_t worker_compute(worker_t *worker)
 {
     work_t *work = &worker->work;
     message_t request;
     err_t err;
     work->reply.size = 0;
-    if (work->request.size > 0 && wire_decode(work->request.data, work->request.size, &request, &err)) {
-        answer(worker->responder, &request, &work->reply);
-        return true;
+    if (work->is_order) {
+        carry_out_order(worker, work);
+    } else if (work->request.size > 0 &&
+               wire_decode(work->request.data, work->request.size, &request, &err)) {
+        answer(worker->responder, &request, work);
+        return (worker_outcome_t){true, work->rows_swept};
+    } else {
+        responder_release(worker->responder);
+        writer_release(&work->request);
+        writer_release(&work->reply);
     }
-    responder_release(worker->responder);
-    writer_release(&work->request);
-    writer_release(&work->reply);
-    return false;
+    return (worker_outcome_t){0};
 }
 
 void worker_finish_work(worker_t *worker)
 {
     work_t *work = &worker->work;
-    bool wanted = work->session == worker->sessions && work->sequence == worker->session.latest.sequence;
-    if (!wanted || work->reply.size == 0)
+    master_session_t *session = &worker->session;
+    if (work->session != worker->sessions || work->reply.size == 0)
         return;
-    swap_writers(&worker->reply, &work->reply);
-    worker->session.answered = true;
-    repeat_reply(worker, worker->session.latest);
+    if (work->is_order && work->order.number == session->order.number) {
+        swap_writers(&worker->report, &work->reply);
+        session->order_done = true;
+        repeat_report(worker);
+    } else if (!work->is_order && work->sequence == session->latest.sequence) {
+        if (work->timed)
+            wire_put_effort(&work->reply, (wire_effort_t){work->rows_swept, now(worker) - work->began_at});
+        swap_writers(&worker->reply, &work->reply);
+        session->answered = true;
+        repeat_reply(worker, session->latest);
+    }
 }

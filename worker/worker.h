@@ -7,13 +7,13 @@
 #ifndef WORKER_WORKER_H
 #define WORKER_WORKER_H
 
-#include "proto/wire.h"
+#include "worker/holding.h"
 
 typedef struct worker worker_t;
 
 typedef struct {
     void *context;
-    double (*now)(void *context);
+    double (*now)(void *context);                                /* on any thread */
     void (*send)(void *context, const void *frame, size_t size); /* it may lose the frame */
     void (*reconnect)(void *context);                            /* drop the connection and make another */
     uint64_t (*free_memory)(void);
@@ -26,6 +26,8 @@ void worker_destroy(worker_t *worker);
 /* Loading. The shard and the team outlive the worker. */
 void worker_loading(worker_t *worker, uint64_t done, uint64_t total);
 void worker_loaded(worker_t *worker, shard_t *shard, team_t *team, double seconds);
+void worker_pooled(worker_t *worker,
+                   const holding_t *holding); /* in its place: the master says what to load */
 void worker_load_failed(worker_t *worker, const err_t *cause);
 
 /* Reloading. A worker reloads between jobs, when it was asked to or its files have changed. Once
@@ -41,9 +43,14 @@ void worker_receive(worker_t *worker, const void *frame, size_t size);
 void worker_heard(worker_t *worker); /* part of a long frame has arrived */
 void worker_tick(worker_t *worker);  /* call it about ten times a second */
 
+typedef struct {
+    bool replied;
+    double rows_swept;
+} worker_outcome_t;
+
 /* Whenever worker_take_work finds some, call the other two in turn. */
 bool worker_take_work(worker_t *worker);
-bool worker_compute(worker_t *worker); /* true if it made a reply */
+worker_outcome_t worker_compute(worker_t *worker);
 void worker_finish_work(worker_t *worker);
 
 uint64_t worker_master_capabilities(const worker_t *worker); /* none until the master has introduced itself */

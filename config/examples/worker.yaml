@@ -4,7 +4,7 @@
 
 master: tcp://127.0.0.1:7070
 data: [/srv/daveqn/shard.svm]          # files or folders
-# part: 1/1                            # or take only part I of N of their rows
+# part: 1/1                            # or take only part I of N of their rows; auto joins a pool
 # dataset: default                     # serve the jobs that name this dataset
 # name: alpha                          # in status, logs and metrics; HOST-PID by default
 

@@ -5,6 +5,7 @@ void peer_send_frame(peer_t *peer, const writer_t *frame)
     if (peer->dismissed)
         return;
     *peer->sent_bytes += frame->size;
+    peer->traffic.down += frame->size;
     if (peer->meter)
         peer->meter->down += frame->size;
     peer->host->send(peer->host->context, peer->connection, frame->data, frame->size);

@@ -19,6 +19,7 @@ struct peer {
     double heard_at, pinged_at;
     uint32_t pings;
     struct worker_session *session; /* a worker's */
+    traffic_t traffic;              /* its own */
     traffic_t *meter;               /* that of the job it works on, or NULL */
     uint64_t *sent_bytes;           /* the master's count */
 };

@@ -15,6 +15,7 @@ void worker_list_add(worker_list_t *workers, peer_t *peer, const wire_worker_t *
 
 void worker_list_release(worker_list_t *workers)
 {
+    pools_release(&workers->pools);
     for (size_t i = 0; i < workers->sessions.count; i++)
         worker_session_destroy(workers->sessions.items[i]);
     list_release(&workers->sessions);
@@ -49,7 +50,7 @@ void worker_list_prune(worker_list_t *workers, double now)
     size_t remembered = 0;
     for (size_t i = workers->sessions.count; i-- > 0;) {
         worker_session_t *session = workers->sessions.items[i];
-        if (session->peer || session->job != 0)
+        if (session->peer || session->job != 0 || session->member)
             continue;
         if (now - session->changed_at < REMEMBERED_SECONDS && remembered < MOST_REMEMBERED &&
             !came_back(workers, i)) {
@@ -61,19 +62,48 @@ void worker_list_prune(worker_list_t *workers, double now)
     }
 }
 
-/* Of the workers with one shard, a job takes the one that came first, and keeps the one that it has. */
+/* Of the workers with one shard, a job takes the first that was never replaced, and keeps the one that it
+ * has. */
 static bool is_standby(const worker_list_t *workers, const worker_session_t *session)
 {
     bool earlier = true;
     for (size_t i = 0; i < workers->sessions.count; i++) {
         const worker_session_t *other = workers->sessions.items[i];
         earlier &= other != session;
-        if ((earlier || other->job != 0) && worker_session_serves(other) &&
+        bool preferred = other->replaced == session->replaced ? earlier : session->replaced;
+        if ((preferred || other->job != 0) && worker_session_serves(other) &&
             shard_id_equal(&other->shard.id, &session->shard.id) &&
             strcmp(other->identity.dataset, session->identity.dataset) == 0)
             return true;
     }
     return false;
+}
+
+static const char *state_in_pool(const worker_session_t *session)
+{
+    const pool_member_t *member = session->member;
+    bool serves = piece_set_count(member->served) > 0;
+    if (!serves && !member->pool->stranded &&
+        (member->pool->moving || !member->pool->whole || !member->reported || member->pool->has_newcomer))
+        return "loading";
+    if (!serves && member->pool->whole)
+        return "standby";
+    return session->job != 0 ? "working" : "idle";
+}
+
+/* Of the rows of its job, or between jobs of its pool. */
+static double share_of(const worker_list_t *workers, const worker_session_t *session)
+{
+    if (session->job == 0)
+        return session->member && session->member->pool->whole
+                   ? (double)session->shard.rows / (double)pool_rows(session->member->pool)
+                   : NAN;
+    double rows = 0;
+    for (size_t i = 0; i < workers->sessions.count; i++) {
+        const worker_session_t *other = workers->sessions.items[i];
+        rows += other->job == session->job ? (double)other->shard.rows : 0;
+    }
+    return (double)session->shard.rows / rows;
 }
 
 static const char *state_of(const worker_list_t *workers, const worker_session_t *session)
@@ -82,6 +112,8 @@ static const char *state_of(const worker_list_t *workers, const worker_session_t
         return session->departure == DEPARTURE_FAILED ? "failed" : "lost";
     if (!session->loaded || session->checking)
         return "loading";
+    if (session->member && !session->excluded)
+        return state_in_pool(session);
     if (session->job != 0)
         return "working";
     if (session->excluded)
@@ -127,6 +159,11 @@ static json_t *describe(const worker_list_t *workers, const worker_session_t *se
     json_object_set_new(object, "source", json_of_text(session->identity.source));
     describe_shard(session, object);
     describe_work(session, object);
+    traffic_t traffic = session->peer ? session->peer->traffic : session->traffic;
+    json_object_set_new(object, "pooled", json_boolean(wire_is_pool(&session->shard.id)));
+    json_object_set_new(object, "share", json_of_number(share_of(workers, session)));
+    json_object_set_new(object, "bytes_up", json_of_count(traffic.up));
+    json_object_set_new(object, "bytes_down", json_of_count(traffic.down));
     double heard_at = session->peer ? session->peer->heard_at : session->heard_at;
     json_object_set_new(object, "silent_seconds", json_of_number(now - heard_at));
     return object;

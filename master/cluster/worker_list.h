@@ -5,11 +5,11 @@
 #include <jansson.h>
 
 #include "common/list.h"
-#include "master/cluster/worker_session.h"
+#include "master/cluster/pool.h"
 
 typedef struct {
-    list_t sessions;
-    uint64_t changes; /* grows when a worker comes, loads or goes */
+    list_t sessions, pools;
+    uint64_t changes; /* grows when a worker comes, loads or goes, or a pool changes */
 } worker_list_t;
 
 void worker_list_add(worker_list_t *workers, peer_t *peer, const wire_worker_t *identity);

@@ -70,6 +70,11 @@ void worker_session_take_shard(worker_session_t *session, const wire_shard_t *sh
     session->shard = *shard;
     session->loaded_bytes = session->total_bytes;
     note_change(session);
+    if (wire_is_pool(&shard->id)) {
+        session->shard.rows = 0;
+        log_info("worker %s joins pool %.8s", session->identity.name, shard_name(&shard->id).text);
+        return;
+    }
     log_info("worker %s has shard %.8s, of %s rows", session->identity.name, shard_name(&shard->id).text,
              text_count(shard->rows).text);
 }
@@ -143,6 +148,7 @@ void worker_session_leave(worker_session_t *session, departure_t departure, cons
     session->departure = departure;
     session->cause = must_strdup(cause);
     session->heard_at = peer->heard_at;
+    session->traffic = peer->traffic;
     session->peer = NULL;
     worker_session_forget_request(session);
     peer->session = NULL;
@@ -154,7 +160,7 @@ void worker_session_leave(worker_session_t *session, departure_t departure, cons
 void worker_session_enlist(worker_session_t *session, uint32_t job, traffic_t *meter)
 {
     session->job = job;
-    session->pace = (pace_t){0};
+    session->pace = (pace_t){.job = job};
     session->peer->meter = meter;
 }
 
@@ -203,10 +209,11 @@ bool worker_session_accept_reply(worker_session_t *session, wire_tag_t tag)
     return true;
 }
 
-void worker_session_time_update(worker_session_t *session, uint64_t others)
+void worker_session_time_update(worker_session_t *session, uint64_t others, double own_seconds)
 {
     pace_t *pace = &session->pace;
     double weight = 1 / fmin((double)++pace->updates, PACE_MEMORY);
     pace->seconds += weight * (session->peer->heard_at - session->asked_at - pace->seconds);
+    pace->own_seconds += weight * (own_seconds - pace->own_seconds);
     pace->staleness += weight * ((double)others - pace->staleness);
 }

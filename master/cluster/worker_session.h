@@ -15,10 +15,12 @@ typedef enum {
     DEPARTURE_EXPELLED, /* it broke the protocol */
 } departure_t;
 
-/* Of its replies to the solver in its latest job. The last two are moving averages. */
+/* Of its replies to the solver in its latest job. The doubles are moving averages. */
 typedef struct {
+    uint32_t job;
     uint64_t updates;
     double seconds, staleness;
+    double own_seconds; /* the part that it spends computing, or 0 if it does not say */
 } pace_t;
 
 typedef struct worker_session {
@@ -45,7 +47,10 @@ typedef struct worker_session {
     uint32_t job;    /* or 0 */
     size_t position; /* in that job's run */
     bool excluded;   /* the job on its dataset left its shard out */
+    bool replaced;   /* a standby took its place, so jobs prefer another worker for its shard */
     pace_t pace;
+    traffic_t traffic;          /* as it was when it left */
+    struct pool_member *member; /* NULL unless its shard is a pool */
 
     writer_t request;
     wire_tag_t tag;
@@ -79,7 +84,7 @@ void worker_session_forget_request(worker_session_t *session);
 bool worker_session_accept_reply(worker_session_t *session, wire_tag_t tag); /* true once for each request */
 
 /* Records a reply to the solver, during which `others` replies of other workers came. */
-void worker_session_time_update(worker_session_t *session, uint64_t others);
+void worker_session_time_update(worker_session_t *session, uint64_t others, double own_seconds);
 
 static inline bool worker_session_serves(const worker_session_t *session)
 {

@@ -50,13 +50,18 @@ const duration = known((seconds) => {
   if (seconds < 120) return `${seconds.toFixed(1)} s`;
   return seconds < 7200 ? `${Math.round(seconds / 60)} min` : `${Math.round(seconds / 3600)} h`;
 });
+const percent = known((share) => `${Math.round(100 * share)}%`);
+const size = (bytes) => {
+  const power = Math.min(Math.floor(Math.log10(Math.max(bytes, 1)) / 3), 4);
+  return `${(bytes / 1000 ** power).toFixed(power ? 1 : 0)} ${["B", "kB", "MB", "GB", "TB"][power]}`;
+};
 const plural = (number, noun) => `${count(number)} ${noun}${number === 1 ? "" : "s"}`;
 const titleOf = (job) => `Job ${job.id}${job.name ? ` (${job.name})` : ""}`;
 
 const textCell = (text) => Object.assign(element("td", "", text), { title: text });
 const numberCell = (text) => element("td", "number", text);
 const badgeCell = (state, text = state) => element("td", "", element("span", `badge ${toneOf(state)}`, text));
-const emptyRow = (text) => element("tr", "", Object.assign(element("td", "empty", text), { colSpan: 10 }));
+const emptyRow = (text) => element("tr", "", Object.assign(element("td", "empty", text), { colSpan: 12 }));
 
 function isStraggler(worker, workers) {
   const others = workers
@@ -81,10 +86,11 @@ function workerRow(worker, condition, slowest) {
   const bar = element("div", "");
   bar.style.width = `${Math.round(100 * worker.seconds_per_update / slowest)}%`;
   return element("tr", toneOf(condition),
-    textCell(worker.name), state, textCell(worker.dataset), textCell(worker.source),
-    numberCell(count(worker.rows)), numberCell(count(worker.updates)), numberCell(compact(worker.rows_per_second)),
+    textCell(worker.name), state, textCell(worker.dataset),
+    textCell(worker.source + (worker.pooled ? ", pooled" : "")), numberCell(count(worker.rows)),
+    numberCell(percent(worker.share)), numberCell(count(worker.updates)), numberCell(compact(worker.rows_per_second)),
     numberCell(duration(worker.seconds_per_update)), element("td", "gauge", worker.seconds_per_update ? bar : ""),
-    numberCell(decimal(worker.staleness)));
+    numberCell(decimal(worker.staleness)), numberCell(size(worker.bytes_up + worker.bytes_down)));
 }
 
 // Those in trouble come first.
@@ -117,10 +123,13 @@ function drawJob(job) {
   const facts = !job ? [] : [
     ["Objective", precise(job.objective)], ["Passes", decimal(job.passes)], ["Rows", count(job.rows)],
     ["Features", count(job.features)], ["Shards", count(job.shards)], ["Loss", job.loss ?? UNKNOWN],
+    ["Curvature", job.curvature ?? UNKNOWN], ["Restarts", count(job.restarts)],
   ];
+  const limit = job?.bottleneck && `Its speed ${job.done ? "was" : "is"} limited by ${job.bottleneck}.`;
   byId("job-title").textContent = job ? titleOf(job) : "Convergence";
   fill("facts", facts.map(([name, value]) => element("div", "", element("dt", "", name), element("dd", "", value))));
-  fill("notes", (job ? [job.message, ...job.notes] : []).filter(Boolean).map((note) => element("li", "", note)));
+  const notes = job ? [job.message, limit, ...job.notes] : [];
+  fill("notes", notes.filter(Boolean).map((note) => element("li", "", note)));
 }
 
 function drawTrace(job, trace) {

@@ -2,9 +2,17 @@
 
 #include <math.h>
 
+#include "common/capabilities.h"
 #include "common/log.h"
 #include "common/text.h"
 #include "config/needs.h"
+#include "master/jobs/job_pools.h"
+#include "master/jobs/pacing.h"
+
+#define USUAL_PASSES 10.0  /* that a job has before it at least, unless it is close to its end */
+#define CLOSING_PASSES 2.0 /* that it has left once its gap is within the root of `tol` */
+
+enum { STUCK_RUNS = 2 }; /* one fruitless run is bad luck */
 
 static void forget_measures(fit_report_t *report)
 {
@@ -50,6 +58,9 @@ void job_destroy(job_t *job)
     if (job->run)
         run_destroy(job->run);
     set_best(job, NULL);
+    if (job->schema)
+        schema_destroy(job->schema);
+    free(job->bottleneck);
     job_shards_release(&job->shards);
     names_free(&job->problem.notes);
     writer_release(&job->yaml);
@@ -71,6 +82,26 @@ const char *job_name(const job_t *job)
 double job_seconds(const job_t *job)
 {
     return job->past_seconds + (job->run ? run_seconds(job->run) : 0);
+}
+
+char *job_bottleneck(const job_t *job)
+{
+    char *text = NULL;
+    if (job->run && run_seconds(job->run) > 0)
+        text =
+            pacing_describe(&job->shards, job->workers, run_busy_seconds(job->run) / run_seconds(job->run));
+    return text ? text : must_strdup(job->bottleneck);
+}
+
+char *job_trouble(const job_t *job)
+{
+    if (job->fruitless.runs < STUCK_RUNS)
+        return NULL;
+    return must_format(
+        "no progress for %s: it lost a worker (last %s) %u times, each before it had measured a "
+        "new point",
+        text_duration(host_now(job->host) - job->fruitless.since).text, job->shards.last_lost,
+        job->fruitless.runs);
 }
 
 /* Until a run has measured its own point, the earlier measures still describe the best model. */
@@ -145,15 +176,15 @@ void job_suspend(job_t *job)
 static void follow_shards(job_t *job)
 {
     err_t err;
-    uint64_t changes = job->shards.changes;
+    uint64_t changes = job->shards.changes, moves = job->shards.moves;
     job->worker_changes = job->workers->changes;
     if (!job_shards_update(&job->shards, job->workers, host_now(job->host), &err))
         conclude(job, "failed", &err);
-    if (changes == job->shards.changes)
+    if (changes == job->shards.changes && moves == job->shards.moves)
         return;
     if (!job_shards_meet(&job->shards, job_needs(job->options, NULL), &err))
         conclude(job, "failed", &err);
-    job->new_shards = job->shards.started;
+    job->new_shards |= job->shards.started && changes != job->shards.changes;
     if (job->run)
         run_halt(job->run);
 }
@@ -207,6 +238,21 @@ static void announce_fit(job_t *job)
              text_count(problem->features).text, job->shards.current.count);
 }
 
+/* The first point that a run measures is the one that it was given. */
+static bool run_has_progressed(const job_t *job)
+{
+    return job->report.checks > job->run_start.checks + 1;
+}
+
+/* A job is taken to be half way, at most. */
+static void tell_pools(const job_t *job, const fit_report_t *report)
+{
+    bool closing = job->options->fit.l2.count <= 1 && report->gap < sqrt(job->options->fit.tol);
+    double passes_left =
+        closing ? fmax(CLOSING_PASSES, report->passes / 4) : fmax(USUAL_PASSES, report->passes);
+    job_pools_expect(&job->shards, (pool_outlook_t){passes_left, run_preparing_seconds(job->run)});
+}
+
 /* The time limit holds from the first measure on, so that there is a model to show for it. */
 static void follow_run(job_t *job)
 {
@@ -215,8 +261,12 @@ static void follow_run(job_t *job)
         announce_fit(job);
     if (report && report->checks != job->traced_checks)
         record_check(job);
-    if (report)
+    if (report) {
         job->traced_checks = report->checks;
+        tell_pools(job, report);
+    }
+    if (run_has_progressed(job))
+        job->fruitless = (fruitless_t){0};
     double limit = job->options->max_seconds;
     if (run_failure(job->run))
         conclude(job, "failed", run_failure(job->run));
@@ -226,9 +276,38 @@ static void follow_run(job_t *job)
         conclude(job, "max_seconds", NULL);
 }
 
+/* While workers keep leaving, the time between runs counts too, and there may be no model to show. */
+static void limit_fruitless_time(job_t *job)
+{
+    double limit = job->options->max_seconds;
+    if (limit == 0 || job->fruitless.runs < STUCK_RUNS ||
+        job->fruitless.seconds_before + host_now(job->host) - job->fruitless.since < limit)
+        return;
+    err_t cause;
+    char *trouble = job_trouble(job);
+    err_set(&cause, ERR_FAILED, "%s", trouble);
+    free(trouble);
+    conclude(job, "max_seconds", &cause);
+}
+
+static void learn_from_run(job_t *job)
+{
+    char *bottleneck = job_bottleneck(job);
+    free(job->bottleneck);
+    job->bottleneck = bottleneck;
+    job->schema = run_schema(job->run) ? schema_copy(run_schema(job->run)) : NULL;
+    if (run_has_progressed(job) || job->shards.losses == job->run_start.losses)
+        return;
+    if (job->fruitless.runs++ > 0)
+        return;
+    job->fruitless.since = job->run_start.at;
+    job->fruitless.seconds_before = job->past_seconds;
+}
+
 static void retire_run(job_t *job)
 {
     job_refresh_best(job);
+    learn_from_run(job);
     if (job->report.status == FIT_FAILED) {
         set_best(job, NULL);
         forget_measures(&job->report);
@@ -250,18 +329,40 @@ static void match_report_to_shards(job_t *job)
     forget_measures(&job->report);
 }
 
+/* After a move within a pool, the rows and so the schema are the same. */
+static bool can_keep_schema(const job_t *job)
+{
+    uint64_t capabilities = job_shards_capabilities(&job->shards);
+    return job->shards.changes == job->run_start.changes && capabilities == job->run_start.capabilities &&
+           (capabilities & CAPABILITY_POOLS);
+}
+
+static void note_run_start(job_t *job)
+{
+    job->run_start.changes = job->shards.changes;
+    job->run_start.losses = job->shards.losses;
+    job->run_start.capabilities = job_shards_capabilities(&job->shards);
+    job->run_start.checks = job->report.checks;
+    job->run_start.at = host_now(job->host);
+}
+
 static void start_run(job_t *job)
 {
     run_setup_t setup = {.host = job->host,
                          .shards = &job->shards,
                          .number = ++job->runs,
+                         .schema = can_keep_schema(job) ? job->schema : NULL,
                          .best = job->best,
                          .start_model = reader_of(job->start_model.data, job->start_model.size),
                          .resume = job->report};
     forget_measures(&setup.resume);
     job->run_checked = job->run_announced = false;
     job->traced_checks = job->report.checks;
+    note_run_start(job);
     job->run = run_new(&setup);
+    if (job->schema)
+        schema_destroy(job->schema);
+    job->schema = NULL;
 }
 
 static void end(job_t *job)
@@ -283,6 +384,8 @@ void job_review(job_t *job, bool ticked)
     bool active = !job->outcome && !job->suspended && job->behind == 0;
     if (active && (ticked || job->worker_changes != job->workers->changes))
         follow_shards(job);
+    if (active)
+        limit_fruitless_time(job);
     if (job->run && run_is_halted(job->run) && !run_is_busy(job->run))
         retire_run(job);
     if (job->run)

@@ -14,6 +14,12 @@ typedef struct {
     names_t notes;
 } problem_size_t;
 
+/* Runs in a row that lost a worker before they had measured a second point. */
+typedef struct {
+    uint32_t runs;
+    double since, seconds_before; /* the clock and the job's seconds when the first of them began */
+} fruitless_t;
+
 typedef struct {
     const master_host_t *host;
     const worker_list_t *workers;
@@ -29,6 +35,13 @@ typedef struct {
     bool run_announced, run_checked; /* it has settled a schema; it has measured its objective */
     uint64_t traced_checks;
     uint32_t runs, fits; /* begun so far */
+    struct {
+        uint64_t changes, losses, capabilities, checks; /* of the shards and the report */
+        double at;
+    } run_start;
+    schema_t *schema; /* the last run's, until the next starts */
+    fruitless_t fruitless;
+    char *bottleneck; /* what set the pace of the last run, or NULL */
 
     problem_size_t problem;
     fit_report_t report;
@@ -65,7 +78,9 @@ bool job_proceed(job_t *job);
 bool job_is_busy(const job_t *job);
 
 void job_refresh_report(job_t *job);
-void job_refresh_best(job_t *job); /* and the report; when it is not busy */
+void job_refresh_best(job_t *job);      /* and the report; when it is not busy */
+char *job_bottleneck(const job_t *job); /* or NULL; the caller frees */
+char *job_trouble(const job_t *job);    /* why it makes no progress, or NULL; the caller frees */
 double job_seconds(const job_t *job);
 const char *job_name(const job_t *job); /* "" if it has none */
 

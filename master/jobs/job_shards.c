@@ -7,6 +7,8 @@
 #include "common/log.h"
 #include "common/text.h"
 #include "master/cluster/limits.h"
+#include "master/jobs/job_pools.h"
+#include "master/jobs/pacing.h"
 #include "master/jobs/parts.h"
 
 /* Workers that were started together arrive, or reconnect, within this many seconds of each other. */
@@ -38,7 +40,7 @@ void job_shards_release(job_shards_t *shards)
     free(shards->missing_parts);
 }
 
-static job_shard_t *find(const list_t *list, const shard_id_t *id)
+job_shard_t *job_shards_find(const list_t *list, const shard_id_t *id)
 {
     for (size_t i = 0; i < list->count; i++)
         if (shard_id_equal(&((job_shard_t *)list->items[i])->id, id))
@@ -79,7 +81,7 @@ static void attach(job_shards_t *shards, job_shard_t *shard, worker_session_t *s
     free(shard->source);
     shard->worker = must_strdup(session->identity.name);
     shard->source = must_strdup(session->identity.source);
-    shard->rows = session->shard.rows;
+    shard->rows = session->member ? shard->rows : session->shard.rows;
     shard->load_seconds = session->shard.load_seconds;
     shard->provenance = session->identity.provenance;
     shard->session = session;
@@ -109,6 +111,12 @@ static void count_as_lost(job_shards_t *shards, job_shard_t *shard)
     shards->changes++;
 }
 
+void job_shards_note_loss(job_shards_t *shards, const worker_session_t *session)
+{
+    shards->losses += shards->started;
+    wire_set_text(shards->last_lost, sizeof shards->last_lost, session->identity.name);
+}
+
 /* A newcomer that broke the protocol before it did any work is not worth waiting for. */
 static void notice_departures(job_shards_t *shards, double now)
 {
@@ -116,7 +124,9 @@ static void notice_departures(job_shards_t *shards, double now)
         job_shard_t *shard = shards->current.items[i];
         if (!shard->session || shard->session->peer)
             continue;
-        bool never_worked = shard->session->departure == DEPARTURE_EXPELLED && !shard->proven;
+        bool never_worked =
+            shard->session->departure == DEPARTURE_EXPELLED && !shard->proven && !wire_is_pool(&shard->id);
+        job_shards_note_loss(shards, shard->session);
         detach(shards, shard, now);
         if (!shards->started) {
             list_remove_at(&shards->current, i);
@@ -128,19 +138,34 @@ static void notice_departures(job_shards_t *shards, double now)
 }
 
 /* Gives each missing shard a worker if it can, and learns where the standbys' copies are. */
-static void find_workers(job_shards_t *shards, const worker_list_t *workers)
+static void find_workers(job_shards_t *shards, const worker_list_t *workers, bool replaced)
 {
     size_t cursor = 0;
     for (worker_session_t *session;
          (session = worker_list_next(workers, shards->options->dataset, &cursor));) {
-        job_shard_t *shard = worker_session_serves(session) && !session->job
-                                 ? find(&shards->current, &session->shard.id)
+        job_shard_t *shard = worker_session_serves(session) && (!session->job || session->member) &&
+                                     session->replaced == replaced
+                                 ? job_shards_find(&shards->current, &session->shard.id)
                                  : NULL;
         if (shard && shard->session)
             add_origin(shard, session->identity.provenance.origin);
         else if (shard)
             attach(shards, shard, session);
     }
+}
+
+static void relieve_slowest(job_shards_t *shards, const worker_list_t *workers, double now)
+{
+    worker_session_t *relief = pacing_find_relief(shards, workers);
+    job_shard_t *shard = relief ? job_shards_find(&shards->current, &relief->shard.id) : NULL;
+    if (!shard || !shard->session)
+        return;
+    log_info("job %u: worker %s is its slowest, and has a standby that may be faster", shards->job,
+             shard->worker);
+    shard->session->replaced = true;
+    relief->replaced = false;
+    detach(shards, shard, now);
+    attach(shards, shard, relief);
 }
 
 static bool meet_deadlines(job_shards_t *shards, double now, err_t *err)
@@ -202,6 +227,16 @@ static bool is_other_version(job_shards_t *shards, const worker_list_t *workers,
     return false;
 }
 
+static bool is_checking(const job_shards_t *shards, const worker_list_t *workers)
+{
+    size_t cursor = 0;
+    for (const worker_session_t *session;
+         (session = worker_list_next(workers, shards->options->dataset, &cursor));)
+        if (session->peer && session->checking)
+            return true;
+    return false;
+}
+
 static void exclude(job_shards_t *shards, worker_session_t *session, const char *reason,
                     const job_shard_t *shard)
 {
@@ -213,7 +248,7 @@ static void exclude(job_shards_t *shards, worker_session_t *session, const char 
 
 static void check_versions(job_shards_t *shards, const worker_list_t *workers, worker_session_t *session)
 {
-    const job_shard_t *known = find(&shards->lost, &session->shard.id);
+    const job_shard_t *known = job_shards_find(&shards->lost, &session->shard.id);
     job_shard_t newcomer = known ? *known : (job_shard_t){.id = session->shard.id};
     add_origin(&newcomer, session->identity.provenance.origin);
     for (size_t i = 0; i < shards->current.count && !session->excluded; i++)
@@ -221,33 +256,80 @@ static void check_versions(job_shards_t *shards, const worker_list_t *workers, w
             exclude(shards, session, "is a changed version of", shards->current.items[i]);
 }
 
+/* The fraction of their files that a shard and a worker's have in common. */
+static double overlap_with(const job_shard_t *shard, const worker_session_t *session)
+{
+    const provenance_t *first = &shard->provenance, *second = &session->identity.provenance;
+    bool pooled = wire_is_pool(&shard->id) || wire_is_pool(&session->shard.id);
+    if (pooled && first->files != 0 && first->files == second->files)
+        return 1.0 / fmax(first->parts, second->parts);
+    return parts_overlap(first, second);
+}
+
+/* Copies of a pool's files that differ would count most of their rows twice. */
+static bool check_pool_copies(job_shards_t *shards, const worker_list_t *workers, worker_session_t *session,
+                              err_t *err)
+{
+    for (size_t i = 0; i < shards->current.count && session->member && !session->excluded; i++) {
+        const job_shard_t *shard = shards->current.items[i];
+        if (!wire_is_pool(&shard->id) || strcmp(shard->source, session->identity.source) != 0)
+            continue;
+        if (!shards->started && !is_checking(shards, workers))
+            return err_fail(err,
+                            "workers %s and %s both pool %s, but their files or their options for reading "
+                            "differ; make them the same, or give different files different paths",
+                            shard->worker, session->identity.name, shard->source);
+        exclude(shards, session, "is another version of", shard);
+    }
+    return true;
+}
+
+static void drop_shard(job_shards_t *shards, size_t position)
+{
+    job_shard_t *shard = shards->current.items[position];
+    detach(shards, shard, 0);
+    list_remove_at(&shards->current, position);
+    shards->required = min_size(shards->required, shards->current.count + 1);
+    job_shard_destroy(shard);
+}
+
 static void make_room_for(job_shards_t *shards, const worker_session_t *session)
 {
+    for (size_t i = shards->current.count; i-- > 0;)
+        if (overlap_with(shards->current.items[i], session) > 0)
+            drop_shard(shards, i);
+}
+
+/* The parts are admitted next. */
+static void give_way_to_parts(job_shards_t *shards, const worker_list_t *workers)
+{
     for (size_t i = shards->current.count; i-- > 0;) {
-        job_shard_t *shard = shards->current.items[i];
-        if (parts_overlap(&shard->provenance, &session->identity.provenance) == 0)
-            continue;
-        detach(shards, shard, 0);
-        list_remove_at(&shards->current, i);
-        shards->required = min_size(shards->required, shards->current.count + 1);
-        job_shard_destroy(shard);
+        const job_shard_t *shard = shards->current.items[i];
+        if (!shard->session && parts_can_replace(shard, workers, shards->options->dataset))
+            drop_shard(shards, i);
     }
 }
 
-/* A shard whose rows the job has already is left out, and one that contains others takes their place. */
+/* A shard whose rows the job has already is left out. One that contains others takes their place, if it has
+ * more rows or one of them is missing. */
 static bool check_overlaps(job_shards_t *shards, worker_session_t *session, err_t *err)
 {
-    const provenance_t *own = &session->identity.provenance;
     const job_shard_t *touched = NULL, *straddler = NULL;
     double covered = 0;
+    bool fills_a_gap = false;
     for (size_t i = 0; i < shards->current.count; i++) {
         const job_shard_t *shard = shards->current.items[i];
-        double common = parts_overlap(&shard->provenance, own);
+        double common = overlap_with(shard, session);
+        if (common == 0)
+            continue;
         covered += common;
-        touched = common > 0 ? shard : touched;
-        straddler = common > 0 && common < 1.0 / shard->provenance.parts - SHARE_SLACK ? shard : straddler;
+        touched = shard;
+        straddler = common < 1.0 / shard->provenance.parts - SHARE_SLACK ? shard : straddler;
+        fills_a_gap |= !shard->session;
     }
-    if (touched && covered > 1.0 / own->parts - SHARE_SLACK * (double)shards->current.count)
+    double own = 1.0 / session->identity.provenance.parts;
+    bool repeats = touched && covered > own - SHARE_SLACK * (double)shards->current.count;
+    if (repeats && (straddler || !fills_a_gap))
         exclude(shards, session, "repeats rows of", touched);
     else if (straddler)
         return err_fail(err, "workers %s (%s) and %s (%s) share some of their rows; divide the files one way",
@@ -258,16 +340,40 @@ static bool check_overlaps(job_shards_t *shards, worker_session_t *session, err_
     return true;
 }
 
+/* Those that the worker's shard contains count again. */
+static void forget_lost_within(job_shards_t *shards, const worker_session_t *session)
+{
+    for (size_t i = shards->lost.count; i-- > 0;) {
+        job_shard_t *lost = shards->lost.items[i];
+        if (overlap_with(lost, session) < 1.0 / lost->provenance.parts - SHARE_SLACK)
+            continue;
+        list_remove_at(&shards->lost, i);
+        job_shard_destroy(lost);
+    }
+}
+
 static void admit(job_shards_t *shards, worker_session_t *session)
 {
-    job_shard_t *shard = find(&shards->lost, &session->shard.id);
+    job_shard_t *shard = job_shards_find(&shards->lost, &session->shard.id);
     if (shard)
         list_remove(&shards->lost, shard);
     else
         shard = must_alloc(1, sizeof *shard);
+    forget_lost_within(shards, session);
     shard->id = session->shard.id;
     list_append(&shards->current, shard);
     attach(shards, shard, session);
+}
+
+static bool has_other_worker(const worker_list_t *workers, const worker_session_t *session)
+{
+    size_t cursor = 0;
+    for (const worker_session_t *other;
+         (other = worker_list_next(workers, session->identity.dataset, &cursor));)
+        if (worker_session_serves(other) && !other->replaced &&
+            shard_id_equal(&other->shard.id, &session->shard.id))
+            return true;
+    return false;
 }
 
 static bool consider_newcomers(job_shards_t *shards, const worker_list_t *workers, err_t *err)
@@ -278,11 +384,16 @@ static bool consider_newcomers(job_shards_t *shards, const worker_list_t *worker
     for (worker_session_t *session;
          (session = worker_list_next(workers, shards->options->dataset, &cursor));) {
         session->excluded = false;
-        if (!worker_session_serves(session) || session->job || find(&shards->current, &session->shard.id))
+        if (session->replaced && has_other_worker(workers, session))
+            continue;
+        if (!worker_session_serves(session) || session->job ||
+            job_shards_find(&shards->current, &session->shard.id))
             continue;
         if (shards->current.count + shards->lost.count >= LIMIT_JOB_SHARDS)
             return err_fail(err, "more than %d shards came and went", LIMIT_JOB_SHARDS);
         check_versions(shards, workers, session);
+        if (!session->excluded && !check_pool_copies(shards, workers, session, err))
+            return false;
         if (!session->excluded && !check_overlaps(shards, session, err))
             return false;
         if (!session->excluded)
@@ -298,16 +409,6 @@ static size_t count_loading(const job_shards_t *shards, const worker_list_t *wor
          (session = worker_list_next(workers, shards->options->dataset, &cursor));)
         count += session->peer && (!session->loaded || session->checking);
     return count;
-}
-
-static bool is_checking(const job_shards_t *shards, const worker_list_t *workers)
-{
-    size_t cursor = 0;
-    for (const worker_session_t *session;
-         (session = worker_list_next(workers, shards->options->dataset, &cursor));)
-        if (session->peer && session->checking)
-            return true;
-    return false;
 }
 
 /* A job must not go on without the rows that it made a worker drop. */
@@ -357,7 +458,7 @@ static void note_absentees(job_shards_t *shards, const worker_list_t *workers)
     size_t cursor = 0;
     for (const worker_session_t *session;
          (session = worker_list_next(workers, shards->options->dataset, &cursor));)
-        if (!session->peer && !(session->loaded && find(&shards->current, &session->shard.id)))
+        if (!session->peer && !(session->loaded && job_shards_find(&shards->current, &session->shard.id)))
             add_note(&shards->notes,
                      must_format("the job started without worker %s (%s), which had left: %s",
                                  session->identity.name, session->identity.source, session->cause));
@@ -389,7 +490,7 @@ static size_t wanted_count(const job_shards_t *shards)
 static bool awaits_arrival(const job_shards_t *shards, const worker_list_t *workers)
 {
     return shards->current.count < max_size(wanted_count(shards), 1) || lacks_parts(shards) ||
-           (!shards->started && count_loading(shards, workers) > 0);
+           job_pools_awaited(shards) || (!shards->started && count_loading(shards, workers) > 0);
 }
 
 static bool meet_arrival_deadline(job_shards_t *shards, const worker_list_t *workers, double now, err_t *err)
@@ -404,7 +505,8 @@ static bool meet_arrival_deadline(job_shards_t *shards, const worker_list_t *wor
     if (now < shards->give_up_at)
         return true;
     char *awaited = job_shards_awaited(shards, workers, now);
-    shards->makes_do = shards->options->on_lost_shard == LOST_SHARD_CONTINUE && shards->current.count > 0;
+    shards->makes_do = shards->options->on_lost_shard == LOST_SHARD_CONTINUE && shards->current.count > 0 &&
+                       !job_pools_awaited(shards);
     if (shards->makes_do) {
         add_note(&shards->notes,
                  must_format("the job went on after %s of %s", text_duration(timeout).text, awaited));
@@ -419,7 +521,10 @@ static bool meet_arrival_deadline(job_shards_t *shards, const worker_list_t *wor
 bool job_shards_update(job_shards_t *shards, const worker_list_t *workers, double now, err_t *err)
 {
     notice_departures(shards, now);
-    find_workers(shards, workers);
+    find_workers(shards, workers, false);
+    find_workers(shards, workers, true);
+    relieve_slowest(shards, workers, now);
+    give_way_to_parts(shards, workers);
     if (!meet_deadlines(shards, now, err) || (!shards->started && !check_files(shards, workers, now, err)))
         return false;
     uint64_t before;
@@ -428,33 +533,49 @@ bool job_shards_update(job_shards_t *shards, const worker_list_t *workers, doubl
         if (!consider_newcomers(shards, workers, err))
             return false;
     } while (shards->changes != before);
+    if (!job_pools_follow(shards, workers, now, err))
+        return false;
     follow_parts(shards);
     if (!shards->started && has_gathered(shards, workers, now))
         start(shards, workers, max_size((size_t)shards->options->shards, 1));
     return meet_arrival_deadline(shards, workers, now, err);
 }
 
+worker_session_t *job_shards_next_worker(const job_shards_t *shards, job_worker_cursor_t *cursor)
+{
+    for (; cursor->position < shards->current.count; cursor->position++, cursor->member = 0) {
+        cursor->shard = shards->current.items[cursor->position];
+        const pool_t *pool = job_pool_of(cursor->shard);
+        if (!pool && cursor->shard->session && cursor->member++ == 0)
+            return cursor->shard->session;
+        while (pool && cursor->member < pool->members.count) {
+            const pool_member_t *member = pool->members.items[cursor->member++];
+            if (piece_set_count(member->served) > 0)
+                return member->session;
+        }
+    }
+    return NULL;
+}
+
 uint64_t job_shards_capabilities(const job_shards_t *shards)
 {
     uint64_t shared = capabilities_all();
-    for (size_t i = 0; i < shards->current.count; i++) {
-        const job_shard_t *shard = shards->current.items[i];
-        if (shard->session)
-            shared &= shard->session->introduction.capabilities;
-    }
+    job_worker_cursor_t cursor = {0};
+    for (const worker_session_t *session; (session = job_shards_next_worker(shards, &cursor));)
+        shared &= session->introduction.capabilities;
     return shared;
 }
 
 bool job_shards_meet(const job_shards_t *shards, uint64_t needs, err_t *err)
 {
     needs = capabilities_for_workers(needs);
-    for (size_t i = 0; i < shards->current.count; i++) {
-        const job_shard_t *shard = shards->current.items[i];
-        if (!shard->session || !(needs & ~shard->session->introduction.capabilities))
+    job_worker_cursor_t cursor = {0};
+    for (const worker_session_t *session; (session = job_shards_next_worker(shards, &cursor));) {
+        if (!(needs & ~session->introduction.capabilities))
             continue;
         char worker[sizeof "worker " + WIRE_NAME_BYTES];
-        snprintf(worker, sizeof worker, "worker %s", shard->worker);
-        return capabilities_require(needs, shard->session->introduction.capabilities, worker, err);
+        snprintf(worker, sizeof worker, "worker %s", session->identity.name);
+        return capabilities_require(needs, session->introduction.capabilities, worker, err);
     }
     return true;
 }
@@ -475,7 +596,7 @@ bool job_shards_ready(const job_shards_t *shards)
 {
     size_t missing;
     return shards->started && shards->current.count >= shards->required && !lacks_parts(shards) &&
-           !first_missing(shards, &missing);
+           !job_pools_awaited(shards) && !first_missing(shards, &missing);
 }
 
 uint64_t job_shards_signature(const job_shards_t *shards)
@@ -510,6 +631,8 @@ char *job_shards_awaited(const job_shards_t *shards, const worker_list_t *worker
     const job_shard_t *shard = first_missing(shards, &missing);
     if (shard)
         return describe_missing(shards, shard, missing, now);
+    if (job_pools_awaited(shards))
+        return pool_awaited(job_pools_awaited(shards));
     if (present < wanted)
         return must_format("waiting for shards of dataset %s: %zu of %zu present, %zu loading%s%s", dataset,
                            present, wanted, loading, parts ? "; no worker serves " : "", parts ? parts : "");
@@ -524,6 +647,7 @@ char *job_shards_awaited(const job_shards_t *shards, const worker_list_t *worker
 
 void job_shards_discharge(job_shards_t *shards, const worker_list_t *workers)
 {
+    job_pools_expect(shards, (pool_outlook_t){0});
     size_t cursor = 0;
     for (worker_session_t *session;
          (session = worker_list_next(workers, shards->options->dataset, &cursor));) {

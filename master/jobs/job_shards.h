@@ -23,6 +23,7 @@ typedef struct {
 
     worker_session_t *session; /* NULL while it is missing */
     double missing_since;
+    uint64_t pool_divisions, pool_hash; /* of a pool, as last seen */
 } job_shard_t;
 
 /* The job sets the first three, and the rest start zeroed. */
@@ -45,10 +46,25 @@ typedef struct {
     double checked_at;      /* when the last of them answered */
     bool in_doubt;          /* one of those may yet turn out to be on another host of the same name */
     uint64_t changes;       /* grows when a shard comes or goes or changes its worker */
+    uint64_t moves;         /* grows when a pool divides the same rows anew */
+    uint64_t losses;        /* of workers, since the start */
+    char last_lost[WIRE_NAME_BYTES];
 } job_shards_t;
 
 /* Follows the worker list and the clock. False means that the job cannot go on. */
 bool job_shards_update(job_shards_t *shards, const worker_list_t *workers, double now, err_t *err);
+
+/* Steps through the workers that a run would use: one for each shard, and for a pool all that serve pieces.
+ * The cursor starts zeroed. */
+typedef struct {
+    size_t position, member;
+    job_shard_t *shard; /* of the worker that was last returned */
+} job_worker_cursor_t;
+
+worker_session_t *job_shards_next_worker(const job_shards_t *shards, job_worker_cursor_t *cursor);
+
+job_shard_t *job_shards_find(const list_t *list, const shard_id_t *id); /* or NULL */
+void job_shards_note_loss(job_shards_t *shards, const worker_session_t *session);
 
 /* Of the workers that serve the shards now: the capabilities that they and this master all have, and whether
  * each meets a job's needs. The error names the first that does not. */

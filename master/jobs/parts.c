@@ -98,3 +98,30 @@ char *parts_missing(const job_shards_t *shards)
     }
     return missing;
 }
+
+static const provenance_t *idle_part_at(const provenance_t *whole, double position,
+                                        const worker_list_t *workers, const char *dataset)
+{
+    size_t cursor = 0;
+    for (const worker_session_t *session; (session = worker_list_next(workers, dataset, &cursor));) {
+        const provenance_t *part = &session->identity.provenance;
+        if (worker_session_serves(session) && session->job == 0 && part->parts > whole->parts &&
+            parts_overlap(part, whole) > 0 && fabs(start_of(part) - position) < SHARE_SLACK)
+            return part;
+    }
+    return NULL;
+}
+
+bool parts_can_replace(const job_shard_t *shard, const worker_list_t *workers, const char *dataset)
+{
+    const provenance_t *whole = &shard->provenance, *first = NULL;
+    double position = start_of(whole);
+    while (position < end_of(whole) - SHARE_SLACK) {
+        const provenance_t *part = idle_part_at(whole, position, workers, dataset);
+        first = first ? first : part;
+        if (!part || part->parts != first->parts)
+            return false;
+        position = end_of(part);
+    }
+    return position < end_of(whole) + SHARE_SLACK;
+}

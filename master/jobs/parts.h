@@ -13,4 +13,7 @@ double parts_overlap(const provenance_t *a, const provenance_t *b);
  */
 char *parts_missing(const job_shards_t *shards);
 
+/* Whether workers without a job hold all the rows of a shard, as smaller parts of one size. */
+bool parts_can_replace(const job_shard_t *shard, const worker_list_t *workers, const char *dataset);
+
 #endif

@@ -1,6 +1,7 @@
 #include "master/jobs/run.h"
 
 #include "common/blas.h"
+#include "common/capabilities.h"
 #include "common/text.h"
 #include "config/needs.h"
 #include "master/jobs/budget.h"
@@ -11,7 +12,9 @@ typedef enum { STAGE_SURVEYING, STAGE_ENCODING, STAGE_SOLVING } run_stage_t;
 /* One shard's place in the run. A shard has one request outstanding, so its buffers are never in use on both
  * threads at once. */
 typedef struct {
-    job_shard_t *in_job; /* NULL once halted */
+    job_shard_t *in_job; /* both are NULL once halted */
+    worker_session_t *session;
+    piece_set_t pieces; /* none unless it is in a pool */
     writer_t request, reply;
     bool idle; /* the fit has its last reply and has given it nothing new */
     bool held; /* its reply waits for that of a shard which the fit must have first */
@@ -46,7 +49,8 @@ struct run {
     size_t outstanding;
     uint64_t replies;
     shard_queue_t arrived; /* shards whose replies no step has seen */
-    double started_at, halted_at;
+    double created_at, started_at, halted_at;
+    double busy_since, busy_seconds;
     fit_report_t report; /* a copy, to be read while busy */
 
     /* A background step owns these. */
@@ -76,13 +80,36 @@ static void ask(run_t *run, run_shard_t *shard, wire_type_t type, const writer_t
     }
     run->outstanding++;
     shard->asked_at = run->replies;
-    worker_session_ask(shard->in_job->session, type, run->setup.number, payload, &run->failure);
+    worker_session_ask(shard->session, type, run->setup.number, payload, &run->failure);
 }
 
 static void ask_everyone(run_t *run, wire_type_t type, const writer_t *payload)
 {
-    for (size_t i = 0; i < run->count; i++)
-        ask(run, &run->shards[i], type, payload);
+    for (run_shard_t *shard = run->shards; shard < run->shards + run->count; shard++) {
+        if (piece_set_count(shard->pieces) == 0) {
+            ask(run, shard, type, payload);
+            continue;
+        }
+        writer_t named = {.may_fail = true};
+        wire_put_piece_set(&named, shard->pieces);
+        put_raw(&named, payload->data, payload->size);
+        ask(run, shard, type, &named);
+        writer_release(&named);
+    }
+}
+
+static bool is_timed(const run_shard_t *shard)
+{
+    return worker_session_can(shard->session, CAPABILITY_POOLS);
+}
+
+/* A pool's pause ends with a new division, and so with this run. */
+static void ask_for_step(run_t *run, run_shard_t *shard)
+{
+    if (shard->session->member && shard->session->member->pool->paused)
+        run->outstanding++;
+    else
+        ask(run, shard, is_timed(shard) ? WIRE_TIMED_STEP : WIRE_STEP, &shard->request);
 }
 
 static int compare_shards(const void *a, const void *b)
@@ -90,19 +117,29 @@ static int compare_shards(const void *a, const void *b)
     const job_shard_t *first = ((const run_shard_t *)a)->in_job, *second = ((const run_shard_t *)b)->in_job;
     if (first->provenance.part != second->provenance.part)
         return first->provenance.part < second->provenance.part ? -1 : 1;
+    if (first == second)
+        return memcmp(&((const run_shard_t *)a)->pieces, &((const run_shard_t *)b)->pieces,
+                      sizeof(piece_set_t));
     return memcmp(first->id.bytes, second->id.bytes, sizeof first->id.bytes);
 }
 
 /* The shards are sorted so that nothing depends on the order in which the workers came. */
-static void fill_shards(run_t *run, const list_t *shards)
+static void fill_shards(run_t *run, const job_shards_t *shards)
 {
-    run->count = shards->count;
+    for (job_worker_cursor_t cursor = {0}; job_shards_next_worker(shards, &cursor);)
+        run->count++;
     run->shards = must_alloc(run->count, sizeof *run->shards);
-    for (size_t i = 0; i < run->count; i++)
-        run->shards[i] = (run_shard_t){.in_job = shards->items[i], .request.may_fail = true, .idle = true};
+    job_worker_cursor_t cursor = {0};
+    for (size_t i = 0; i < run->count; i++) {
+        worker_session_t *session = job_shards_next_worker(shards, &cursor);
+        run->shards[i] = (run_shard_t){
+            .in_job = cursor.shard, .session = session, .request = {.may_fail = true}, .idle = true};
+        if (session->member)
+            run->shards[i].pieces = session->member->served;
+    }
     qsort(run->shards, run->count, sizeof *run->shards, compare_shards);
     for (size_t i = 0; i < run->count; i++)
-        run->shards[i].in_job->session->position = i;
+        run->shards[i].session->position = i;
 }
 
 run_t *run_new(const run_setup_t *setup)
@@ -111,7 +148,8 @@ run_t *run_new(const run_setup_t *setup)
     run->setup = *setup;
     run->options = setup->shards->options;
     run->capabilities = job_shards_capabilities(setup->shards);
-    fill_shards(run, &setup->shards->current);
+    run->created_at = host_now(setup->host);
+    fill_shards(run, setup->shards);
     run->arrived.positions = must_alloc(run->count, sizeof(size_t));
     run->batch.positions = must_alloc(run->count, sizeof(size_t));
     run->step.requests.positions = must_alloc(run->count, sizeof(size_t));
@@ -119,6 +157,11 @@ run_t *run_new(const run_setup_t *setup)
     run->broken = !run_columns_choose(setup->shards, &run->columns, &run->failure);
     if (run->broken)
         return run;
+    if (setup->schema) {
+        run->schema = schema_copy(setup->schema);
+        return run;
+    }
+
     writer_t columns = {0};
     column_options_write(&run->columns, &columns);
     ask_everyone(run, WIRE_SURVEY, &columns);
@@ -132,12 +175,11 @@ void run_halt(run_t *run)
         return;
     run->halted = true;
     run->halted_at = host_now(run->setup.host);
-    const list_t *shards = &run->setup.shards->current;
-    for (size_t i = 0; i < shards->count; i++)
-        if (((job_shard_t *)shards->items[i])->session)
-            worker_session_forget_request(((job_shard_t *)shards->items[i])->session);
-    for (size_t i = 0; i < run->count; i++)
-        run->shards[i].in_job = NULL;
+    for (run_shard_t *shard = run->shards; shard < run->shards + run->count; shard++) {
+        worker_session_forget_request(shard->session);
+        shard->in_job = NULL;
+        shard->session = NULL;
+    }
 }
 
 void run_destroy(run_t *run)
@@ -221,7 +263,7 @@ static void prepare_fit(void *argument)
     run_t *run = argument;
     err_t *err = &run->step.err;
     double *start = NULL;
-    run->step.failed = !settle_schema(run) || !find_start(run, &start, err) ||
+    run->step.failed = (!run->schema && !settle_schema(run)) || !find_start(run, &start, err) ||
                        !(schema_write(run->schema, &run->schema_bytes) ||
                          err_fail(err, "the master is out of memory for the schema")) ||
                        !start_fit(run, start, err);
@@ -232,11 +274,13 @@ static void prepare_fit(void *argument)
 static bool accept_step(run_t *run)
 {
     run->busy = false;
+    if (run->stage == STAGE_SOLVING && !fit_is_light(run->fit))
+        run->busy_seconds += host_now(run->setup.host) - run->busy_since;
     if (run->halted || !run->step.failed)
         return !run->halted;
     run->broken = true;
     if (run->step.culprit)
-        worker_session_leave(run->step.culprit->in_job->session, DEPARTURE_EXPELLED, run->step.err.message);
+        worker_session_leave(run->step.culprit->session, DEPARTURE_EXPELLED, run->step.err.message);
     else
         run->failure = run->step.err;
     return false;
@@ -316,8 +360,8 @@ static void send_requests(void *argument)
         return;
     for (size_t i = 0; i < requests->count; i++) {
         run_shard_t *shard = &run->shards[requests->positions[i]];
-        shard->in_job->proven |= shard->in_job->session->pace.updates > 0;
-        ask(run, shard, WIRE_STEP, &shard->request);
+        shard->in_job->proven |= shard->session->pace.updates > 0;
+        ask_for_step(run, shard);
     }
     requests->count = 0;
     if (run->outstanding == 0 && run->arrived.count == 0 && run->failure.kind == ERR_NONE)
@@ -335,6 +379,7 @@ static void start_batch(run_t *run)
         return;
     }
     run->report = *fit_report(run->fit);
+    run->busy_since = host_now(run->setup.host);
     run->busy = true;
     run->setup.host->background(run->setup.host->context, feed_batch, send_requests, run);
 }
@@ -349,6 +394,22 @@ static void take_encoded(run_t *run, worker_session_t *session, const message_t 
     run->stage = STAGE_SOLVING;
     run->started_at = host_now(run->setup.host);
     start_batch(run);
+}
+
+/* Leaves the solver's part of the payload. False if the worker was expelled for it. */
+static bool time_step(run_t *run, run_shard_t *shard, reader_t *payload)
+{
+    worker_session_t *session = shard->session;
+    wire_effort_t effort = {0};
+    if (is_timed(shard) && !wire_take_effort(payload, &effort)) {
+        run->broken = true;
+        worker_session_leave(session, DEPARTURE_EXPELLED, "its reply to a step is malformed");
+        return false;
+    }
+    worker_session_time_update(session, run->replies++ - shard->asked_at, effort.seconds);
+    if (session->member)
+        pool_time_step(session->member, effort.rows, session->peer->heard_at - session->asked_at);
+    return true;
 }
 
 void run_take_reply(run_t *run, worker_session_t *session, const message_t *reply)
@@ -369,10 +430,11 @@ void run_take_reply(run_t *run, worker_session_t *session, const message_t *repl
         take_encoded(run, session, reply);
         return;
     }
-    if (run->stage == STAGE_SOLVING)
-        worker_session_time_update(session, run->replies++ - shard->asked_at);
+    reader_t payload = reply->payload;
+    if (run->stage == STAGE_SOLVING && !time_step(run, shard, &payload))
+        return;
     shard->replied_at = session->peer->heard_at;
-    put_raw(&shard->reply, reply->payload.data, reply->payload.left);
+    put_raw(&shard->reply, payload.data, payload.left);
     if (run->stage == STAGE_SOLVING)
         push(&run->arrived, session->position);
 }
@@ -428,4 +490,14 @@ double run_seconds(const run_t *run)
     if (run->stage != STAGE_SOLVING)
         return 0;
     return (run->halted ? run->halted_at : host_now(run->setup.host)) - run->started_at;
+}
+
+double run_preparing_seconds(const run_t *run)
+{
+    return (run->stage == STAGE_SOLVING ? run->started_at : host_now(run->setup.host)) - run->created_at;
+}
+
+double run_busy_seconds(const run_t *run)
+{
+    return run->busy_seconds;
 }

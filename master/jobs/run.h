@@ -1,5 +1,6 @@
 /* A run: one attempt at a job with one fixed set of workers. It surveys every shard, settles the schema, has
- * every shard encoded, and then carries a fit's requests and replies.
+ * every shard encoded, and then carries a fit's requests and replies. To a run, each member of a pool is a
+ * shard.
  *
  * Slow steps happen in the background, and the run is busy meanwhile. A worker whose reply is malformed is
  * expelled. When the workers change, the job halts the run and makes a new one from its best point. */
@@ -17,7 +18,8 @@ typedef struct {
     const master_host_t *host;
     const job_shards_t *shards;
     uint32_t number;
-    const model_t *best; /* the point to start from; if NULL, the start model; if that is empty, zero */
+    const schema_t *schema; /* that an earlier run settled on the same rows, or NULL to survey them */
+    const model_t *best;    /* the point to start from; if NULL, the start model; if that is empty, zero */
     reader_t start_model;
     fit_report_t resume;
 } run_setup_t;
@@ -38,6 +40,8 @@ const err_t *run_failure(const run_t *run); /* or NULL */
 const schema_t *run_schema(const run_t *run);     /* NULL until it is settled */
 const fit_report_t *run_report(const run_t *run); /* NULL until the fit starts */
 model_t *run_model(const run_t *run, err_t *err); /* once there is a report, when the run is not busy */
-double run_seconds(const run_t *run);
+double run_seconds(const run_t *run);             /* of solving */
+double run_preparing_seconds(const run_t *run);   /* before that */
+double run_busy_seconds(const run_t *run);        /* of the solving, those in which the master computed */
 
 #endif

@@ -21,15 +21,24 @@ static const char *phase_of(const job_t *job)
     return run_report(job->run) && !run_is_halted(job->run) ? "running" : "preparing";
 }
 
-static char *message_of(const job_t *job, bool final)
+static char *awaited_by(const job_t *job)
 {
-    if (final)
-        return must_strdup(job->cause.message);
     if (job->outcome || job->run)
         return must_strdup("");
     if (job->behind != 0)
         return must_format("waiting for job %u, which uses dataset %s", job->behind, job->options->dataset);
     return job_shards_awaited(&job->shards, job->workers, host_now(job->host));
+}
+
+static char *message_of(const job_t *job, bool final)
+{
+    if (final)
+        return must_strdup(job->cause.message);
+    char *awaited = awaited_by(job), *trouble = job_trouble(job);
+    char *message = must_format("%s%s%s", awaited, *awaited && trouble ? "; " : "", trouble ? trouble : "");
+    free(awaited);
+    free(trouble);
+    return message;
 }
 
 static void describe_state(const job_t *job, bool final, json_t *summary)
@@ -79,6 +88,9 @@ static void describe_progress(const job_t *job, json_t *summary)
     set(summary, "epochs", json_of_count(report->epochs));
     set(summary, "anchors", json_of_count(report->anchors));
     set(summary, "restarts", json_of_count(job->fits > 0 ? job->fits - 1 : 0));
+    char *bottleneck = job_bottleneck(job);
+    set(summary, "bottleneck", json_of_text(bottleneck));
+    free(bottleneck);
     set(summary, "bytes_up", json_of_count(job->traffic.up));
     set(summary, "bytes_down", json_of_count(job->traffic.down));
     set(summary, "load_seconds", json_of_number(longest_load(&job->shards)));

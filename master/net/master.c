@@ -65,6 +65,7 @@ void master_destroy(master_t *master)
 
 static void advance(master_t *master, bool ticked)
 {
+    pools_update(&master->workers.pools, host_now(&master->host));
     job_queue_advance(&master->queue, ticked);
     clients_advance(master->clients, ticked);
     job_queue_sweep(&master->queue);
@@ -194,6 +195,20 @@ static void take_reply(master_t *master, worker_session_t *session, const messag
     run_take_reply(job_queue_get(&master->queue, session->job)->job->run, session, reply);
 }
 
+static void take_shard(master_t *master, worker_session_t *session, const wire_shard_t *shard)
+{
+    worker_session_take_shard(session, shard);
+    if (session->peer && !session->member && wire_is_pool(&session->shard.id))
+        pools_join(&master->workers.pools, session);
+}
+
+static void take_holding(worker_session_t *session, const message_t *message)
+{
+    err_t err;
+    if (!pool_take_holding(session->member, message, &err))
+        worker_session_leave(session, DEPARTURE_EXPELLED, err.message);
+}
+
 static bool take_from_worker(master_t *master, worker_session_t *session, const message_t *message)
 {
     switch (message->type) {
@@ -208,9 +223,15 @@ static bool take_from_worker(master_t *master, worker_session_t *session, const 
         worker_session_take_pulse(session, &message->pulse);
         return true;
     case WIRE_SHARD:
-        worker_session_take_shard(session, &message->shard);
+        take_shard(master, session, &message->shard);
         return true;
+    case WIRE_HOLDING:
+        if (session->member)
+            take_holding(session, message);
+        return session->member != NULL;
     case WIRE_FILES_CHECKED:
+        if (session->member && session->checking)
+            pool_forgive(session->member);
         worker_session_take_checked(session, message->check);
         return true;
     case WIRE_LOAD_FAILED:
@@ -246,6 +267,7 @@ void master_receive(master_t *master, peer_t *peer, const void *frame, size_t si
     master_heard(master, peer);
     master->counters.frames_received++;
     master->counters.bytes_received += size;
+    peer->traffic.up += size;
     if (peer->meter)
         peer->meter->up += size;
 
@@ -270,6 +292,8 @@ static void keep_in_touch(master_t *master, peer_t *peer, double now)
         send_away(master, peer, "it fell silent");
     if (!master_has_admitted(peer) || now - peer->pinged_at < master->terms.interval)
         return;
+    if (peer->session && peer->session->member)
+        pool_repeat_order(peer->session->member);
     if (peer->session)
         worker_session_ping(peer->session);
     else

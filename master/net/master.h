@@ -5,7 +5,8 @@
  *     jobs/job_queue          all the jobs, each a stored_job, which keeps its record in state/
  *     jobs/job                follows its shards, and makes a run for each set of workers
  *     jobs/run                survey, schema, encoding and then the fit (solver/master/fit.h)
- *     cluster/worker_list     the workers, each a worker_session, which delivers requests exactly once */
+ *     cluster/worker_list     the workers, each a worker_session, which delivers requests exactly once
+ *     cluster/pool            workers with the same files, which divide the rows among themselves */
 #ifndef MASTER_NET_MASTER_H
 #define MASTER_NET_MASTER_H
 

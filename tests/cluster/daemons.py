@@ -93,7 +93,7 @@ class Cluster:
 
     def start(self, program, *arguments, **options):
         log_path = self.folder / f"{len(self.processes)}-{program}.log"
-        self.processes.append(Process(self.programs[program], arguments, log_path, cwd=self.folder, **options))
+        self.processes.append(Process(self.programs[program], arguments, log_path, **{"cwd": self.folder} | options))
         return self.processes[-1]
 
     def start_master(self, *flags, **options):

@@ -48,11 +48,13 @@ def test_a_killed_worker_is_waited_for_by_name_and_its_restart_takes_over(cluste
 
 def test_a_duplicate_shard_is_a_standby_that_takes_over(cluster, problem, tmp_path):
     job, workers = start_job(cluster, problem)
-    (tmp_path / "copy.svm").write_bytes(problem.paths[0].read_bytes())
+    (tmp_path / "copy.svm").write_bytes(problem.paths[1].read_bytes())
     cluster.start_worker("copy.svm")
     cluster.wait_for_workers("working", "working", "standby")
     assert cluster.status(job)["shards"] == 2
-    workers[0].kill()
+    workers[1].kill()
+    cluster.wait_for_workers("working", "working", "lost")
+    replace(cluster, workers[0], problem.paths[0])
     problem.check(*cluster.fetch(job), shards=[0, 1])
 
 

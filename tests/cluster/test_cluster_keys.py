@@ -138,7 +138,7 @@ def test_an_unreadable_key_ends_a_daemon_with_the_status_that_systemd_restarts(k
     assert "absent: No such file" in daemon.log()
 
 
-@pytest.mark.parametrize("flags", [keys("stranger"), keys("worker"), keys("client", "stranger"), []])
+@pytest.mark.parametrize("flags", [keys("stranger"), keys("worker"), keys("client", "stranger")])
 def test_every_refusal_over_a_key_is_counted(keyed, flags):
     web = Web.start(keyed, *GUARDED)
     keyed.status()

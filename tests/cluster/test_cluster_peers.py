@@ -105,13 +105,14 @@ def test_a_refused_program_prints_the_reason_and_exits(cluster, tmp_path, progra
 
 
 def corrupt_step(payload):
-    return payload[:-8] + struct.pack("<d", math.nan)
+    return payload[:-24] + struct.pack("<d", math.nan) + payload[-16:]
 
 
 @pytest.mark.parametrize("kind, corrupt", [(speaker.SURVEY, lambda payload: payload[:-3]),
                                            (speaker.ENCODE, lambda payload: b"surplus"),
-                                           (speaker.STEP, lambda payload: payload + b"\0"),
-                                           (speaker.STEP, corrupt_step)])
+                                           (speaker.TIMED_STEP, lambda payload: payload[:-16] + b"\0" + payload[-16:]),
+                                           (speaker.TIMED_STEP, lambda payload: payload[:-8] + struct.pack("<d", -1)),
+                                           (speaker.TIMED_STEP, corrupt_step)])
 def test_a_worker_with_bad_replies_is_dropped_and_the_job_goes_on(cluster, tmp_path, kind, corrupt):
     """A relay between a real worker and the master spoils the replies to one kind of request."""
     problem = Problem(tmp_path)

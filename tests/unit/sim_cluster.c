@@ -14,6 +14,8 @@ static void strike(sim_cluster_t *cluster, sim_event_t *event)
         machine->frozen_until = cluster->now + sim_between(cluster, 0.5, 8);
     } else if (kind == 4 && machine->connection) {
         machine->connection->cut = true;
+    } else if (kind == 6 && machine->plan->pieces) {
+        machine->slowness = sim_between(cluster, 0.002, 0.3);
     } else if (kind == 5 && cluster->master) {
         master_stop(cluster->master);
         sim_after(cluster, sim_between(cluster, 0.01, 0.5), sim_crash_master, NULL);
@@ -41,8 +43,10 @@ static void begin(sim_cluster_t *cluster)
 static void clean_up(sim_cluster_t *cluster)
 {
     sim_end_master(cluster);
-    for (size_t i = 0; i < cluster->plan->worker_count; i++)
+    for (size_t i = 0; i < cluster->plan->worker_count; i++) {
         worker_destroy(cluster->workers[i].worker);
+        sim_empty_machine(&cluster->workers[i]);
+    }
     for (size_t i = 0; i < cluster->events.count; i++)
         sim_destroy_event(cluster->events.items[i]);
     for (size_t i = 0; i < cluster->connections.count; i++)
@@ -55,7 +59,6 @@ static void clean_up(sim_cluster_t *cluster)
 sim_outcome_t sim_cluster_run(const sim_plan_t *plan)
 {
     sim_cluster_t cluster = {
-
         .plan = plan, .random = {plan->seed}, .known_after = SIZE_MAX, .question = WIRE_SUBMIT};
     sim_attach_disk(&cluster);
     begin(&cluster);

@@ -20,6 +20,7 @@ static uint64_t master_date(void *context)
 
 static void master_sends(void *context, void *handle, const void *frame, size_t size)
 {
+    sim_watch_pool(context, ((sim_connection_t *)handle)->machine, frame, size);
     sim_transmit(context, handle, ((sim_connection_t *)handle)->machine, frame, size);
 }
 
@@ -62,6 +63,7 @@ void sim_start_master(sim_cluster_t *cluster, sim_event_t *event)
                           WORKER_TIMEOUT,
                           sim_between(cluster, 0.01, 2)};
     err_t err;
+    memset(&cluster->run, 0, sizeof cluster->run);
     cluster->master = master_new(&host, &err);
 }
 
@@ -128,6 +130,10 @@ static void machine_sends(void *context, const void *frame, size_t size)
             sim_transmit_surely(machine->cluster, machine->connection, frame, size);
         return;
     }
+    if (message.type == WIRE_HOLDING) {
+        sim_report_holding(machine, &message);
+        return;
+    }
     if (machine->finishing && machine->connection) {
         machine->cluster->outcome.repeated_work += message.tag.sequence <= machine->connection->computed;
         machine->connection->computed = message.tag.sequence;
@@ -155,8 +161,9 @@ static void look_for_work(sim_machine_t *machine)
     if (machine->computing || !worker_take_work(machine->worker))
         return;
     machine->computing = true;
-    sim_after(machine->cluster, machine->slowness * sim_between(machine->cluster, 0.5, 2), finish_work,
-              machine);
+    sim_after(machine->cluster,
+              machine->slowness * sim_pool_burden(machine) * sim_between(machine->cluster, 0.5, 2),
+              finish_work, machine);
 }
 
 void sim_worker_gets_frame(sim_machine_t *machine, const writer_t *frame)
@@ -168,6 +175,10 @@ void sim_worker_gets_frame(sim_machine_t *machine, const writer_t *frame)
 static void finish_loading(sim_cluster_t *cluster, sim_event_t *event)
 {
     const sim_worker_t *plan = event->machine->plan;
+    if (plan->pieces) {
+        sim_join_pool(event->machine);
+        return;
+    }
     bool changed = plan->changed && cluster->saves >= cluster->known_after && sim_befalls(cluster, 0.7);
     worker_loaded(event->machine->worker, changed ? plan->changed : plan->shard, cluster->plan->team, 0.1);
 }
@@ -199,6 +210,7 @@ void sim_crash_worker(sim_cluster_t *cluster, sim_machine_t *machine)
     if (machine->connection && sim_befalls(cluster, 0.7))
         sim_close_connection(cluster, machine->connection);
     worker_destroy(machine->worker);
+    sim_empty_machine(machine);
     *machine = (sim_machine_t){.cluster = cluster, .plan = machine->plan, .life = machine->life + 1};
     cluster->outcome.worker_restarts++;
     sim_after(cluster, sim_between(cluster, 0.01, 5), sim_start_worker, machine);

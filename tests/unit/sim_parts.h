@@ -26,6 +26,7 @@ typedef struct {
     double frozen_until, slowness;
     struct sim_connection *connection;
     worker_t *worker;
+    load_progress_t progress;
 } sim_machine_t;
 
 /* One connection. Each end learns of its closing in its own time, or never. */
@@ -61,6 +62,12 @@ struct sim_cluster {
     sim_machine_t workers[SIM_MOST_WORKERS], client;
     wire_type_t question; /* the client's next, which is also its number */
     double client_heard_at;
+    struct {
+        uint32_t number;
+        piece_set_t pieces; /* that its ENCODE requests named */
+        unsigned members;   /* a bit for each that was sent one */
+        bool repeats, judged;
+    } run; /* the master's latest on the pool */
     bool over;
     sim_outcome_t outcome;
 };
@@ -92,6 +99,13 @@ void sim_crash_master(sim_cluster_t *cluster, sim_event_t *event);
 void sim_worker_gets_frame(sim_machine_t *machine, const writer_t *frame);
 void sim_start_worker(sim_cluster_t *cluster, sim_event_t *event);
 void sim_crash_worker(sim_cluster_t *cluster, sim_machine_t *machine);
+
+/* sim_pool.c */
+void sim_watch_pool(sim_cluster_t *cluster, sim_machine_t *to, const void *frame, size_t size);
+void sim_report_holding(sim_machine_t *machine, message_t *report); /* with the machine's own free memory */
+double sim_pool_burden(sim_machine_t *machine); /* how much longer its work takes for what it holds */
+void sim_join_pool(sim_machine_t *machine);
+void sim_empty_machine(sim_machine_t *machine);
 
 /* sim_client.c */
 void sim_client_greets(sim_cluster_t *cluster);

@@ -1,6 +1,7 @@
 /* The real master and workers, through seeded schedules of delay, loss, duplication, crash and restart.
  *
- * SIMULATION_SEED=N replays one schedule with its log. SIMULATION_SCHEDULES=N runs more than the usual. */
+ * SIMULATION_SEED=N replays one schedule with its log. SIMULATION_SCHEDULES=N runs more than the usual, from
+ * SIMULATION_FIRST=N on. */
 #include <cblas.h>
 #include <inttypes.h>
 #include <math.h>
@@ -23,6 +24,8 @@ enum {
     SIZE = FEATURES + 1,
     WIDE_STRIDE = 70, /* between the indices of the features, so that the master solves in the background */
     MOST_ROWS = 80,
+    POOL_MEMBERS = 4,
+    POOL_PADDING = 300, /* blanks after each row, so that the pool's file is cut into several pieces */
 };
 
 typedef enum { FIRST, SECOND, THIRD, LATE, FIRST_CHANGED, EMPTY, SHARDS } shard_role_t;
@@ -33,24 +36,46 @@ static const size_t shard_sizes[SHARDS] = {33, 18, 68, 40, 48, 0};
 static double features[SHARDS][MOST_ROWS][SIZE], signs[SHARDS][MOST_ROWS];
 static shard_t *shards[2][SHARDS]; /* narrow and wide */
 static team_t *team;
+static char *pool_paths[2]; /* with the rows of THIRD */
+static pieces_t *pool_pieces[2][POOL_MEMBERS];
 
-static shard_t *load_shard(shard_role_t role, size_t stride)
+/* The caller removes the file and frees its path. */
+static char *write_rows(shard_role_t role, size_t stride, int padding)
 {
-    char path[] = "/tmp/daveqn-simulation-XXXXXX";
+    char *path = must_strdup("/tmp/daveqn-simulation-XXXXXX");
     FILE *file = fdopen(mkstemp(path), "w");
     ck_assert_ptr_nonnull(file);
     for (size_t i = 0; i < shard_sizes[role]; i++) {
         fprintf(file, "%g", signs[role][i]);
         for (size_t j = 0; j < (role == LATE ? FEATURES : FEATURES - 1); j++)
             fprintf(file, " %zu:%.17g", 1 + j * stride + (j > 0) * (stride - 1), features[role][i][j]);
-        fputc('\n', file);
+        fprintf(file, "%*s\n", padding, "");
     }
     fclose(file);
+    return path;
+}
+
+static void plan_pool(bool wide)
+{
+    pool_paths[wide] = write_rows(THIRD, wide ? WIDE_STRIDE : 1, POOL_PADDING);
+    for (size_t i = 0; i < POOL_MEMBERS; i++) {
+        err_t err = {0};
+        pool_pieces[wide][i] =
+            pieces_plan((names_t){&pool_paths[wide], 1}, &(read_options_t){.format = FORMAT_LIBSVM}, &err);
+        ck_assert_msg(pool_pieces[wide][i], "%s", err.message);
+        ck_assert_uint_gt(pieces_count(pool_pieces[wide][i]), POOL_MEMBERS);
+    }
+}
+
+static shard_t *load_shard(shard_role_t role, size_t stride)
+{
+    char *path = write_rows(role, stride, 0);
     err_t err = {0};
     load_progress_t progress = {0};
     shard_source_t source = {.paths = {(char *[]){path}, 1}, .read.format = FORMAT_LIBSVM};
     shard_t *shard = shard_load(&source, team, &progress, &err);
     unlink(path);
+    free(path);
     ck_assert_msg(shard, "%s", err.message);
     return shard;
 }
@@ -74,6 +99,8 @@ static void make_shards(void)
         shards[0][role] = load_shard(role, 1);
         shards[1][role] = load_shard(role, WIDE_STRIDE);
     }
+    plan_pool(false);
+    plan_pool(true);
 }
 
 static void free_shards(void)
@@ -81,6 +108,12 @@ static void free_shards(void)
     for (size_t role = 0; role < SHARDS; role++) {
         shard_destroy(shards[0][role]);
         shard_destroy(shards[1][role]);
+    }
+    for (size_t wide = 0; wide < 2; wide++) {
+        for (size_t i = 0; i < POOL_MEMBERS; i++)
+            pieces_destroy(pool_pieces[wide][i]);
+        unlink(pool_paths[wide]);
+        free(pool_paths[wide]);
     }
     team_destroy(team);
 }
@@ -150,7 +183,7 @@ static double model_objective(const json_t *model, unsigned set, size_t stride)
 typedef struct {
     sim_plan_t plan;
     char yaml[256];
-    bool wide, late, changing, empty;
+    bool wide, late, changing, empty, pooled;
 } scenario_t;
 
 static void add_worker(scenario_t *scenario, shard_role_t role, double starts_at)
@@ -160,6 +193,19 @@ static void add_worker(scenario_t *scenario, shard_role_t role, double starts_at
     scenario->plan.workers[scenario->plan.worker_count++] =
         (sim_worker_t){choices[role], changing ? choices[FIRST_CHANGED] : NULL, starts_at,
                        .first_release = role == SECOND && scenario->plan.seed % 4 == 0};
+}
+
+/* Where memory is scarce, no member can hold all the pieces. */
+static void add_pool(scenario_t *scenario, random_t *random)
+{
+    size_t members = 2 + random_below(random, POOL_MEMBERS - 1);
+    double memory = random_below(random, 3) == 0 ? 1.5 : 0;
+    for (size_t i = 0; i < members; i++)
+        scenario->plan.workers[scenario->plan.worker_count++] =
+            (sim_worker_t){.starts_at = random_uniform(random) * (double)(1 + 2 * i),
+                           .pieces = pool_pieces[scenario->wide][i],
+                           .memory = memory};
+    scenario->plan.sabotage = 0.4 * random_uniform(random);
 }
 
 static void make_scenario(scenario_t *scenario, uint64_t seed)
@@ -179,10 +225,14 @@ static void make_scenario(scenario_t *scenario, uint64_t seed)
     scenario->plan.holdup = 0.05 * random_uniform(&random);
     scenario->plan.disk_failure = random_below(&random, 4) == 0 ? 0.3 : 0;
     scenario->plan.faults = random_below(&random, 14);
-    for (shard_role_t role = FIRST; role <= THIRD; role++)
+    scenario->pooled = random_below(&random, 2) == 0;
+    for (shard_role_t role = FIRST; role <= (scenario->pooled ? SECOND : THIRD); role++)
         add_worker(scenario, role, random_uniform(&random));
+    if (scenario->pooled)
+        add_pool(scenario, &random);
     if (random_below(&random, 2) == 0)
-        add_worker(scenario, scenario->changing ? FIRST : (shard_role_t)random_below(&random, 3),
+        add_worker(scenario,
+                   scenario->changing ? FIRST : (shard_role_t)random_below(&random, 3 - scenario->pooled),
                    1 + 2 * random_uniform(&random));
     if (scenario->late)
         add_worker(scenario, LATE, 2 + 4 * random_uniform(&random));
@@ -224,6 +274,8 @@ static const char *find_fault(const scenario_t *scenario, const sim_outcome_t *o
         return "one submission made several jobs";
     if (outcome->repeated_work > 0)
         return "a request was computed twice";
+    if (outcome->miscounted_runs > 0)
+        return "a run did not count each piece exactly once";
     unsigned set = set_with_rows((size_t)json_integer_value(json_object_get(summary, "rows")));
     if (!is_right_set(scenario, set, summary))
         return "the job counted the wrong shards";
@@ -257,7 +309,8 @@ START_TEST(every_schedule_ends_at_the_optimum)
 {
     size_t schedules = max_size(number_from("SIMULATION_SCHEDULES", 0), SCHEDULES), resumed = 0, partial = 0;
     sim_outcome_t total = {0};
-    for (uint64_t seed = 1; seed <= schedules; seed++) {
+    uint64_t first = number_from("SIMULATION_FIRST", 1);
+    for (uint64_t seed = first; seed < first + schedules; seed++) {
         sim_outcome_t outcome = run_schedule(seed);
         resumed += json_integer_value(json_object_get(outcome.summary, "restarts")) > 0;
         partial += json_array_size(json_object_get(outcome.summary, "lost_shards")) > 0;
@@ -265,6 +318,9 @@ START_TEST(every_schedule_ends_at_the_optimum)
         total.frames_repeated += outcome.frames_repeated;
         total.master_restarts += outcome.master_restarts;
         total.worker_restarts += outcome.worker_restarts;
+        total.pool_runs += outcome.pool_runs;
+        total.moves_cut_by_master += outcome.moves_cut_by_master;
+        total.moves_cut_by_worker += outcome.moves_cut_by_worker;
         sim_outcome_release(&outcome);
     }
     printf("%zu schedules: %zu frames lost and %zu repeated, %zu master and %zu worker restarts; %zu jobs "
@@ -272,7 +328,11 @@ START_TEST(every_schedule_ends_at_the_optimum)
            "%zu replaced a changed shard\n",
            schedules, total.frames_lost, total.frames_repeated, total.master_restarts, total.worker_restarts,
            resumed, partial);
+    printf("%zu runs on pools; moves cut short by %zu master and %zu worker crashes\n", total.pool_runs,
+           total.moves_cut_by_master, total.moves_cut_by_worker);
     fflush(stdout);
+    ck_assert_uint_gt(total.pool_runs, schedules / 2);
+    ck_assert(total.moves_cut_by_master > schedules / 20 && total.moves_cut_by_worker > schedules / 20);
     ck_assert_uint_gt(resumed, schedules / 3); /* or the faults came too late to matter */
     ck_assert_uint_gt(partial, 0);
     ck_assert(total.frames_lost > 0 && total.frames_repeated > 0);
@@ -301,6 +361,8 @@ Suite *test_suite(void)
 {
     TCase *tests;
     Suite *suite = suite_with_case("simulation", &tests);
+    if (getenv("SIMULATION_SCHEDULES"))
+        tcase_set_timeout(tests, 0);
     tcase_add_checked_fixture(tests, make_shards, free_shards);
     tcase_add_test(tests, a_seed_replays_its_schedule);
     if (!getenv("SIMULATION_SEED"))

@@ -42,6 +42,9 @@ static const message_t samples[] = {
     {.type = WIRE_JOBS, .question = 9, .last_job = 300},
     {.type = WIRE_CHECK_FILES, .check = {7, 2}},
     {.type = WIRE_FILES_CHECKED, .check = {7, 2}},
+    {.type = WIRE_HOLD, .hold = {3, {{5, 0, 0, 1}}}},
+    {.type = WIRE_HOLDING, .holding = {3, {{5, 0, 0, 1}}, 4096, 0.25, true, "no"}, PAYLOAD},
+    {.type = WIRE_TIMED_STEP, TAG, PAYLOAD},
 };
 
 static writer_t sample_frame(int position)

@@ -158,3 +158,19 @@ def test_parts_of_a_compressed_file_give_every_row_once_or_stop_the_job(cluster,
         assert "same denominator" in cluster.ask("submit", cluster.write_job(shards=3), "--wait", status=1).stderr
     else:
         problem.check(*cluster.fetch(cluster.submit(shards=len(parts))), shards=[0])
+
+
+def test_a_pool_works_beside_an_old_worker_and_for_an_old_client(cluster, tmp_path):
+    problem = Problem(tmp_path, sizes=(2000, 100))
+    use(cluster, client="old")
+    cluster.start_master()
+    start_workers(cluster, ["new", "new"], [problem.paths[0]] * 2, "--part", "auto")
+    start_workers(cluster, ["old"], problem.paths[1:])
+    problem.check(*cluster.fetch(cluster.submit(shards=2)))
+
+
+def test_a_member_of_a_pool_tells_of_an_old_master(cluster, tmp_path):
+    use(cluster, master="old")
+    cluster.start_master("--worker-timeout", 2)
+    start_workers(cluster, ["new"], Problem(tmp_path).paths[:1], "--part", "auto")
+    assert cluster.processes[-1].wait() == 1 and "too old for --part auto" in cluster.processes[-1].log()

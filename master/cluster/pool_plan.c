@@ -1,0 +1,139 @@
+#include "master/cluster/pool_plan.h"
+
+#include <math.h>
+
+#define LEAST_GAIN 0.1           /* of a pass's time; less is within the noise of the measures */
+#define LEAST_GAIN_SECONDS 0.003 /* the same for passes so short that scheduling decides their time */
+#define RESTART_PASSES 3.0       /* the pass that a move cuts short, and two to regain the curvature */
+#define MOVE_SECONDS 0.05        /* for the exchanges of a move, however little it loads */
+#define SPEED_LIFETIME 600.0     /* seconds, after which a member that was left without rows is tried again */
+
+typedef struct {
+    const pool_t *pool;
+    claimant_t *claimants; /* of the members that have reported */
+    pool_member_t **members;
+    size_t count;
+    size_t timed; /* of them */
+} pool_draft_t;
+
+bool pool_targets_all(const pool_t *pool)
+{
+    size_t targeted = 0;
+    for (size_t i = 0; i < pool->members.count; i++)
+        targeted += piece_set_count(((const pool_member_t *)pool->members.items[i])->target);
+    return targeted > 0 && targeted == pool->sizes.count;
+}
+
+double pool_member_capacity(const pool_member_t *member)
+{
+    double capacity = member->ceiling > 0 ? fmin(member->capacity, member->ceiling) : member->capacity;
+    return fmax(capacity, division_bytes(&member->pool->sizes, member->held));
+}
+
+static double measured_speed(const pool_member_t *member, double now)
+{
+    bool stale = now - member->timed_at > SPEED_LIFETIME && piece_set_count(member->served) == 0;
+    return stale ? 0 : member->speed;
+}
+
+static double threads_of(const pool_member_t *member)
+{
+    return fmax(member->session->identity.threads, 1);
+}
+
+/* A member that was never timed is taken to have threads like the others'. */
+static void guess_speeds(pool_draft_t *draft)
+{
+    double speed = 0, threads = 0;
+    for (size_t i = 0; i < draft->count; i++) {
+        if (draft->claimants[i].speed == 0)
+            continue;
+        speed += draft->claimants[i].speed;
+        threads += threads_of(draft->members[i]);
+        draft->timed++;
+    }
+    for (size_t i = 0; i < draft->count; i++)
+        if (draft->claimants[i].speed == 0)
+            draft->claimants[i].speed = threads_of(draft->members[i]) * (threads > 0 ? speed / threads : 1);
+}
+
+static pool_draft_t draft_of(const pool_t *pool, double now)
+{
+    pool_draft_t draft = {.pool = pool,
+                          .claimants = must_alloc(pool->members.count, sizeof(claimant_t)),
+                          .members = must_alloc(pool->members.count, sizeof(pool_member_t *))};
+    for (size_t i = 0; i < pool->members.count; i++) {
+        pool_member_t *member = pool->members.items[i];
+        if (!member->reported)
+            continue;
+        draft.members[draft.count] = member;
+        draft.claimants[draft.count++] = (claimant_t){.speed = measured_speed(member, now),
+                                                      .capacity = pool_member_capacity(member),
+                                                      .can_load = !member->error,
+                                                      .held = member->held,
+                                                      .promised = member->target};
+    }
+    guess_speeds(&draft);
+    return draft;
+}
+
+/* Seconds, if anybody was timed. */
+typedef struct {
+    double pass_before, pass_after, loading;
+} move_times_t;
+
+static move_times_t times_of(const pool_draft_t *draft)
+{
+    const pool_t *pool = draft->pool;
+    move_times_t times = {0};
+    for (const claimant_t *each = draft->claimants; each < draft->claimants + draft->count; each++) {
+        double new_bytes = division_bytes(&pool->sizes, piece_set_without(each->share, each->held));
+        times.pass_before =
+            fmax(times.pass_before, division_bytes(&pool->sizes, each->promised) / each->speed);
+        times.pass_after = fmax(times.pass_after, each->load / each->speed);
+        times.loading = fmax(times.loading, new_bytes * pool->load_seconds_a_byte);
+    }
+    return times;
+}
+
+static bool repays(const pool_draft_t *draft, move_times_t times)
+{
+    pool_outlook_t outlook = draft->pool->outlook;
+    double gain = times.pass_before - times.pass_after;
+    if (gain < LEAST_GAIN * times.pass_before)
+        return false;
+    if (draft->timed == 0)
+        return true;
+    if (gain < LEAST_GAIN_SECONDS)
+        return false;
+    if (outlook.passes_left == 0)
+        return true;
+    double cost = MOVE_SECONDS + times.loading + outlook.restart_seconds + RESTART_PASSES * times.pass_after;
+    return gain * outlook.passes_left > cost;
+}
+
+static pool_verdict_t decide(pool_draft_t *draft)
+{
+    const pool_t *pool = draft->pool;
+    bool forced = !pool_targets_all(pool);
+    if (!division_make(&pool->sizes, draft->claimants, draft->count))
+        return forced ? POOL_LACKS_ROOM : POOL_STAYS;
+    move_times_t times = times_of(draft);
+    if (!forced && !repays(draft, times))
+        return POOL_STAYS;
+    bool may_be_a_hiccup = pool->outlook.passes_left > 0 && !pool->has_newcomer && !pool->has_first_speed;
+    if (!forced && may_be_a_hiccup && !pool->uneven)
+        return POOL_SEEMS_UNEVEN;
+    for (size_t i = 0; i < draft->count; i++)
+        draft->members[i]->target = draft->claimants[i].share;
+    return draft->timed == 0 || times.loading < times.pass_before ? POOL_MOVES_BRIEFLY : POOL_MOVES;
+}
+
+pool_verdict_t pool_plan(pool_t *pool, double now)
+{
+    pool_draft_t draft = draft_of(pool, now);
+    pool_verdict_t verdict = draft.count > 0 ? decide(&draft) : POOL_STAYS;
+    free(draft.claimants);
+    free(draft.members);
+    return verdict;
+}
