@@ -18,9 +18,11 @@ typedef enum {
     COMMAND_EXPAND,     /* the loss to second order, from every row */
     COMMAND_TRY_STEP,   /* the loss along a line from the expanded point */
     COMMAND_REPEATABLE, /* from now on, sum in an order that does not depend on timing */
+    COMMAND_PAD = 32,   /* a reply of a given size, to time the link; it needs CAPABILITY_EXACT_CHECK */
     COMMAND_COUNT,
 } solver_command_t;
 
+enum { MOST_PADDING = 1 << 20 }; /* bytes */
 enum { MOST_STEP_LENGTHS = 32 }; /* in one COMMAND_TRY_STEP */
 
 typedef enum { ROWS_ALL, ROWS_TRAINING, ROWS_HELD_OUT } row_choice_t;

@@ -342,8 +342,10 @@ static void feed_fit(run_t *run, size_t at)
 static void feed_batch(void *argument)
 {
     run_t *run = argument;
-    if (run->batch.count == 0)
+    if (run->batch.count == 0) {
+        fit_set_time(run->fit, run->started_at);
         collect_requests(run, 0);
+    }
     for (size_t i = 0; i < run->batch.count; i++) {
         size_t at = run->batch.positions[i];
         run->shards[at].held = true;

@@ -101,14 +101,13 @@ static bool deliver_replies(engine_t *engine, err_t *err)
     return true;
 }
 
-/* The shards take turns on one team, so each round counts as one second for all of them. */
+/* The shards take turns on one team and have no links, so the fit is given no times. */
 static bool run_rounds(engine_t *engine, err_t *err)
 {
     const engine_job_t *job = engine->job;
-    for (uint64_t round = 1; is_running(engine); round++) {
+    while (is_running(engine)) {
         if (!answer_requests(engine, err))
             return false;
-        fit_set_time(engine->fit, (double)round);
         if (!deliver_replies(engine, err))
             return false;
         if (job->go_on && !job->go_on(job->context, fit_report(engine->fit)))

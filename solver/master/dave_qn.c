@@ -29,6 +29,9 @@ static const double LEAST_SHRINK = 0.5, MOST_SHRINK = 0.05;
 static const double STILL = 0.01; /* x has stopped if it moved this fraction of the last probe's stride */
 static const double NEAR_ENOUGH = 0.01; /* an anchor this much worse than the best point still serves */
 
+/* With less left, Newton's steps are converging fast and are best left alone. The most doubles a step. */
+static const double LEAST_SLOPE_LEFT = 0.2, MOST_SLOPE_LEFT = 0.5;
+
 typedef enum { ANCHORING, UPDATING, SEARCHING } qn_phase_t;
 
 typedef struct {
@@ -51,7 +54,9 @@ typedef struct {
     inflation_t inflation;
 
     anchor_t anchor;
-    bool at_best; /* the anchor is at the best point, not at a new one */
+    bool at_best;          /* the anchor is at the best point, not at a new one */
+    bool steps_by_anchors; /* with no updates between them */
+    double slope_left;
     double anchor_begun_at;
     size_t idle_anchors;
 
@@ -164,7 +169,30 @@ static bool judge(dave_qn_t *qn)
     return better;
 }
 
-static void restart(dave_qn_t *qn)
+/* Of the slope along the step from the best point to the probe, the part that is left at its end. */
+static double slope_left(const dave_qn_t *qn)
+{
+    const solve_t *solve = qn->solve;
+    double *step = qn->recursion.work;
+    vector_subtract(solve->size, qn->probe.point, solve->best.point, step);
+    return vector_dot(solve->size, qn->probe.gradient, step) /
+           vector_dot(solve->size, solve->best.gradient, step);
+}
+
+/* Far from the optimum the curvature fades along each of Newton's steps, so one falls short as the last did.
+ */
+static void step_by_anchor(dave_qn_t *qn)
+{
+    const solve_t *solve = qn->solve;
+    double left = fmin(qn->slope_left, MOST_SLOPE_LEFT);
+    double stretch = qn->slope_left > LEAST_SLOPE_LEFT ? left / (1 - left) : 0;
+    vector_scale(solve->size, 1 + stretch, qn->recursion.x);
+    vector_add(solve->size, -stretch, qn->probe.point, qn->recursion.x);
+    begin_anchor(qn, false);
+}
+
+/* `progressed` says that the anchor is at the lowest point so far. */
+static void restart(dave_qn_t *qn, bool progressed)
 {
     solve_t *solve = qn->solve;
     curvature_t *start = qn->anchor.sum;
@@ -183,10 +211,13 @@ static void restart(dave_qn_t *qn)
     qn->bad_probes = 0;
     schedule_anchored(&qn->schedule, solve, qn->anchor_begun_at);
     enter(qn, UPDATING);
-    if (vector_is_finite(solve->size, qn->recursion.x))
-        open_probe(qn);
-    else
+    qn->steps_by_anchors = progressed && schedule_anchors_are_free(&qn->schedule, solve, &qn->plan);
+    if (!vector_is_finite(solve->size, qn->recursion.x))
         begin_search(qn);
+    else if (qn->steps_by_anchors)
+        step_by_anchor(qn);
+    else
+        open_probe(qn);
 }
 
 static void finish_anchor(dave_qn_t *qn)
@@ -197,6 +228,7 @@ static void finish_anchor(dave_qn_t *qn)
         return;
     }
     double rise = solve_rise(solve, &qn->probe);
+    qn->slope_left = qn->at_best ? 0 : slope_left(qn);
     qn->idle_anchors = solve->rule.idle_checks > qn->schedule.probes ? qn->idle_anchors + 1 : 0;
     if (qn->at_best)
         solve_judge(solve, &qn->probe);
@@ -206,8 +238,10 @@ static void finish_anchor(dave_qn_t *qn)
         solve_stall(solve);
     if (!solve_goes_on(solve))
         return;
-    if (qn->at_best || rise <= NEAR_ENOUGH * solve->best.value)
-        restart(qn);
+    if (!qn->at_best && rise > 0 && qn->steps_by_anchors && qn->bad_probes < MOST_BAD_PROBES)
+        begin_anchor(qn, false); /* nearer, along the same step */
+    else if (qn->at_best || rise <= NEAR_ENOUGH * solve->best.value)
+        restart(qn, rise < 0);
     else
         begin_anchor(qn, true);
 }

@@ -8,6 +8,7 @@
 #include "common/alloc.h"
 #include "common/capabilities.h"
 #include "solver/master/class_weights.h"
+#include "solver/master/head_start.h"
 #include "solver/master/method.h"
 #include "solver/master/notes.h"
 #include "solver/master/plan.h"
@@ -30,6 +31,8 @@ static const method_t *const methods[] = {
 
 typedef struct {
     census_t census;
+    shard_link_t link;
+    double set_up_at;
     bool set_up;        /* it was asked for its census */
     bool briefed;       /* on the solve under way */
     ptrdiff_t position; /* in that solve, or -1 if none of its rows count */
@@ -55,6 +58,12 @@ struct fit {
 
     penalty_walk_t *walk;
     solve_order_t order;
+    double mass;             /* of the rows that count in the solve */
+    bool has_start;          /* it was given a point */
+    bool links_known;        /* or not worth timing */
+    head_start_t head_start; /* while that is the solve under way */
+    double head_start_ends;
+    fit_settings_t head_start_settings;
     solve_t solve;
     const method_t *method;
     void *state; /* the method's */
@@ -98,17 +107,28 @@ static void end_solve(fit_t *fit)
     solve_release(&fit->solve);
 }
 
+static double counting_mass(const fit_t *fit, const fit_shard_t *shard)
+{
+    bool too_slow =
+        fit->head_start.seconds > 0 && shard->link.round_trip > fit->head_start.slowest_round_trip;
+    return too_slow ? 0 : census_mass(&shard->census, fit->order.rows);
+}
+
 static solve_shards_t counting_shards(fit_t *fit)
 {
+    fit->mass = 0;
+    for (size_t i = 0; i < fit->shard_count; i++)
+        fit->mass += counting_mass(fit, &fit->shards[i]);
     solve_shards_t counting = {.at = must_alloc(fit->shard_count, sizeof *counting.at)};
     for (fit_shard_t *shard = fit->shards; shard < fit->shards + fit->shard_count; shard++) {
-        double share =
-            census_mass(&shard->census, fit->order.rows) / census_mass(&fit->total, fit->order.rows);
+        double share = counting_mass(fit, shard) / fit->mass;
         shard->briefed = false;
         shard->position = share > 0 ? (ptrdiff_t)counting.count++ : -1;
         if (share > 0)
-            counting.at[shard->position] = (solve_shard_t){
-                .census = shard->census, .share = share, .row_share = shard->census.rows / fit->total.rows};
+            counting.at[shard->position] = (solve_shard_t){.census = shard->census,
+                                                           .link = &shard->link,
+                                                           .share = share,
+                                                           .row_share = shard->census.rows / fit->total.rows};
     }
     return counting;
 }
@@ -131,16 +151,16 @@ static const method_t *plan_methods(fit_t *fit)
     return method;
 }
 
-static void begin_solve(fit_t *fit)
+/* False when memory runs out. */
+static bool set_up_solve(fit_t *fit)
 {
     solve_t *solve = &fit->solve;
-    bool scoring = fit->order.rows == ROWS_HELD_OUT;
     double now = solve->shards.now;
     uint64_t phase = solve->phase;
     end_solve(fit);
     *solve = (solve_t){.problem = fit->problem,
                        .schema = fit->schema,
-                       .settings = fit->settings,
+                       .settings = fit->head_start.seconds > 0 ? &fit->head_start_settings : fit->settings,
                        .memory = fit->memory,
                        .capabilities = fit->capabilities,
                        .shards = counting_shards(fit),
@@ -149,15 +169,70 @@ static void begin_solve(fit_t *fit)
                        .best.point = fit->point};
     solve->shards.now = now;
     solve->problem.penalty = fit->order.penalty;
+    return solve_init(solve, &fit->total, fit->mass);
+}
+
+/* Only a job that leaves every choice to the fit, and may depend on timing, adapts to its links. */
+static bool adapts_to_links(const fit_t *fit)
+{
+    const fit_settings_t *settings = fit->settings;
+    return settings->method == METHOD_AUTO && settings->curvature == CURVATURE_AUTO && settings->safeguard &&
+           !settings->synchronous;
+}
+
+static bool begin_head_start(fit_t *fit)
+{
+    fit->head_start = head_start_plan(&fit->solve.shards);
+    fit->head_start_ends = fit->solve.shards.now + fit->head_start.seconds;
+    fit->head_start_settings = *fit->settings;
+    fit->head_start_settings.tol = fmax(fit->settings->tol, HEAD_START_TOL);
+    return fit->head_start.seconds == 0 || set_up_solve(fit);
+}
+
+static void begin_minimising(fit_t *fit)
+{
+    bool time_links = !fit->links_known && adapts_to_links(fit) && plan_depends_on_links(&fit->solve);
+    fit->links_known = true;
+    if (time_links) {
+        begin_method(fit, &link_timing_method);
+        return;
+    }
+    bool is_quadratic = fit->problem.loss->slope_range == SLOPES_UNBOUNDED; /* its curvature never changes */
+    bool ok = fit->has_start || is_quadratic || !adapts_to_links(fit) || begin_head_start(fit);
+    fit->has_start = true;
+    if (ok)
+        begin_method(fit, plan_methods(fit));
+    else
+        fail(fit, MASTER_OUT_OF_MEMORY);
+}
+
+static void begin_solve(fit_t *fit)
+{
+    bool scoring = fit->order.rows == ROWS_HELD_OUT;
     if (!scoring) {
         fit->report.l2 = fit->order.penalty.l2;
         fit->report.message[0] = '\0';
         fit->report.note_count = 0;
     }
-    if (solve_init(solve, &fit->total, census_mass(&fit->total, fit->order.rows)))
-        begin_method(fit, scoring ? &scoring_method : plan_methods(fit));
-    else
+    if (!set_up_solve(fit))
         fit->report.status = FIT_FAILED;
+    else if (scoring)
+        begin_method(fit, &scoring_method);
+    else
+        begin_minimising(fit);
+}
+
+/* However a head start ends, the real solve follows. */
+static void follow_head_start(fit_t *fit)
+{
+    solve_t *solve = &fit->solve;
+    if (solve_goes_on(solve) && solve->shards.now < fit->head_start_ends &&
+        fit->report.passes < fit->settings->max_passes)
+        return;
+    if (solve->status == FIT_FAILED)
+        vector_zero(solve->size, fit->point);
+    fit->head_start = (head_start_t){0};
+    begin_solve(fit);
 }
 
 /* The objective is reported only when it is over all rows. */
@@ -175,7 +250,9 @@ static void follow_solve(fit_t *fit)
     if (solve->status == FIT_RUNNING) {
         if (solve->successor == &newton_method)
             notes_add(report, "exact Newton steps finished the fit");
-        if (solve->successor)
+        if (solve->successor == &planned_method)
+            begin_minimising(fit);
+        else if (solve->successor)
             begin_method(fit, solve->successor);
     } else if (walk_next(fit->walk, solve, &fit->order)) {
         begin_solve(fit);
@@ -248,7 +325,7 @@ static void write_objective(const fit_t *fit, const solve_shard_t *shard, writer
     put_u8(out, (uint8_t)fit->order.rows);
     put_f64(out, fit->order.penalty.l2);
     put_f64(out, fit->order.penalty.l1);
-    put_f64(out, 1 / census_mass(&fit->total, fit->order.rows));
+    put_f64(out, 1 / fit->mass);
     put_f64(out, shard->share);
 }
 
@@ -281,6 +358,7 @@ bool fit_request(fit_t *fit, size_t shard, writer_t *request)
         write_setup(fit, request);
     else if (fit->uncounted == 0 && to->position >= 0)
         asked = request_of_method(fit, to, request);
+    to->set_up_at = to->set_up ? to->set_up_at : fit->solve.shards.now;
     to->set_up = true;
     to->ticket = asked ? ++fit->requests : 0;
     if (request->failed)
@@ -308,6 +386,7 @@ static bool take_census(fit_t *fit, fit_shard_t *shard, reader_t *reply)
     census_read(&shard->census, reply);
     if (!reader_done(reply))
         return false;
+    shard->link.round_trip = fit->solve.shards.now - shard->set_up_at;
     if (--fit->uncounted == 0)
         finish_census(fit);
     return true;
@@ -331,7 +410,10 @@ static bool take_reply(fit_t *fit, const fit_shard_t *shard, reader_t *reply)
         fit->solve.shards.at[position] = before;
         return false;
     }
-    follow_solve(fit);
+    if (fit->head_start.seconds > 0)
+        follow_head_start(fit);
+    else
+        follow_solve(fit);
     return true;
 }
 
@@ -406,7 +488,8 @@ fit_t *fit_new(const fit_setup_t *setup, err_t *err)
                    .capabilities = setup->capabilities,
                    .shards = must_alloc(setup->shards, sizeof(fit_shard_t)),
                    .shard_count = setup->shards,
-                   .uncounted = setup->shards};
+                   .uncounted = setup->shards,
+                   .has_start = setup->start != NULL};
     if (check_memory(fit, err) &&
         class_weights_resolve(&setup->settings->class_weight, schema, &fit->class_weights, err))
         fit->point = try_alloc(problem_size(&fit->problem), sizeof *fit->point, err);

@@ -35,7 +35,8 @@ bool fit_request(fit_t *fit, size_t shard, writer_t *request);
  * order of its requests, so that its arithmetic does not depend on timing. */
 ptrdiff_t fit_awaited_shard(const fit_t *fit);
 
-/* The time at which the next reply arrived, in seconds. It tells the fit how fast each shard is. */
+/* The time at which the first requests go out, and then that at which the next reply arrived, in seconds. It
+ * tells the fit how fast each shard and its link are. */
 void fit_set_time(fit_t *fit, double now);
 
 /* False means that the reply was malformed and changed nothing: drop that worker. */

@@ -19,4 +19,8 @@ extern const method_t dave_qn_method, dave_rpg_method, dane_method, proximal_new
 /* Not a minimiser: one evaluation at the start, which leaves the objective in the best value. */
 extern const method_t scoring_method;
 
+/* Nor is this. It times the links, and names `planned_method` as its successor: whichever the plan then
+ * picks. */
+extern const method_t link_timing_method, planned_method;
+
 #endif

@@ -13,6 +13,10 @@ static const double MATRIX_FLOP = 0.025, STREAMED_DOUBLE = 0.8, SENT_DOUBLE = 12
 
 static const double SPARSE_OUTPUTS = 4; /* that one vector instruction serves */
 static const double CENTRED_VALUE = 2, DRAWN_ROW = 30;
+static const double NANOSECONDS = 1e9;
+static const double SAMPLING_WHILE_WAITING =
+    0.1;                                   /* of a slow round trip, which an anchor may add for more rows */
+static const double TIMED_ANCHOR = 2e5;    /* bytes; a smaller one takes under a second on a thin link */
 static const double NEGLIGIBLE_TIME = 1e6; /* an anchor may always take this much longer than a pass */
 static const double BRIEF_SOLVE = 5e7;     /* nobody gains from a diagonal when a full solve is this quick */
 
@@ -128,9 +132,19 @@ static memory_need_t bytes_needed(const solve_t *solve, curvature_form_t form)
                            WORKER_POINTS * point_bytes(solve) + per_worker + WORKER_BLOCKS * blocks};
 }
 
+/* For every shard to send so many doubles. Links work side by side, but the master reads them in turn. */
+static double sending_time(const solve_t *solve, double doubles)
+{
+    double on_link = NANOSECONDS * shards_slowest_link(&solve->shards).byte_time * sizeof(double);
+    return doubles * fmax(SENT_DOUBLE * (double)solve->shards.count, on_link);
+}
+
 static double exchange_time(const solve_t *solve)
 {
-    return ROUND_TRIP + UPDATE_VECTORS * SENT_DOUBLE * (double)solve->size;
+    shard_link_t link = shards_slowest_link(&solve->shards);
+    double on_link = NANOSECONDS * link.byte_time * sizeof(double);
+    return fmax(ROUND_TRIP, NANOSECONDS * link.round_trip) +
+           UPDATE_VECTORS * fmax(SENT_DOUBLE, on_link) * (double)solve->size;
 }
 
 /* The slowest shard's sweep, and the exchange around it. */
@@ -171,8 +185,11 @@ static double total_rows(const solve_t *solve)
 
 static double sample_size(const solve_t *solve)
 {
-    double affordable = (pass_time(solve) + NEGLIGIBLE_TIME) / sampled_row_time(solve);
-    affordable = fmin(affordable, AMPLE_ROWS_A_FEATURE * (double)problem_width(&solve->problem));
+    double waiting = fmax(NANOSECONDS * shards_slowest_link(&solve->shards).round_trip - ROUND_TRIP, 0);
+    double affordable = (pass_time(solve) - (1 - SAMPLING_WHILE_WAITING) * waiting + NEGLIGIBLE_TIME) /
+                        sampled_row_time(solve);
+    if (waiting == 0)
+        affordable = fmin(affordable, AMPLE_ROWS_A_FEATURE * (double)problem_width(&solve->problem));
     return fmin(total_rows(solve), fmax(ROWS_A_FEATURE * (double)solve->problem.features, affordable));
 }
 
@@ -182,7 +199,7 @@ static double full_anchor_time(const solve_t *solve)
            blocks = (double)contrast_count(solve->problem.outputs);
     double doubles = curvature_bytes(&solve->problem, FORM_FULL) / sizeof(double);
     return sample_size(solve) * sampled_row_time(solve) + blocks * pow(features, 3) / 3 * 2 * MATRIX_FLOP +
-           doubles * (double)solve->shards.count * SENT_DOUBLE;
+           sending_time(solve, doubles);
 }
 
 static double full_time(const solve_t *solve)
@@ -275,8 +292,8 @@ static double exact_step_time(const solve_t *solve)
         slowest = fmax(slowest, (pairs * census->rows * square + scoring) / census->threads);
     }
     double flops = pow(size, 3) * (problem->penalty.l1 > 0 ? EXACT_LASSO_FLOPS : 1);
-    double sent = expansion_bytes(problem, 0) / sizeof(double) * (double)solve->shards.count;
-    return slowest + flops * MATRIX_FLOP + sent * SENT_DOUBLE + 2 * exchange_time(solve);
+    double sent = expansion_bytes(problem, 0) / sizeof(double);
+    return slowest + flops * MATRIX_FLOP + sending_time(solve, sent) + 2 * exchange_time(solve);
 }
 
 exact_plan_t plan_exact(const solve_t *solve)
@@ -292,6 +309,13 @@ exact_plan_t plan_exact(const solve_t *solve)
     plan.at_once = plan.possible && (solve->problem.penalty.l2 == 0 || solve->problem.penalty.l1 > 0) &&
                    time <= fmax(BRIEF_EXACT_SOLVE, full_time(solve));
     return plan;
+}
+
+bool plan_depends_on_links(const solve_t *solve)
+{
+    double bytes = curvature_bytes(&solve->problem, FORM_FULL);
+    return (solve->capabilities & CAPABILITY_EXACT_CHECK) && bytes >= TIMED_ANCHOR &&
+           bytes <= LARGEST_MESSAGE;
 }
 
 size_t plan_sample(const plan_t *plan, const solve_t *solve, size_t shard)

@@ -1,5 +1,5 @@
-/* The choices that DAve-QN makes from estimates of time and memory. They use no clock, so the same job makes
- * the same choices on any machine with enough memory. */
+/* The choices that DAve-QN makes from estimates of time and memory. The costs of links are
+ * measured, except in a synchronous job, which makes the same choices on any machine with enough memory. */
 #ifndef SOLVER_MASTER_PLAN_H
 #define SOLVER_MASTER_PLAN_H
 
@@ -31,6 +31,9 @@ typedef struct {
 
 /* What exact Newton steps would cost. */
 exact_plan_t plan_exact(const solve_t *solve);
+
+/* Whether the choice of method turns on how fast the links carry bytes. */
+bool plan_depends_on_links(const solve_t *solve);
 
 size_t plan_sample(const plan_t *plan, const solve_t *solve,
                    size_t shard); /* one shard's part of the sample */

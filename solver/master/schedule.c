@@ -22,6 +22,8 @@ static const double STOPPED_RATE = 0.002, STOPPED_FALL = 1e-9;
 /* The paper's update is four vectors and ours is three, so the fourth can pay for diagonal anchors. */
 static const double ANCHOR_VECTORS = 6;
 
+static const double FREE_ANCHOR = 1.3; /* round trips; a Newton step gains more than that many updates */
+
 static void open_window(schedule_t *schedule, const solve_t *solve)
 {
     schedule->window_probes = 0;
@@ -39,13 +41,22 @@ void schedule_anchored(schedule_t *schedule, const solve_t *solve, double begun_
     open_window(schedule, solve);
 }
 
-/* In passes. A slow link or machine makes it cheaper than the plan expects, but a synchronous solve
+/* In passes. A slow link or machine makes it differ from what the plan expects, but a synchronous solve
  * must not depend on timing. */
 static double anchor_cost(const schedule_t *schedule, const solve_t *solve, const plan_t *plan)
 {
     if (solve->settings->synchronous)
         return plan->anchor_cost;
-    return fmin(plan->anchor_cost, schedule->anchor_time / shards_slowest_pace(&solve->shards));
+    double measured = schedule->anchor_time / shards_slowest_pace(&solve->shards);
+    return shards_slowest_link(&solve->shards).round_trip > 0 ? measured : fmin(plan->anchor_cost, measured);
+}
+
+/* Under softmax, B0 is only part of the Hessian, and the updates must learn the rest. */
+bool schedule_anchors_are_free(const schedule_t *schedule, const solve_t *solve, const plan_t *plan)
+{
+    return solve->settings->curvature == CURVATURE_AUTO && solve->settings->method == METHOD_AUTO &&
+           solve->settings->safeguard && plan->form == FORM_FULL && solve->problem.outputs == 1 &&
+           schedule->anchor_time < FREE_ANCHOR * shards_slowest_link(&solve->shards).round_trip;
 }
 
 /* The objective's fall stands in for the change in curvature. */

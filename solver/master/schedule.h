@@ -17,6 +17,10 @@ typedef struct {
 
 void schedule_anchored(schedule_t *schedule, const solve_t *solve, double begun_at);
 
+/* Whether the last anchor took hardly longer than a round trip. Each probe may then be one, as in Newton's
+ * method. */
+bool schedule_anchors_are_free(const schedule_t *schedule, const solve_t *solve, const plan_t *plan);
+
 /* Counts a judged probe, and says whether the next one should be an anchor. */
 bool schedule_probed(schedule_t *schedule, const solve_t *solve, const plan_t *plan);
 

@@ -39,6 +39,17 @@ bool shards_count_update(solve_shards_t *shards, size_t shard)
     return true;
 }
 
+shard_link_t shards_slowest_link(const solve_shards_t *shards)
+{
+    shard_link_t slowest = {0};
+    for (size_t i = 0; i < shards->count; i++) {
+        slowest.round_trip = fmax(slowest.round_trip, shards->at[i].link->round_trip);
+        slowest.byte_time = fmax(slowest.byte_time, shards->at[i].link->byte_time);
+    }
+    slowest.round_trip = slowest.round_trip >= NOTICEABLE_SECONDS ? slowest.round_trip : 0;
+    return slowest;
+}
+
 double shards_slowest_pace(const solve_shards_t *shards)
 {
     double slowest = 0;

@@ -5,12 +5,21 @@
 
 #include "solver/census.h"
 
+static const double NOTICEABLE_SECONDS = 0.02; /* a shorter time may be the scheduler's doing */
+
+/* What a shard's link costs, in seconds. Zero where it was not timed. */
+typedef struct {
+    double round_trip; /* of the census, which is a small request */
+    double byte_time;
+} shard_link_t;
+
 typedef struct {
     census_t census;
-    double share;     /* of the weight of the rows that count; above zero */
-    double row_share; /* of all rows: the passes that one sweep over them makes */
-    double pace;      /* seconds that it takes to answer */
-    bool heard;       /* in this epoch */
+    shard_link_t *link; /* the fit's, so that it outlives the solve */
+    double share;       /* of the weight of the rows that count; above zero */
+    double row_share;   /* of all rows: the passes that one sweep over them makes */
+    double pace;        /* seconds that it takes to answer */
+    bool heard;         /* in this epoch */
 
     /* Its outstanding request. A method sets the last two. */
     bool busy;
@@ -34,6 +43,8 @@ void shards_answered(solve_shards_t *shards, size_t shard);
  * was made within it. */
 bool shards_count_update(solve_shards_t *shards, size_t shard);
 
+shard_link_t
+shards_slowest_link(const solve_shards_t *shards); /* the worst of each cost; 0 if it is not noticeable */
 double shards_slowest_pace(const solve_shards_t *shards);
 
 /* Whether a shard that has answered the open probe has time for another update before the rest have. */

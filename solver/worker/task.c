@@ -117,6 +117,17 @@ static void repeatable_command(task_state_t *state, reader_t *in, writer_t *out)
     state->objective->repeatable = true;
 }
 
+/* The bytes are random, so that a tunnel that compresses does not flatter the link. */
+static void pad_command(task_state_t *state, reader_t *in, writer_t *out)
+{
+    (void)state;
+    size_t words = get_u32(in);
+    in->failed |= words > MOST_PADDING / sizeof(uint64_t);
+    random_t random = {words};
+    for (size_t i = 0; i < words && !in->failed; i++)
+        put_u64(out, random_next(&random));
+}
+
 static void evaluate_command(task_state_t *state, reader_t *in, writer_t *out)
 {
     get_vector(in, state->size, state->point);
@@ -176,12 +187,19 @@ static void confusion_command(task_state_t *state, reader_t *in, writer_t *out)
 }
 
 static command_handler_t *const handlers[COMMAND_COUNT] = {
-    [COMMAND_OBJECTIVE] = objective_command,     [COMMAND_EVALUATE] = evaluate_command,
-    [COMMAND_MEASURE] = measure_command,         [COMMAND_CONFUSION] = confusion_command,
-    [COMMAND_QN_RESTART] = qn_restart_command,   [COMMAND_QN_UPDATE] = qn_update_command,
-    [COMMAND_RPG_RESTART] = rpg_restart_command, [COMMAND_RPG_STEPS] = rpg_steps_command,
-    [COMMAND_DANE_SOLVE] = dane_solve_command,   [COMMAND_EXPAND] = expand_command,
-    [COMMAND_TRY_STEP] = try_step_command,       [COMMAND_REPEATABLE] = repeatable_command,
+    [COMMAND_OBJECTIVE] = objective_command,
+    [COMMAND_EVALUATE] = evaluate_command,
+    [COMMAND_MEASURE] = measure_command,
+    [COMMAND_CONFUSION] = confusion_command,
+    [COMMAND_QN_RESTART] = qn_restart_command,
+    [COMMAND_QN_UPDATE] = qn_update_command,
+    [COMMAND_RPG_RESTART] = rpg_restart_command,
+    [COMMAND_RPG_STEPS] = rpg_steps_command,
+    [COMMAND_DANE_SOLVE] = dane_solve_command,
+    [COMMAND_EXPAND] = expand_command,
+    [COMMAND_TRY_STEP] = try_step_command,
+    [COMMAND_REPEATABLE] = repeatable_command,
+    [COMMAND_PAD] = pad_command,
 };
 
 static bool run_command(task_t *task, reader_t *in, writer_t *out, err_t *err)

@@ -97,7 +97,9 @@ static void hand_out(sim_fit_t *sim, size_t first)
         reader_t request = reader_of(worker->request.data, worker->request.size);
         require(task_handle(worker->task, &request, &worker->reply, &err), &err);
         worker->due = sim->now + worker->pace * (1 + sim->jitter * (2 * random_uniform(&sim->random) - 1));
-        sim->bytes += (double)(worker->request.size + worker->reply.size);
+        double bytes = (double)(worker->request.size + worker->reply.size);
+        worker->due += worker->byte_time * bytes;
+        sim->bytes += bytes;
     }
 }
 
@@ -112,6 +114,7 @@ void sim_fit_start(sim_fit_t *sim, const char *yaml, const double *start, const 
                        &err);
     require(sim->fit, &err);
     sim->now = sim->bytes = 0;
+    fit_set_time(sim->fit, sim->now);
     hand_out(sim, 0);
 }
 

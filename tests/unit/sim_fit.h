@@ -13,8 +13,9 @@ typedef struct {
     encoding_t *encoding;
     task_t *task;
     writer_t request, reply;
-    double pace; /* the mean time of a request */
-    double due;  /* of its reply; infinite while it has no request */
+    double pace;      /* the mean time of a request */
+    double byte_time; /* of its link, each way */
+    double due;       /* of its reply; infinite while it has no request */
 } sim_shard_t;
 
 typedef struct {

@@ -309,6 +309,51 @@ START_TEST(fast_workers_do_not_wait_for_a_slow_one)
     planted_release(&table);
 }
 
+static double virtual_time(const planted_t *table, sim_fit_t *sim, const char *options)
+{
+    planted_start(table, sim, options);
+    ck_assert_int_eq(sim_fit_finish(sim)->status, FIT_CONVERGED);
+    return sim->now;
+}
+
+/* Sorted by label, the near shards cannot stand for the rest, and have no head start. */
+START_TEST(a_far_shard_answers_fewer_rounds_than_under_named_choices)
+{
+    planted_t table = planted_new("logistic", 4000, 10, 0.9, 1);
+    for (size_t i = 0; i < table.rows; i++)
+        *cell(&table, i, 0) += 3 * table.targets[i];
+    if (_i == 1)
+        planted_sort(&table);
+    sim_fit_t *sim = planted_sim(&table, 4);
+    sim->jitter = 0;
+    for (size_t i = 0; i < 4; i++)
+        sim->workers[i].pace = (double[]){0.01, 0.02, 0.04, 0.2}[i];
+    double named =
+        fmin(virtual_time(&table, sim, "curvature: full"), virtual_time(&table, sim, "synchronous: true"));
+    ck_assert_double_lt(virtual_time(&table, sim, ""), named / (_i == 0 ? 1.4 : 1.1));
+    assert_ends_at(&table, sim, planted_optimum(&table, NULL));
+    sim_fit_destroy(sim);
+    planted_release(&table);
+}
+
+START_TEST(auto_sends_a_full_curvature_only_over_links_that_can_bear_it)
+{
+    planted_t table = planted_new("logistic", 1500, 300, 0.5, 1);
+    table.problem.penalty.l2 = 0.01;
+    sim_fit_t *sim = planted_sim(&table, 2);
+    sim->jitter = 0;
+    for (size_t i = 0; i < 2; i++) {
+        sim->workers[i].pace = 0.04;
+        sim->workers[i].byte_time = 8 / (_i == 0 ? 1e9 : 2e5);
+    }
+    double better =
+        fmin(virtual_time(&table, sim, "curvature: full"), virtual_time(&table, sim, "curvature: diagonal"));
+    ck_assert_double_lt(virtual_time(&table, sim, ""), 1.25 * better);
+    ck_assert_str_eq(fit_report(sim->fit)->curvature, _i == 0 ? "full" : "diagonal");
+    sim_fit_destroy(sim);
+    planted_release(&table);
+}
+
 /* Offers the next reply cut short, too long and with a NaN. True if the fit took one of them. */
 static bool offer_damaged(sim_fit_t *sim)
 {
@@ -378,5 +423,7 @@ Suite *test_suite(void)
     tcase_add_test(tests, a_job_too_large_for_memory_is_refused_before_any_pass);
     tcase_add_test(tests, fast_workers_do_not_wait_for_a_slow_one);
     tcase_add_loop_test(tests, a_malformed_reply_is_refused_and_changes_nothing, 0, 3);
+    tcase_add_loop_test(tests, a_far_shard_answers_fewer_rounds_than_under_named_choices, 0, 2);
+    tcase_add_loop_test(tests, auto_sends_a_full_curvature_only_over_links_that_can_bear_it, 0, 2);
     return suite;
 }
