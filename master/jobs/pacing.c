@@ -4,9 +4,10 @@
 
 #include "common/text.h"
 
-#define CLEARLY 1.5        /* times as long: beyond what noise and the mix of requests explain */
-#define SLOW_SECONDS 0.025 /* for an update; with quicker ones, a change of worker costs more than it saves  \
-                            */
+#define CLEARLY 1.5 /* times as long: beyond what noise and the mix of requests explain */
+#define SLOW_SECONDS                                                                                         \
+    0.025 /* for an update; with quicker ones, a change of worker costs more than it saves                   \
+           */
 
 enum {
     TELLING_UPDATES = 3, /* before a worker's pace is believed */

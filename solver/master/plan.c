@@ -43,6 +43,8 @@ static const double LEAST_SAMPLE_SHARE =
 /* Exact Newton steps: the time of a value and a row in both rounds, the steps of a solve, and the cost of the
  * active-set method in Cholesky factorisations. */
 static const double EXACT_VALUE = 6, EXACT_ROW = 150, EXACT_STEPS = 10, EXACT_LASSO_FLOPS = 20;
+static const double WORTH_EXACT =
+    2; /* full solves; other methods are slow on such jobs, and end in a check */
 static const double BRIEF_EXACT_SOLVE = 2e8;
 static const double LEAST_PASSES_BEFORE_EXACT = 40; /* a well-conditioned solve has ended by then */
 enum {
@@ -307,7 +309,7 @@ exact_plan_t plan_exact(const solve_t *solve)
     plan.possible = (solve->capabilities & CAPABILITY_EXACT_CHECK) && solve->size <= most &&
                     expansion <= LARGEST_MESSAGE && fits(solve, needed);
     plan.at_once = plan.possible && (solve->problem.penalty.l2 == 0 || solve->problem.penalty.l1 > 0) &&
-                   time <= fmax(BRIEF_EXACT_SOLVE, full_time(solve));
+                   time <= fmax(BRIEF_EXACT_SOLVE, WORTH_EXACT * full_time(solve));
     return plan;
 }
 
