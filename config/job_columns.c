@@ -1,4 +1,5 @@
 /* The job options that say what the columns mean. */
+#include "common/capabilities.h"
 #include "config/job_rows.h"
 
 const option_t job_column_rows[] = {
@@ -14,6 +15,10 @@ const option_t job_column_rows[] = {
      .help = "What a missing CSV cell does: it takes the mean or a category of its own, stops the job, or "
              "drops its row.",
      CHOICES("fill", "error", "drop")},
+    {"missing_values", &option_names, AT(columns.missing_values), "CODE,...",
+     .help = "The words and numbers that stand for a missing CSV cell, in place of NA, NaN, ? and the like. "
+             "An empty cell is always missing.",
+     .needs = CAPABILITY_SHARED_SPELLINGS},
     {"index_base", &option_choice, AT(columns.index_base), "BASE", "auto",
      .help = "The first LIBSVM index; auto is 0 if any shard uses it.", CHOICES("auto", "0", "1")},
     {0},

@@ -4,6 +4,7 @@
 #include "data/arrays/matrix.h"
 #include "data/arrays/table.h"
 #include "data/encode/encode.h"
+#include "data/encode/encode_rules.h"
 #include "data/store/loops.h"
 
 struct shard {
@@ -162,20 +163,42 @@ static bool deal_again(shard_t *shard, bool nested, err_t *err)
     return ok;
 }
 
+/* For a survey under the options, or else for an encoding under the schema. */
+static bool read_for_job(const shard_t *shard, const column_options_t *options, const schema_t *schema,
+                         encode_mode_t mode, reread_t *reread, err_t *err)
+{
+    const source_set_t *loaded = &shard->loaded;
+    cell_rules_t *rules = try_alloc(loaded->count, sizeof *rules, err);
+    if (!rules)
+        return false;
+    bool ok = true;
+    for (size_t i = 0; ok && i < loaded->count; i++)
+        ok = options ? survey_choose_rules(loaded->sources[i], options, &rules[i], err)
+                     : encode_choose_rules(loaded->sources[i], schema, mode, false, &rules[i], err);
+    ok = ok && reread_sources(reread, loaded, rules, shard->threads, err);
+    for (size_t i = 0; i < loaded->count; i++)
+        cell_rules_release(&rules[i]);
+    free(rules);
+    return ok;
+}
+
 survey_t *shard_survey(shard_t *shard, const column_options_t *options, err_t *err)
 {
-    if (!deal_again(shard, options->nested_parts, err))
-        return NULL;
+    reread_t reread = {0};
     survey_t *total = survey_new();
-    for (size_t i = 0; total && i < shard->loaded.count; i++) {
-        survey_t *survey = survey_of_source(shard->loaded.sources[i], options, err);
-        if (!survey || !survey_merge(total, survey, err)) {
-            survey_destroy(total);
-            total = NULL;
-        }
+    total->capabilities = options->capabilities;
+    bool ok = deal_again(shard, options->nested_parts, err) &&
+              read_for_job(shard, options, NULL, ENCODE_TRAINING, &reread, err);
+    for (size_t i = 0; ok && i < shard->loaded.count; i++) {
+        survey_t *survey = survey_of_source(reread.sources[i], options, err);
+        ok = survey && survey_merge(total, survey, err);
         survey_destroy(survey);
     }
-    return total;
+    reread_release(&reread);
+    if (ok)
+        return total;
+    survey_destroy(total);
+    return NULL;
 }
 
 encoding_t *shard_encode(shard_t *shard, const schema_t *schema, err_t *err)
@@ -190,11 +213,11 @@ encoding_t *shard_encode_for(shard_t *shard, const schema_t *schema, encode_mode
     encoding->dataset.classes = schema->classes.count;
     encoding->siblings = shard->encodings;
     encoding->may_rearrange = atomic_fetch_add(shard->encodings, 1) == 0;
-    for (size_t i = 0; i < shard->loaded.count; i++) {
-        if (!encode_source(encoding, shard->loaded.sources[i], schema, err)) {
-            encoding_destroy(encoding);
-            return NULL;
-        }
-    }
-    return encoding;
+    bool ok = read_for_job(shard, NULL, schema, mode, &encoding->reread, err);
+    for (size_t i = 0; ok && i < shard->loaded.count; i++)
+        ok = encode_source(encoding, encoding->reread.sources[i], schema, err);
+    if (ok)
+        return encoding;
+    encoding_destroy(encoding);
+    return NULL;
 }

@@ -72,7 +72,7 @@ static bool take_chunk(splitter_t *splitter, parsed_file_t *file, parser_t *pars
 {
     segment_t segment;
     packer_reset(&parser->packer);
-    if (!parser_begin(parser, &file->dialect, false, err) || !parser_add(parser, chunk, err) ||
+    if (!parser_begin(parser, file, false, err) || !parser_add(parser, chunk, err) ||
         !parser_finish(parser, &segment, err))
         return source_blame_line(&file->source, parser->segment.lines, err);
     bool ok = !splitter->outputs || write_rows(splitter, chunk, &segment, file->dialect.separator, err);

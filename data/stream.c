@@ -3,6 +3,7 @@
 
 #include "common/alloc.h"
 #include "data/encode/encode.h"
+#include "data/encode/encode_rules.h"
 #include "data/text/folder.h"
 #include "data/text/parser.h"
 
@@ -30,7 +31,7 @@ static bool open_next_file(stream_t *stream, err_t *err)
 {
     const schema_t *schema = stream->schema;
     parsed_file_t *file = &stream->file;
-    dialect_hint_t hint = {schema->format, schema->header ? &schema->index : NULL};
+    dialect_hint_t hint = {schema->format, schema->header ? &schema->index : NULL, schema->point};
     if (!(stream->input =
               parsed_file_open(file, stream->files.items[stream->next_file++], stream->options, &hint, err)))
         return false;
@@ -42,8 +43,10 @@ static bool open_next_file(stream_t *stream, err_t *err)
                          file->source.name);
     chunker_start(&stream->chunker, stream->input, file->dialect.separator);
     file->source.segments = must_alloc(1, sizeof *file->source.segments);
-    return encode_source(stream->encoding, &file->source, schema,
-                         err); /* checks the columns, even with no rows */
+    /* Both check the columns, even with no rows. */
+    return encode_choose_rules(&file->source, schema, stream->encoding->mode, true, &file->source.rules,
+                               err) &&
+           encode_source(stream->encoding, &file->source, schema, err);
 }
 
 stream_t *stream_open(names_t paths, const read_options_t *options, const schema_t *schema, bool labelled,
@@ -92,7 +95,7 @@ static bool read_batch(stream_t *stream, err_t *err)
     file->source.segment_count = 1;
     segment_release(file->source.segments);
     packer_reset(&parser->packer);
-    if (!parser_begin(parser, &file->dialect, false, err) || !parser_add(parser, chunk, err))
+    if (!parser_begin(parser, file, false, err) || !parser_add(parser, chunk, err))
         return source_blame_line(&file->source, parser->segment.lines, err);
     return parser_finish(parser, file->source.segments, err) &&
            encode_source(stream->encoding, &file->source, stream->schema, err);

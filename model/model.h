@@ -6,7 +6,8 @@
 #include "model/loss/loss.h"
 #include "model/penalty.h"
 
-enum { MODEL_FORMAT = 1 };
+/* A model has the first format unless the first release would score it wrongly. */
+enum { MODEL_FIRST_FORMAT = 1, MODEL_LATEST_FORMAT = 2 };
 
 typedef struct {
     schema_t *schema;

@@ -139,9 +139,10 @@ static bool check_format(const json_t *json, err_t *err)
     const json_t *format = json_object_get(json, "format");
     if (!json_is_number(format))
         return err_fail(err, "not a model: it has no `format` number");
-    return json_number_value(format) == MODEL_FORMAT ||
-           err_fail(err, "the model has format %g, and this version reads format %d",
-                    json_number_value(format), MODEL_FORMAT);
+    double number = json_number_value(format);
+    return number == MODEL_FIRST_FORMAT || number == MODEL_LATEST_FORMAT ||
+           err_fail(err, "the model has format %g, and this version reads formats %d and %d", number,
+                    MODEL_FIRST_FORMAT, MODEL_LATEST_FORMAT);
 }
 
 static bool read_penalty(const json_t *json, const char *key, bool required, double *value, err_t *err)

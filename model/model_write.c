@@ -87,11 +87,11 @@ static void put_reals(writer_t *out, const double *values, size_t count, size_t 
 
 static json_t *describe(const model_t *model)
 {
-    json_t *json =
-        json_pack("{sisssfsfsbsI}", "format", MODEL_FORMAT, "loss", loss_of_schema(model->schema)->name, "l2",
-                  isfinite(model->penalty.l2) ? model->penalty.l2 : 0, "l1",
-                  isfinite(model->penalty.l1) ? model->penalty.l1 : 0, "fit_intercept", model->intercept,
-                  "features", (json_int_t)schema_features(model->schema));
+    int format = schema_suits_first_release(model->schema) ? MODEL_FIRST_FORMAT : MODEL_LATEST_FORMAT;
+    json_t *json = json_pack("{sisssfsfsbsI}", "format", format, "loss", loss_of_schema(model->schema)->name,
+                             "l2", isfinite(model->penalty.l2) ? model->penalty.l2 : 0, "l1",
+                             isfinite(model->penalty.l1) ? model->penalty.l1 : 0, "fit_intercept",
+                             model->intercept, "features", (json_int_t)schema_features(model->schema));
     if (json && schema_to_json(model->schema, json) &&
         (!model->training || json_object_set(json, "training", model->training) == 0))
         return json;

@@ -26,7 +26,7 @@ typedef struct {
 
     segment_t segment;
     uint8_t *kinds; /* NULL while all its cells are numbers */
-    bool *mixed;
+    uint32_t *mixed;
 } table_loader_t;
 
 static bool bit_at(const void *bits, size_t at)
@@ -101,7 +101,7 @@ static bool set_kind(table_loader_t *loader, size_t row, size_t position, cell_k
         !(loader->kinds = take_zeros(loader, cell_kinds_size(segment->rows * segment->width), err)))
         return false;
     cell_kinds_set(loader->kinds, row * segment->width + position, kind);
-    loader->mixed[position] = true;
+    loader->mixed[position]++;
     return true;
 }
 
@@ -132,7 +132,7 @@ static bool add_segment(table_loader_t *loader, size_t first, size_t rows, err_t
     segment_t *segment = &loader->segment;
     *segment = (segment_t){.rows = rows, .first_line = first, .width = loader->table->column_count};
     loader->kinds = NULL;
-    if (!(loader->mixed = take_zeros(loader, segment->width, err)))
+    if (!(loader->mixed = take_zeros(loader, segment->width * sizeof *loader->mixed, err)))
         return false;
     for (size_t row = 0; row < rows; row += loader->tile_rows)
         if (!add_tile(loader, row, min_size(loader->tile_rows, rows - row), err))

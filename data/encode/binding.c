@@ -3,13 +3,19 @@
 #include "common/alloc.h"
 
 /* No two of the schema's columns get the same one of the file's. */
-static void place_by_name(const schema_t *schema, names_t names, ptrdiff_t *positions)
+static bool place_by_name(const schema_t *schema, names_t names, ptrdiff_t *positions, err_t *err)
 {
     for (size_t i = 0; i < names.count; i++) {
         ptrdiff_t at = *names.items[i] ? name_index_find(&schema->index, names.items[i]) : -1;
-        if (at >= 0 && (positions[at] < 0 || strcmp(names.items[i], schema->columns[at].name) == 0))
+        if (at < 0 || schema->columns[at].role == ROLE_IGNORED)
+            continue;
+        if (positions[at] >= 0 && strcmp(names.items[i], names.items[positions[at]]) == 0)
+            return err_usage(err, "the header has two columns named \"%s\"; rename one",
+                             name_shown(names.items[i]).text);
+        if (positions[at] < 0 || strcmp(names.items[i], schema->columns[at].name) == 0)
             positions[at] = (ptrdiff_t)i;
     }
+    return true;
 }
 
 static bool place_by_position(const schema_t *schema, size_t count, encode_mode_t mode, ptrdiff_t *positions,
@@ -54,9 +60,9 @@ bool binding_make(binding_t *binding, const row_source_t *source, const schema_t
         return false;
     for (size_t i = 0; i < schema->column_count; i++)
         positions[i] = -1;
-    bool ok = true;
+    bool ok;
     if (schema->header && source->header)
-        place_by_name(schema, source->columns, positions);
+        ok = place_by_name(schema, source->columns, positions, err);
     else
         ok = place_by_position(schema, source->columns.count, mode, positions, err);
     for (size_t i = 0; ok && i < schema->column_count; i++)

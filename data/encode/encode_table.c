@@ -19,7 +19,8 @@ typedef struct {
     const schema_t *schema;
     binding_t binding;
     const schema_column_t **columns; /* by position in the source: a feature, the label or NULL */
-    int32_t *meanings;               /* for each word of the segment: its class or category, or -1 */
+    int32_t *meanings,
+        *spelling_meanings; /* for each word and spelling of the segment: its class or category, or -1 */
 
     size_t *mixed, mixed_count; /* the feature columns that hold anything but numbers in the segment */
 
@@ -32,13 +33,16 @@ typedef struct {
 } coder_t;
 
 /* A spreadsheet respells true and false when it saves a file. */
-static ptrdiff_t find_word(const dict_t *known, const char *word)
+static ptrdiff_t find_word(const schema_column_t *column, const dict_t *known, const char *word)
 {
     static const char *const truths[] = {"true", "True", "TRUE", "false", "False", "FALSE"};
     ptrdiff_t found = dict_find_text(known, word);
     for (size_t i = 0; found < 0 && i < COUNT_OF(truths); i++)
         if (strcasecmp(word, truths[i]) == 0)
             found = dict_find_text(known, truths[i]);
+    for (size_t i = 0; found < 0 && column->truths && i < known->count; i++)
+        if (truth_of(word) >= 0 && truth_of(word) == truth_of(dict_key(known, i)))
+            found = (ptrdiff_t)i;
     return found;
 }
 
@@ -52,20 +56,45 @@ static const dict_t *known_words(const coder_t *coder, size_t position)
     return column->text ? &column->values : NULL;
 }
 
-static bool look_up_words(coder_t *coder, const segment_t *segment, err_t *err)
+static ptrdiff_t find_code(const dict_t *known, const char *spelling, double number)
 {
-    free(coder->meanings);
-    if (!(coder->meanings = try_resize(NULL, segment->words.count, sizeof *coder->meanings, err)))
+    ptrdiff_t found = dict_find_text(known, spelling);
+    char *name = code_name(spelling, number);
+    found = found < 0 ? dict_find_text(known, name) : found;
+    free(name);
+    return found;
+}
+
+/* The keys are a segment's words, or its spellings of numbers. */
+static bool look_up(const coder_t *coder, const dict_t *keys, bool numbers, int32_t **meanings, err_t *err)
+{
+    free(*meanings);
+    if (!(*meanings = try_resize(NULL, keys->count, sizeof **meanings, err)))
         return false;
-    for (size_t word = 0; word < segment->words.count; word++) {
-        const dict_t *known = known_words(coder, segment_word_column(segment, word));
-        char *text = known ? segment_word(segment, word, err) : NULL;
-        if (known && !text)
+    for (size_t i = 0; i < keys->count; i++) {
+        size_t position = cell_key_column(keys, i);
+        const dict_t *known = known_words(coder, position);
+        (*meanings)[i] = -1;
+        if (!known)
+            continue;
+        char *text = cell_key_text(keys, i, err);
+        if (!text)
             return false;
-        coder->meanings[word] = known ? (int32_t)find_word(known, text) : -1;
+        (*meanings)[i] = (int32_t)(numbers ? find_code(known, text, keys->entries[i].amount)
+                                           : find_word(coder->columns[position], known, text));
         free(text);
     }
     return true;
+}
+
+/* Of a number among categories or classes that are text. */
+static ptrdiff_t meaning_of_number(const coder_t *coder, size_t row, size_t position)
+{
+    if (source_keeps_spelling(coder->source, position))
+        return coder->spelling_meanings[source_spelling(coder->source, &coder->grid, row, position)];
+    char text[DECIMAL_SIZE];
+    decimal_format(grid_value(&coder->grid, row, position), text);
+    return find_word(coder->columns[position], known_words(coder, position), text);
 }
 
 static ptrdiff_t meaning_of(const coder_t *coder, size_t row, size_t position)
@@ -76,9 +105,11 @@ static ptrdiff_t meaning_of(const coder_t *coder, size_t row, size_t position)
 static bool read_target(const coder_t *coder, size_t row, double *target, err_t *err)
 {
     size_t position = coder->binding.label.position;
-    if (grid_kind(&coder->grid, row, position) == CELL_NUMBER)
+    const schema_column_t *column = coder->binding.label.column;
+    bool number = grid_kind(&coder->grid, row, position) == CELL_NUMBER;
+    if (number && !column->as_written && !column->truths)
         return encoding_target(coder->schema, grid_value(&coder->grid, row, position), target, err);
-    *target = (double)meaning_of(coder, row, position);
+    *target = (double)(number ? meaning_of_number(coder, row, position) : meaning_of(coder, row, position));
     if (*target >= 0)
         return true;
     excerpt_t label = grid_shown(&coder->grid, row, position);
@@ -219,11 +250,13 @@ static ptrdiff_t category_of(const coder_t *coder, size_t row, bound_t bound)
 {
     const dict_t *values = &bound.column->values;
     cell_kind_t kind = bound_kind(&coder->grid, row, bound);
-    char text[DECIMAL_SIZE] = MISSING_CATEGORY;
-    if (kind == CELL_NUMBER)
-        decimal_format(grid_value(&coder->grid, row, bound.position), text);
-    ptrdiff_t category =
-        kind == CELL_WORD ? meaning_of(coder, row, bound.position) : dict_find_text(values, text);
+    ptrdiff_t category;
+    if (kind == CELL_WORD)
+        category = meaning_of(coder, row, bound.position);
+    else if (kind == CELL_NUMBER)
+        category = meaning_of_number(coder, row, bound.position);
+    else
+        category = dict_find_text(values, MISSING_CATEGORY);
     if (category < 0 && coder->encoding->unseen++ == 0)
         coder->encoding->first_unseen =
             must_format("\"%s\" in column \"%s\"",
@@ -298,7 +331,8 @@ static bool append_copy(const coder_t *coder, err_t *err)
 
 static bool add_segment(coder_t *coder, const segment_t *segment, err_t *err)
 {
-    if (!look_up_words(coder, segment, err))
+    if (!look_up(coder, &segment->words, false, &coder->meanings, err) ||
+        !look_up(coder, &segment->spellings, true, &coder->spelling_meanings, err))
         return false;
     coder->mixed_count = 0;
     for (size_t i = 0; i < coder->binding.count; i++)
@@ -339,6 +373,7 @@ bool encode_table(encoding_t *encoding, row_source_t *source, const schema_t *sc
         ok = add_segment(&coder, &source->segments[i], err);
     free(coder.binding.features);
     free(coder.meanings);
+    free(coder.spelling_meanings);
     free(coder.mixed);
     free(coder.kept);
     free(coder.columns);

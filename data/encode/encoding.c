@@ -21,6 +21,7 @@ void encoding_destroy(encoding_t *encoding)
     packer_release(&encoding->packer);
     writer_release(&encoding->blocks);
     row_origins_release(&encoding->origins);
+    reread_release(&encoding->reread);
     free(encoding->first_unseen);
     free(encoding);
 }

@@ -7,6 +7,7 @@
 #include "data/encode/encoding.h"
 #include "data/encode/row_ids.h"
 #include "data/schema/schema_private.h"
+#include "data/text/reread.h"
 
 struct encoding {
     encode_mode_t mode;
@@ -17,6 +18,7 @@ struct encoding {
     writer_t blocks;
     packer_t packer; /* holds copies, targets and weights */
     row_origins_t origins;
+    reread_t reread; /* the sources, as the schema needs them read */
 
     uint64_t unlabelled, incomplete, filled, unseen;
     char *first_unseen;

@@ -11,6 +11,8 @@ typedef struct {
     names_t numeric;     /* read these as numbers, with stray words as missing cells */
     int missing;         /* a missing_policy_t */
     int index_base;      /* an index_base_t */
+    names_t
+        missing_values; /* replace the usual spellings of a missing cell; need CAPABILITY_SHARED_SPELLINGS */
 
     /* The master sets these for each run. */
     uint64_t capabilities; /* that every worker has; with none, all messages are the first release's */

@@ -1,5 +1,6 @@
 /* Column options, surveys and schemas on the wire. docs/schema-messages.md has the layouts. */
 #include <math.h>
+#include <xxhash.h>
 
 #include "common/alloc.h"
 #include "common/capabilities.h"
@@ -15,6 +16,8 @@ enum {
     MANY_NUMBERS = 1,
     MANY_WORDS = 2,
     FRACTIONAL = 4,
+    BY_VALUE = 1,
+    TOOK_DOTS = 2,
 };
 
 #define DATA_CAPABILITIES (CAPABILITY_SHARED_SPELLINGS | CAPABILITY_SPARSE_FEATURES)
@@ -79,6 +82,7 @@ void column_options_write(const column_options_t *options, writer_t *out)
         return;
     put_u64(out, capabilities);
     put_u8(out, options->nested_parts);
+    put_names(out, options->missing_values);
 }
 
 bool column_options_read(column_options_t *options, reader_t *in, err_t *err)
@@ -95,6 +99,7 @@ bool column_options_read(column_options_t *options, reader_t *in, err_t *err)
     if (extended) {
         options->capabilities = get_u64(in) & DATA_CAPABILITIES;
         options->nested_parts = get_choice(in, 1);
+        get_names(in, &options->missing_values);
     }
     if (!in->failed)
         return true;
@@ -109,33 +114,40 @@ void column_options_release(column_options_t *options)
     names_free(&options->ignore);
     names_free(&options->categorical);
     names_free(&options->numeric);
+    names_free(&options->missing_values);
     *options = (column_options_t){0};
 }
 
 /* The sets are sorted, so that their order says nothing about rows. */
+static void put_sorted(writer_t *out, const dict_t *set)
+{
+    dict_t sorted = {0};
+    for (size_t i = 0; i < set->count; i++)
+        dict_add_text(&sorted, dict_key(set, i), set->entries[i].amount);
+    out->failed |= sorted.failed;
+    dict_sort(&sorted);
+    put_u32(out, (uint32_t)sorted.count);
+    for (size_t i = 0; i < sorted.count; i++) {
+        put_text(out, dict_key(&sorted, i));
+        put_f64(out, sorted.entries[i].amount);
+    }
+    dict_release(&sorted);
+}
+
 static void put_sets(writer_t *out, const survey_column_t *column)
 {
-    survey_column_t sorted = {0};
+    tally_t sorted = {0};
     for (size_t i = 0; i < column->number_set.count; i++)
-        tally_insert(&sorted.number_set, column->number_set.entries[i].number,
-                     column->number_set.entries[i].amount);
-    for (size_t i = 0; i < column->word_set.count; i++)
-        dict_add_text(&sorted.word_set, dict_key(&column->word_set, i), column->word_set.entries[i].amount);
-    out->failed |= sorted.number_set.failed || sorted.word_set.failed;
-    tally_sort(&sorted.number_set);
-    dict_sort(&sorted.word_set);
-    put_u32(out, (uint32_t)sorted.number_set.count);
-    for (size_t i = 0; i < sorted.number_set.count; i++) {
-        put_f64(out, sorted.number_set.entries[i].number);
-        put_f64(out, sorted.number_set.entries[i].amount);
+        tally_insert(&sorted, column->number_set.entries[i].number, column->number_set.entries[i].amount);
+    out->failed |= sorted.failed;
+    tally_sort(&sorted);
+    put_u32(out, (uint32_t)sorted.count);
+    for (size_t i = 0; i < sorted.count; i++) {
+        put_f64(out, sorted.entries[i].number);
+        put_f64(out, sorted.entries[i].amount);
     }
-    put_u32(out, (uint32_t)sorted.word_set.count);
-    for (size_t i = 0; i < sorted.word_set.count; i++) {
-        put_text(out, dict_key(&sorted.word_set, i));
-        put_f64(out, sorted.word_set.entries[i].amount);
-    }
-    tally_release(&sorted.number_set);
-    dict_release(&sorted.word_set);
+    tally_release(&sorted);
+    put_sorted(out, &column->word_set);
 }
 
 static void put_column(writer_t *out, const survey_column_t *column)
@@ -155,10 +167,30 @@ static void put_column(writer_t *out, const survey_column_t *column)
     put_sets(out, column);
 }
 
+static void put_extension(writer_t *out, const survey_t *survey)
+{
+    put_u32(out, (uint32_t)survey->files.count);
+    for (size_t i = 0; i < survey->files.count; i++)
+        put_f64(out, survey->files.entries[i].number);
+    put_u32(out, (uint32_t)survey->most_labels);
+    put_text(out, survey->marks.point_in);
+    put_text(out, survey->marks.comma_in);
+    put_text(out, survey->marks.guess);
+    put_u8(out, survey->marks.quoted_commas);
+    for (size_t i = 0; i < survey->column_count; i++) {
+        const survey_column_t *column = &survey->columns[i];
+        put_u8(out, (uint8_t)(column->by_value * BY_VALUE | column->took_dots * TOOK_DOTS));
+        put_text(out, column->clash);
+        put_sorted(out, &column->units);
+        put_sorted(out, &column->spellings);
+    }
+}
+
 bool survey_write(const survey_t *survey, writer_t *out)
 {
+    bool extended = survey->capabilities & DATA_CAPABILITIES;
     writer_attempt_t attempt = writer_attempt(out);
-    put_u8(out, FIRST_LAYOUT);
+    put_u8(out, extended ? EXTENDED_LAYOUT : FIRST_LAYOUT);
     put_u8(out, (uint8_t)survey->format);
     put_text(out, survey->origin);
     put_u64(out, survey->rows);
@@ -170,6 +202,8 @@ bool survey_write(const survey_t *survey, writer_t *out)
     put_u32(out, (uint32_t)survey->column_count);
     for (size_t i = 0; i < survey->column_count; i++)
         put_column(out, &survey->columns[i]);
+    if (extended)
+        put_extension(out, survey);
     return writer_conclude(out, attempt);
 }
 
@@ -244,10 +278,60 @@ static bool has_sound_columns(const survey_t *survey)
     return roles[ROLE_LABEL] == 1 && roles[ROLE_WEIGHT] <= 1 && survey_label(survey)->missing == 0;
 }
 
+static void get_spellings(reader_t *in, survey_column_t *column)
+{
+    for (size_t count = get_u32(in); count > 0 && !in->failed; count--) {
+        char *unit = get_text(in, sizeof(excerpt_t));
+        require(in, *unit && name_is_utf8(unit, strlen(unit)) && get_f64(in) == 0);
+        survey_add_unit(column, unit);
+        free(unit);
+    }
+    for (size_t count = get_u32(in); count > 0 && !in->failed; count--) {
+        char *key = get_text(in, SPELLING_PREFIX + LIMIT_NAME_BYTES);
+        require(in, strspn(key, "0123456789abcdef") >= SPELLING_PREFIX && key[SPELLING_PREFIX] &&
+                        name_is_utf8(key, strlen(key)) &&
+                        tally_find(&column->number_set, spelling_key_number(key)) >= 0);
+        survey_add_spelling(column, key, get_amount(in));
+        free(key);
+    }
+}
+
+static void get_extension(reader_t *in, survey_t *survey)
+{
+    for (size_t count = get_u32(in); count > 0 && !in->failed; count--) {
+        double file = get_f64(in);
+        require(in, isfinite(file));
+        tally_add(&survey->files, in->failed ? 0 : file, 0);
+    }
+    survey->most_labels = get_u32(in);
+    survey->marks.point_in = get_optional(in, LONGEST_PLACE);
+    survey->marks.comma_in = get_optional(in, LONGEST_PLACE);
+    survey->marks.guess = get_optional(in, LONGEST_PLACE);
+    survey->marks.quoted_commas = get_choice(in, 1);
+    for (size_t i = 0; i < survey->column_count && !in->failed; i++) {
+        survey_column_t *column = &survey->columns[i];
+        uint8_t flags = get_choice(in, BY_VALUE | TOOK_DOTS);
+        column->by_value = flags & BY_VALUE;
+        column->took_dots = flags & TOOK_DOTS;
+        column->clash = get_optional(in, LONGEST_PLACE);
+        get_spellings(in, column);
+    }
+}
+
+/* In the first layout, only its name tells which file a shard is a part of. */
+static void assume_one_file(survey_t *survey)
+{
+    if (survey->rows == 0)
+        return;
+    survey_add_file(survey, XXH3_64bits(survey->origin, strlen(survey->origin)));
+    survey->most_labels = survey_distinct(survey_label(survey));
+}
+
 survey_t *survey_read(reader_t *in, err_t *err)
 {
     survey_t *survey = survey_new();
-    require(in, get_u8(in) == FIRST_LAYOUT);
+    bool extended = get_layout(in);
+    survey->capabilities = extended ? DATA_CAPABILITIES : 0;
     survey->format = get_choice(in, FORMAT_CSV);
     survey->origin = get_text(in, LONGEST_PLACE);
     survey->rows = get_count(in);
@@ -265,7 +349,11 @@ survey_t *survey_read(reader_t *in, err_t *err)
     }
     while (!in->failed && survey->column_count < count)
         get_column(in, &survey->columns[survey->column_count++], survey->rows);
+    if (extended)
+        get_extension(in, survey);
     bool sound = (!in->failed && has_sound_columns(survey)) || err_fail(err, "the survey is malformed");
+    if (sound && !extended)
+        assume_one_file(survey);
     if (sound && survey_is_whole(survey, err))
         return survey;
     in->failed = true;
@@ -280,7 +368,7 @@ bool schema_write(const schema_t *schema, writer_t *out)
     json_decref(json);
     writer_attempt_t attempt = writer_attempt(out);
     out->failed |= !text;
-    put_u8(out, FIRST_LAYOUT);
+    put_u8(out, schema_suits_first_release(schema) ? FIRST_LAYOUT : EXTENDED_LAYOUT);
     put_u32(out, (uint32_t)schema->features);
     put_text(out, text);
     free(text);
@@ -289,7 +377,7 @@ bool schema_write(const schema_t *schema, writer_t *out)
 
 schema_t *schema_read(reader_t *in, label_domain_finder_t *find_domain, err_t *err)
 {
-    require(in, get_u8(in) == FIRST_LAYOUT);
+    get_layout(in);
     size_t features = get_u32(in), size = get_u32(in);
     const char *text = (const char *)get_raw(in, size);
     json_t *json = text ? json_loadb(text, size, JSON_REJECT_DUPLICATES, NULL) : NULL;

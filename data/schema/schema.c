@@ -80,6 +80,7 @@ void schema_destroy(schema_t *schema)
         return;
     for (size_t i = 0; i < schema->column_count; i++) {
         free(schema->columns[i].name);
+        free(schema->columns[i].unit);
         dict_release(&schema->columns[i].values);
     }
     free(schema->columns);
@@ -87,7 +88,20 @@ void schema_destroy(schema_t *schema)
     tally_release(&schema->class_numbers);
     name_index_release(&schema->index);
     names_free(&schema->notes);
+    names_free(&schema->missing_values);
     free(schema);
+}
+
+bool schema_suits_first_release(const schema_t *schema)
+{
+    for (size_t i = 0; i < schema->column_count; i++) {
+        const schema_column_t *column = &schema->columns[i];
+        if (column->role == ROLE_FEATURE && (column->as_written || column->truths || column->unit))
+            return false;
+        if (column->role == ROLE_LABEL && column->as_written)
+            return false;
+    }
+    return schema->missing_values.count == 0 && !schema->quoted_commas;
 }
 
 label_domain_t schema_label_domain(const schema_t *schema)
@@ -126,7 +140,7 @@ ptrdiff_t schema_find_class(const schema_t *schema, const char *label)
 {
     char spelling[DECIMAL_SIZE];
     double number;
-    if (decimal_parse(label, &number))
+    if (dict_find_text(&schema->classes, label) < 0 && decimal_parse(label, &number))
         return dict_find(&schema->classes, spelling, decimal_format(number, spelling));
     char *clean = name_clean(label, strlen(label));
     ptrdiff_t position = dict_find_text(&schema->classes, clean);

@@ -32,6 +32,8 @@ bool schema_to_json(const schema_t *schema, json_t *model);
 schema_t *schema_from_json(const json_t *model, size_t features, label_domain_finder_t *find_domain,
                            err_t *err);
 
+bool schema_suits_first_release(const schema_t *schema); /* which would then read rows as this one does */
+
 label_domain_t schema_label_domain(const schema_t *schema);
 data_format_t schema_format(const schema_t *schema);
 size_t schema_index_base(const schema_t *schema); /* the LIBSVM index of the first feature */

@@ -50,7 +50,27 @@ static json_t *column_to_json(const schema_column_t *column)
     } else if (column->role == ROLE_FEATURE) {
         json = with_key(json, "mean", json_real(column->mean));
     }
+    if (column->as_written)
+        json = with_key(json, "as_written", json_true());
+    if (column->truths)
+        json = with_key(json, "truths", json_true());
+    if (column->unit)
+        json = with_key(json, "unit", json_string(column->unit));
     return column->words_are_missing ? with_key(json, "words_are_missing", json_true()) : json;
+}
+
+static json_t *with_spellings(json_t *json, const schema_t *schema)
+{
+    if (schema->point)
+        json = with_key(json, "decimal", json_stringn(&schema->point, 1));
+    if (schema->quoted_commas)
+        json = with_key(json, "quoted_commas", json_true());
+    if (schema->missing_values.count == 0)
+        return json;
+    json_t *codes = json_array();
+    for (size_t i = 0; i < schema->missing_values.count; i++)
+        codes = with_item(codes, json_string(schema->missing_values.items[i]));
+    return with_key(json, "missing_values", codes);
 }
 
 json_t *schema_describe(const schema_t *schema)
@@ -67,7 +87,7 @@ json_t *schema_describe(const schema_t *schema)
         columns = with_item(columns, column_to_json(&schema->columns[i]));
     json = with_key(json, "header", json_boolean(schema->header));
     json = with_key(json, "missing", json_string(policies[schema->missing]));
-    return with_key(json, "columns", columns);
+    return with_key(with_spellings(json, schema), "columns", columns);
 }
 
 bool schema_to_json(const schema_t *schema, json_t *model)
@@ -140,11 +160,36 @@ static bool read_column(schema_column_t *column, const json_t *json, err_t *err)
     column->text = type == TEXT_TYPE;
     column->role = column->text ? ROLE_FEATURE : (column_role_t)type;
     column->words_are_missing = json_is_true(json_object_get(json, "words_are_missing"));
+    column->as_written = json_is_true(json_object_get(json, "as_written"));
+    column->truths = json_is_true(json_object_get(json, "truths"));
+    const char *unit = json_string_value(json_object_get(json, "unit"));
+    if (unit && !(column->unit = name_try_copy(unit, err)))
+        return false;
     column->mean = json_number_value(mean);
     if (column->text)
         return read_values(column, json_object_get(json, "values"), err);
     return column->role != ROLE_FEATURE || json_is_number(mean) ||
            err_fail(err, "a number column needs a `mean`");
+}
+
+static bool read_spellings(schema_t *schema, const json_t *model, err_t *err)
+{
+    static const char *const marks[] = {".", ","};
+    const json_t *decimal = json_object_get(model, "decimal"),
+                 *codes = json_object_get(model, "missing_values");
+    int mark = find_choice(decimal, marks, COUNT_OF(marks));
+    if (decimal && mark < 0)
+        return err_fail(err, "`decimal` must be \".\" or \",\"");
+    schema->point = (char)(decimal ? *marks[mark] : 0);
+    schema->quoted_commas = json_is_true(json_object_get(model, "quoted_commas"));
+    bool sound = !codes || json_is_array(codes);
+    for (size_t i = 0; sound && i < json_array_size(codes); i++) {
+        const char *code = json_string_value(json_array_get(codes, i));
+        sound = code != NULL;
+        if (code && !names_try_add(&schema->missing_values, name_try_copy(code, err), err))
+            return false;
+    }
+    return sound || err_fail(err, "`missing_values` must be a list of strings");
 }
 
 static bool read_table(schema_t *schema, const json_t *model, err_t *err)
@@ -163,7 +208,7 @@ static bool read_table(schema_t *schema, const json_t *model, err_t *err)
     for (size_t i = 0; i < count; i++)
         if (!read_column(&schema->columns[schema->column_count++], json_array_get(columns, i), err))
             return err_context(err, "column %zu", i + 1);
-    return true;
+    return read_spellings(schema, model, err);
 }
 
 static bool read_input(schema_t *schema, const json_t *model, err_t *err)

@@ -4,6 +4,7 @@
 
 #include <stdatomic.h>
 
+#include "data/schema/brief_list.h"
 #include "data/schema/schema.h"
 #include "data/schema/survey_private.h"
 
@@ -14,6 +15,9 @@ typedef struct {
     column_role_t role;
     bool text;              /* one feature for each of `values`, instead of one in all */
     bool words_are_missing; /* it was listed under `numeric` */
+    bool as_written;        /* a number's spelling picks its value, before the number itself does */
+    bool truths;            /* true, T and 1 are one value in any letter case, and so are false, F and 0 */
+    char *unit;             /* that its numbers may have, or NULL */
     double mean;            /* stands in for a missing number */
     dict_t values;
     size_t first; /* its first feature */
@@ -31,6 +35,9 @@ struct schema {
     size_t index_base;
     bool header;
     missing_policy_t missing;
+    names_t missing_values;
+    char point;               /* the decimal mark that the files showed, or 0 */
+    bool quoted_commas;       /* that is a comma, and so is the separator of some */
     schema_column_t *columns; /* in a file's order; exactly one is the label */
     size_t column_count;
     name_index_t index;
@@ -50,19 +57,25 @@ bool schema_classes_are_whole(const schema_t *schema, err_t *err); /* false if m
 /* The parts of schema_settle. */
 bool settle_labels(schema_t *schema, survey_t *survey, const char *loss, label_domain_finder_t *find_domain,
                    err_t *err);
+bool settle_check_coding(const survey_t *survey, const char *loss, label_domain_finder_t *find_domain,
+                         const column_options_t *options, err_t *err);
 bool settle_columns(schema_t *schema, survey_t *survey, const column_options_t *options, err_t *err);
-
-/* Whether a column holds categories. Fails if that is in doubt. If so, its numbers have joined its words. */
-bool settle_type(survey_column_t *column, bool *text, err_t *err);
+bool settle_marks(schema_t *schema, const survey_t *survey, err_t *err);
 void settle_note_oddities(schema_t *schema, const survey_column_t *column); /* words that may be mistakes */
 
-/* A list for a message, which shows its first few items. Starts zeroed. */
-typedef struct {
-    char text[600];
-    size_t count;
-} brief_list_t;
+/* Makes one value of each truth's spellings, if the column has nothing else. */
+void settle_truths(schema_t *schema, schema_column_t *column, survey_column_t *seen);
+bool settle_is_all_truths(const survey_column_t *seen);
+int truth_of(const char *word); /* 1, 0, or -1 for another word */
 
-void brief_list_add(brief_list_t *list, const char *format, ...) PRINTF_LIKE(2);
+/* Fails, naming them all, if it is in doubt whether some columns hold numbers or categories. */
+bool settle_check_types(const schema_t *schema, const survey_t *survey, const column_options_t *options,
+                        err_t *err);
+
+/* Moves a column's numbers to its words, as the values that they stand for. */
+bool settle_codes(schema_t *schema, schema_column_t *column, survey_column_t *seen, err_t *err);
+/* What a number is called as a value when its spelling is not one. The caller frees. */
+char *code_name(const char *spelling, double value);
 
 #define schema_note(schema, ...) names_add(&(schema)->notes, must_format(__VA_ARGS__))
 

@@ -1,26 +1,8 @@
 /* The master's step: merges the surveys and decides the schema from the total. */
 #include <inttypes.h>
-#include <stdarg.h>
-#include <stdio.h>
 
 #include "common/alloc.h"
 #include "data/schema/schema_private.h"
-
-enum { BRIEF_ITEMS = 8 };
-
-void brief_list_add(brief_list_t *list, const char *format, ...)
-{
-    char item[sizeof(excerpt_t) + 32] = "...";
-    size_t used = strlen(list->text);
-    if (list->count++ > BRIEF_ITEMS || used + sizeof item + 2 > sizeof list->text)
-        return;
-    va_list arguments;
-    va_start(arguments, format);
-    if (list->count <= BRIEF_ITEMS)
-        vsnprintf(item, sizeof item, format, arguments);
-    va_end(arguments);
-    snprintf(list->text + used, sizeof list->text - used, "%s%s", used ? ", " : "", item);
-}
 
 /* Shards may order their columns differently, and arrive in any order. The least list of names decides. */
 static bool has_earlier_columns(const survey_t *a, const survey_t *b)
@@ -70,6 +52,8 @@ static const char *option_for_tables(const column_options_t *options)
         return "ignore";
     if (options->categorical.count > 0)
         return "categorical";
+    if (options->missing_values.count > 0)
+        return "missing_values";
     return options->numeric.count > 0 ? "numeric" : NULL;
 }
 
@@ -106,6 +90,8 @@ static bool settle(schema_t *schema, survey_t *total, const column_options_t *op
     schema->format = total->format;
     schema->rows = total->rows;
     note_skipped(schema, total);
+    if (!settle_check_coding(total, loss, find_domain, options, err))
+        return false;
     bool described = total->format == FORMAT_CSV ? settle_columns(schema, total, options, err)
                                                  : settle_indices(schema, total, options, err);
     if (!described || !settle_labels(schema, total, loss, find_domain, err) || !schema_complete(schema, err))

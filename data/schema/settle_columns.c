@@ -1,133 +1,12 @@
-/* Decides which columns of a table are numbers and which are categories, and refuses to guess in between. */
+/* Makes the schema's columns from the survey of a table, and tells the user what became of them. */
 #include <ctype.h>
 #include <inttypes.h>
 #include <math.h>
 #include <strings.h>
 
 #include "common/alloc.h"
+#include "common/capabilities.h"
 #include "data/schema/schema_private.h"
-#include "data/text/cell.h"
-
-enum {
-    ID_LEAST_VALUES = 20, /* fewer distinct words than this are categories, unless none repeats */
-    ID_LEAST_UNIQUE = 10,
-    QUANTITY_LEAST_VALUES = 13, /* "36 months" and "60 months" are categories, but many such are amounts */
-};
-
-static bool has_month_name(const char *word)
-{
-    static const char months[][4] = {"jan", "feb", "mar", "apr", "may", "jun",
-                                     "jul", "aug", "sep", "oct", "nov", "dec"};
-    for (size_t i = 0; i < COUNT_OF(months); i++) {
-        const char *found = strcasestr(word, months[i]);
-        if (found && (found == word || !isalpha((uint8_t)found[-1])))
-            return true;
-    }
-    return false;
-}
-
-static bool looks_like_date(const char *word)
-{
-    size_t groups = 0, years = 0, shorts = 0;
-    for (const char *at = word; *(at += strcspn(at, "0123456789")); groups++) {
-        size_t digits = strspn(at, "0123456789");
-        years += digits == 4 && (strncmp(at, "19", 2) == 0 || strncmp(at, "20", 2) == 0);
-        shorts += digits <= 2;
-        at += digits;
-    }
-    if (has_month_name(word))
-        return groups >= 2;
-    bool slashed = strchr(word, '/') != strrchr(word, '/');
-    return decimal_is_digit(*word) && shorts >= 2 && (years == 1 || (slashed && shorts == 3));
-}
-
-/* A number as this file does not write them. */
-static bool looks_like_other_number(const char *word)
-{
-    double number;
-    return cell_number(word, '.', true, &number) || cell_number(word, ',', true, &number);
-}
-
-/* A number with a sign of currency, a unit or brackets, as in $12, 12.5% or 12 kg. */
-static bool looks_like_quantity(const char *word)
-{
-    size_t before = strcspn(word, "0123456789");
-    for (size_t i = 0; i < before; i++)
-        if (isalpha((uint8_t)word[i]))
-            return false;
-    const char *after = word + before + strspn(word + before, "0123456789.,");
-    return word[before] && before <= 4 && strlen(after) <= 8 && !strpbrk(after, "0123456789");
-}
-
-/* A word of the column, if most of its words pass the test. */
-static const char *mostly(const dict_t *words, bool (*test)(const char *word))
-{
-    const char *example = NULL;
-    size_t passed = 0;
-    for (size_t i = 0; i < words->count; i++)
-        if (test(dict_key(words, i)) && passed++ == 0)
-            example = dict_key(words, i);
-    return 2 * passed > words->count ? example : NULL;
-}
-
-static bool refuse_strays(const survey_column_t *column, err_t *err)
-{
-    bool marked = looks_like_other_number(column->word);
-    return err_usage(err,
-                     "%s: column \"%s\" has %" PRIu64 " number%s but also %" PRIu64
-                     " other cell%s, such as \"%s\"; %s"
-                     "list it under `numeric` to read those as missing, or under `categorical` or `ignore`",
-                     column->word_at, name_shown(column->name).text, column->numbers,
-                     name_plural(column->numbers), column->words, name_plural(column->words), column->word,
-                     marked ? "set --decimal if that is a number, " : "");
-}
-
-static bool refuse(const survey_column_t *column, const char *looks, const char *example, const char *remedy,
-                   err_t *err)
-{
-    return err_usage(
-        err,
-        "%s: column \"%s\" looks like %s, such as \"%s\"; %s, or under `categorical` to make each value a %s",
-        column->word_at, name_shown(column->name).text, looks, name_shown(example).text, remedy,
-        column->role == ROLE_LABEL ? "class" : "feature");
-}
-
-static bool check_categories(const survey_column_t *column, err_t *err)
-{
-    const dict_t *words = &column->word_set;
-    const char *example;
-    if (column->numbers > column->words || column->many_numbers)
-        return refuse_strays(column, err);
-    if ((example = mostly(words, looks_like_other_number)))
-        return refuse(column, "numbers with another decimal mark", example,
-                      "set --decimal, or list it under `ignore`", err);
-    if (words->count >= QUANTITY_LEAST_VALUES && (example = mostly(words, looks_like_quantity)))
-        return refuse(column, "numbers with units", example, "remove the units, or list it under `ignore`",
-                      err);
-    if (column->role == ROLE_LABEL)
-        return true;
-    if ((example = mostly(words, looks_like_date)))
-        return refuse(column, "dates", example, "list it under `ignore`", err);
-    bool unique = words->count == column->words && words->count >= ID_LEAST_UNIQUE;
-    if (column->many_words || unique || (words->count >= ID_LEAST_VALUES && 2 * words->count > column->words))
-        return refuse(column, "ids or free text", column->word, "list it under `ignore`", err);
-    return true;
-}
-
-bool settle_type(survey_column_t *column, bool *text, err_t *err)
-{
-    *text = column->type == TYPE_TEXT || column->words > 0;
-    if (!*text)
-        return true;
-    if (column->type != TYPE_TEXT && !check_categories(column, err))
-        return false;
-    for (size_t i = 0; i < column->number_set.count; i++) {
-        char word[DECIMAL_SIZE];
-        decimal_format(column->number_set.entries[i].number, word);
-        survey_add_word(column, word, column->number_set.entries[i].amount);
-    }
-    return survey_column_is_whole(column, err);
-}
 
 void settle_note_oddities(schema_t *schema, const survey_column_t *column)
 {
@@ -167,6 +46,13 @@ typedef struct {
 static bool settle_text(schema_t *schema, schema_column_t *column, survey_column_t *seen, remarks_t *remarks,
                         err_t *err)
 {
+    if (!settle_codes(schema, column, seen, err))
+        return false;
+    if (seen->by_value && !seen->clash)
+        schema_note(schema,
+                    "some numbers in text column \"%s\" are compared by value, so 42 and 042 would be one; "
+                    "`categorical` compares their spellings in any file that can be read again",
+                    name_shown(seen->name).text);
     if (seen->many_words || seen->many_numbers)
         return err_fail(err, "column \"%s\" is past the limit of %d distinct values, of %d bytes each",
                         name_shown(seen->name).text, LIMIT_CATEGORIES, LIMIT_NAME_BYTES);
@@ -187,13 +73,15 @@ static bool settle_feature(schema_t *schema, schema_column_t *column, survey_col
                            remarks_t *remarks, err_t *err)
 {
     excerpt_t name = name_shown(seen->name);
+    if (seen->clash)
+        schema_note(schema, "warning: column \"%s\" may be coded differently: it has %s", name.text,
+                    seen->clash);
     if (seen->numbers + seen->words == 0) {
         column->role = ROLE_IGNORED;
         brief_list_add(&remarks->empty, "%s", name.text);
         return true;
     }
-    if (!settle_type(seen, &column->text, err))
-        return false;
+    column->text = seen->type == TYPE_TEXT || seen->words > 0;
     if (column->text)
         return settle_text(schema, column, seen, remarks, err);
     column->mean = seen->sum / (double)seen->numbers;
@@ -225,6 +113,53 @@ static bool check_listed(const survey_t *survey, const char *option, names_t nam
     return i == names.count || survey_no_such_column(survey, option, names.items[i], err);
 }
 
+static bool settle_unit(schema_t *schema, schema_column_t *column, const survey_column_t *seen, err_t *err)
+{
+    excerpt_t name = name_shown(seen->name);
+    if (seen->units.count == 0)
+        return true;
+    if (dict_find_text(&seen->units, UNREADABLE_UNIT) >= 0)
+        return err_usage(err,
+                         "column \"%s\" has numbers with units whose decimal mark is in doubt; set --decimal",
+                         name.text);
+    excerpt_t unit = name_shown(dict_key(&seen->units, 0));
+    if (seen->units.count > 1)
+        return err_fail(err, "column \"%s\" has numbers in both %s and %s; convert them to one unit",
+                        name.text, unit.text, name_shown(dict_key(&seen->units, 1)).text);
+    column->unit = must_strdup(dict_key(&seen->units, 0));
+    schema_note(schema, "read column \"%s\" as numbers in units of %s", name.text, unit.text);
+    return true;
+}
+
+static bool check_dots(const schema_column_t *column, const survey_column_t *seen, err_t *err)
+{
+    return !seen->took_dots || seen->words == 0 || column->truths ||
+           err_usage(
+               err,
+               "%s: column \"%s\" has words such as \"%s\", but elsewhere only numbers and \".\" for missing "
+               "ones; list it under `numeric` or `categorical`",
+               seen->word_at, name_shown(seen->name).text, seen->word);
+}
+
+static bool start_column(schema_t *schema, survey_column_t *seen, const column_options_t *options, err_t *err)
+{
+    schema_column_t *column = &schema->columns[schema->column_count++];
+    *column = (schema_column_t){name_try_copy(seen->name, err), seen->role,
+                                .words_are_missing = seen->type == TYPE_NUMBER};
+    if (options->capabilities & CAPABILITY_SHARED_SPELLINGS)
+        settle_truths(schema, column, seen);
+    return column->name && check_dots(column, seen, err) && settle_unit(schema, column, seen, err);
+}
+
+static bool take_missing_values(schema_t *schema, names_t codes, err_t *err)
+{
+    for (size_t i = 0; i < codes.count; i++)
+        if (!names_try_add(&schema->missing_values,
+                           name_try_clean(codes.items[i], strlen(codes.items[i]), err), err))
+            return false;
+    return true;
+}
+
 bool settle_columns(schema_t *schema, survey_t *survey, const column_options_t *options, err_t *err)
 {
     if (!check_listed(survey, "ignore", options->ignore, err) ||
@@ -236,16 +171,18 @@ bool settle_columns(schema_t *schema, survey_t *survey, const column_options_t *
                     name_shown(survey_label(survey)->name).text);
     schema->header = survey->header;
     schema->missing = options->missing;
-    if (!(schema->columns = try_alloc(survey->column_count, sizeof *schema->columns, err)))
+    if (!settle_marks(schema, survey, err) || !take_missing_values(schema, options->missing_values, err) ||
+        !(schema->columns = try_alloc(survey->column_count, sizeof *schema->columns, err)))
+        return false;
+    for (size_t i = 0; i < survey->column_count; i++)
+        if (!start_column(schema, &survey->columns[i], options, err))
+            return false;
+    if (!settle_check_types(schema, survey, options, err))
         return false;
     remarks_t remarks = {0};
     for (size_t i = 0; i < survey->column_count; i++) {
         survey_column_t *seen = &survey->columns[i];
-        schema_column_t *column = &schema->columns[schema->column_count++];
-        *column = (schema_column_t){name_try_copy(seen->name, err), seen->role,
-                                    .words_are_missing = seen->type == TYPE_NUMBER};
-        if (!column->name)
-            return false;
+        schema_column_t *column = &schema->columns[i];
         if (!*seen->name)
             brief_list_add(&remarks.unnamed, "column %zu", i + 1);
         if (seen->role == ROLE_FEATURE && !settle_feature(schema, column, seen, &remarks, err))

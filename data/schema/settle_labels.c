@@ -2,16 +2,46 @@
 #include <math.h>
 
 #include "common/alloc.h"
+#include "common/capabilities.h"
 #include "common/limits.h"
 #include "data/schema/schema_private.h"
 
-enum { SOFTMAX_WHOLE_NUMBERS = 100 }; /* more distinct ones are likelier a quantity than classes */
+enum {
+    SOFTMAX_WHOLE_NUMBERS = 100, /* more distinct ones are likelier a quantity than classes */
+    FEW_CLASSES = 10,            /* so few are classes, unless none repeats */
+    LEAST_UNREPEATED = 5,        /* fewer rows cannot show that */
+    LEAST_CLASS_ROWS = 5,        /* a class with fewer could hardly be learnt */
+    RARE_CLASS = 10,             /* a class is rare at this many times under the average */
+    TAIL_VALUES = 3,             /* so many rare ones at the top are the tail of a count */
+};
 
 typedef struct {
     survey_column_t *column;
     bool text;
     size_t count; /* of distinct labels, or SIZE_MAX for too many */
 } labels_t;
+
+/* Classes are numbered from 0 or 1 with few gaps, or else each has many rows. A quantity has rare values. */
+static bool look_like_classes(tally_t *numbers, uint64_t rows)
+{
+    tally_sort(numbers);
+    const tally_entry_t *entries = numbers->entries;
+    size_t count = numbers->count;
+    double mass = 0, least = INFINITY, tail = 0;
+    for (size_t i = 0; i < count; i++) {
+        mass += entries[i].amount;
+        least = fmin(least, entries[i].amount);
+        tail = i + TAIL_VALUES >= count ? fmax(tail, entries[i].amount) : 0;
+    }
+    double cases = fmax(mass, (double)rows), average = mass / (double)count; /* weights may count rows */
+    double span = entries[count - 1].number - entries[0].number + 1;
+    bool numbered = fabs(entries[0].number) <= 1 && span <= 1.1 * (double)count;
+    if (count <= FEW_CLASSES)
+        return numbered || count < LEAST_UNREPEATED || cases > (double)count;
+    if (numbered)
+        return cases >= 2 * (double)count && tail * RARE_CLASS >= average;
+    return least / mass * cases >= LEAST_CLASS_ROWS && least * RARE_CLASS >= average;
+}
 
 static const char *choose_loss(schema_t *schema, const labels_t *labels)
 {
@@ -20,6 +50,15 @@ static const char *choose_loss(schema_t *schema, const labels_t *labels)
     if (labels->count <= 2) {
         schema_note(schema, "chose logistic loss, since there are two distinct labels");
         return "logistic";
+    }
+    if (few_whole && !labels->text && labels->column->type != TYPE_TEXT &&
+        !look_like_classes(&labels->column->number_set, schema->rows)) {
+        schema_note(
+            schema,
+            "chose squared loss, since the labels' %zu whole numbers look like a quantity (`loss: softmax` "
+            "fits classes, and `poisson` counts)",
+            labels->count);
+        return "squared";
     }
     if (!classes) {
         schema_note(schema, "chose squared loss, since the labels are %s",
@@ -87,6 +126,9 @@ static bool check_responses(const label_domain_t *domain, const labels_t *labels
     if (column->words > 0)
         return err_fail(err, "%s: %s loss needs numbers as labels, not \"%s\"", column->word_at, domain->loss,
                         column->word);
+    if (labels->text)
+        return err_usage(err, "%s loss needs numbers as labels, so the label cannot be `categorical`",
+                         domain->loss);
     double mass = 0;
     for (size_t i = 0; i < column->number_set.count; i++)
         mass += column->number_set.entries[i].amount;
@@ -101,12 +143,43 @@ static bool check_responses(const label_domain_t *domain, const labels_t *labels
            err_fail(err, "every count is 0, so %s loss has no minimum", domain->loss);
 }
 
+/* Two codings of two classes would make three or four. Only `loss: softmax` or a regression says that is
+ * meant. */
+bool settle_check_coding(const survey_t *survey, const char *loss, label_domain_finder_t *find_domain,
+                         const column_options_t *options, err_t *err)
+{
+    const survey_column_t *label = survey_label(survey);
+    bool matched = (options->capabilities & CAPABILITY_SHARED_SPELLINGS) && settle_is_all_truths(label);
+    bool two_kinds = label->numbers > 0 && label->words > 0;
+    if (!label->clash || matched || survey_distinct(label) <= 2 || (survey->most_labels > 2 && !two_kinds) ||
+        (loss && find_domain(loss).target != TARGET_BINARY))
+        return true;
+    return err_usage(
+        err,
+        "the labels are coded differently: they are %s; recode one, or say --loss softmax if these "
+        "are all different classes",
+        label->clash);
+}
+
+/* A `categorical` label of plain numbers keeps them as numbers. */
+static bool find_text_labels(schema_t *schema, const survey_t *survey, labels_t *labels, err_t *err)
+{
+    survey_column_t *seen = labels->column;
+    if (schema->format != FORMAT_CSV || (seen->words == 0 && seen->spellings.count == 0))
+        return true;
+    schema_column_t *column = &schema->columns[seen - survey->columns];
+    if (!settle_codes(schema, column, seen, err))
+        return false;
+    labels->text = seen->words > 0 || column->as_written;
+    return true;
+}
+
 bool settle_labels(schema_t *schema, survey_t *survey, const char *loss, label_domain_finder_t *find_domain,
                    err_t *err)
 {
     survey_column_t *column = survey_label(survey);
     labels_t labels = {.column = column};
-    if (column->words > 0 && !settle_type(column, &labels.text, err))
+    if (!find_text_labels(schema, survey, &labels, err))
         return false;
     bool many = column->many_numbers || column->many_words;
     labels.count = many ? SIZE_MAX : labels.text ? column->word_set.count : column->number_set.count;

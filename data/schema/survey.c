@@ -1,5 +1,6 @@
 #include "data/schema/survey_private.h"
 
+#include <inttypes.h>
 #include <math.h>
 
 #include "common/alloc.h"
@@ -18,6 +19,9 @@ void survey_destroy(survey_t *survey)
         survey_column_t *column = &survey->columns[i];
         tally_release(&column->number_set);
         dict_release(&column->word_set);
+        dict_release(&column->spellings);
+        dict_release(&column->units);
+        free(column->clash);
         free(column->name);
         free(column->word);
         free(column->word_at);
@@ -25,6 +29,10 @@ void survey_destroy(survey_t *survey)
     }
     free(survey->columns);
     free(survey->origin);
+    tally_release(&survey->files);
+    free(survey->marks.point_in);
+    free(survey->marks.comma_in);
+    free(survey->marks.guess);
     free(survey);
 }
 
@@ -43,7 +51,8 @@ survey_column_t *survey_label(const survey_t *survey)
 
 bool survey_column_is_whole(const survey_column_t *column, err_t *err)
 {
-    return dict_is_whole(&column->word_set, err) &&
+    return dict_is_whole(&column->word_set, err) && dict_is_whole(&column->spellings, err) &&
+           dict_is_whole(&column->units, err) &&
            (!column->number_set.failed || err_fail(err, "out of memory"));
 }
 
@@ -52,7 +61,7 @@ bool survey_is_whole(const survey_t *survey, err_t *err)
     for (size_t i = 0; i < survey->column_count; i++)
         if (!survey_column_is_whole(&survey->columns[i], err))
             return false;
-    return true;
+    return !survey->files.failed || err_fail(err, "out of memory");
 }
 
 static size_t number_limit(const survey_column_t *column)
@@ -74,8 +83,10 @@ static size_t word_limit(const survey_column_t *column)
 static void enforce_limits(survey_column_t *column)
 {
     column->many_numbers |= column->number_set.count > number_limit(column);
-    if (column->many_numbers)
+    if (column->many_numbers) {
         tally_release(&column->number_set);
+        dict_release(&column->spellings);
+    }
     column->many_words |= column->word_set.count > word_limit(column);
     if (column->many_words)
         dict_release(&column->word_set);
@@ -98,6 +109,36 @@ void survey_add_word(survey_column_t *column, const char *word, double amount)
     enforce_limits(column);
 }
 
+char *spelling_key(uint64_t file_id, double number, const char *spelling)
+{
+    uint64_t bits;
+    number += 0.0; /* so that -0 is 0 */
+    memcpy(&bits, &number, sizeof bits);
+    return must_format("%016" PRIx64 "%016" PRIx64 "%.*s", file_id, bits, LIMIT_NAME_BYTES, spelling);
+}
+
+double spelling_key_number(const char *key)
+{
+    char digits[FILE_ID_DIGITS + 1] = "";
+    memcpy(digits, key + FILE_ID_DIGITS, FILE_ID_DIGITS);
+    uint64_t bits = strtoull(digits, NULL, 16);
+    double number;
+    memcpy(&number, &bits, sizeof number);
+    return number;
+}
+
+void survey_add_spelling(survey_column_t *column, const char *key, double amount)
+{
+    if (!column->many_numbers)
+        dict_add_text(&column->spellings, key, amount);
+}
+
+void survey_add_unit(survey_column_t *column, const char *unit)
+{
+    if (column->units.count < LIMIT_UNITS || strcmp(unit, UNREADABLE_UNIT) == 0)
+        dict_add_text(&column->units, unit, 0);
+}
+
 static void keep_first(char **kept, const char *offered)
 {
     if (!*kept)
@@ -118,6 +159,13 @@ static void merge_column(survey_column_t *total, const survey_column_t *part)
         survey_add_number(total, part->number_set.entries[i].number, part->number_set.entries[i].amount);
     for (size_t i = 0; i < part->word_set.count; i++)
         survey_add_word(total, dict_key(&part->word_set, i), part->word_set.entries[i].amount);
+    for (size_t i = 0; i < part->spellings.count; i++)
+        survey_add_spelling(total, dict_key(&part->spellings, i), part->spellings.entries[i].amount);
+    for (size_t i = 0; i < part->units.count; i++)
+        survey_add_unit(total, dict_key(&part->units, i));
+    total->by_value |= part->by_value;
+    total->took_dots |= part->took_dots;
+    keep_first(&total->clash, part->clash);
     keep_first(&total->word, part->word);
     keep_first(&total->word_at, part->word_at);
     keep_first(&total->negative_at, part->negative_at);
@@ -223,6 +271,17 @@ static bool check_same_form(const survey_t *total, const survey_t *part, err_t *
     return true;
 }
 
+static void merge_files(survey_t *total, const survey_t *part)
+{
+    for (size_t i = 0; i < part->files.count; i++)
+        tally_add(&total->files, part->files.entries[i].number, 0);
+    total->most_labels = max_size(total->most_labels, part->most_labels);
+    keep_first(&total->marks.point_in, part->marks.point_in);
+    keep_first(&total->marks.comma_in, part->marks.comma_in);
+    keep_first(&total->marks.guess, part->marks.guess);
+    total->marks.quoted_commas |= part->marks.quoted_commas;
+}
+
 bool survey_merge(survey_t *total, const survey_t *part, err_t *err)
 {
     if (part->format == FORMAT_AUTO) {
@@ -234,10 +293,15 @@ bool survey_merge(survey_t *total, const survey_t *part, err_t *err)
     survey_column_t **matches = try_alloc(part->column_count, sizeof(survey_column_t *), err);
     bool ok = matches && check_same_form(total, part, err) &&
               (match_in_order(total, part, matches) || match_columns(total, part, matches, err));
-    for (size_t i = 0; ok && i < part->column_count; i++)
+    bool other_files = !survey_shares_a_file(total, part);
+    for (size_t i = 0; ok && i < part->column_count; i++) {
+        if (matches[i] && other_files && !matches[i]->clash)
+            matches[i]->clash = survey_find_clash(matches[i], total->origin, &part->columns[i], part->origin);
         if (matches[i])
             merge_column(matches[i], &part->columns[i]);
+    }
     free(matches);
+    merge_files(total, part);
     total->rows += part->rows;
     total->unlabelled += part->unlabelled;
     total->incomplete += part->incomplete;

@@ -11,6 +11,7 @@ enum {
     LIMIT_CATEGORIES = 1000000,     /* distinct values in a column named under `categorical` */
     LIMIT_FOUND_CATEGORIES = 10000, /* distinct words in any other column */
     LIMIT_FOUND_NUMBERS = 32,       /* distinct numbers among those words */
+    LIMIT_UNITS = 3,                /* enough for the error that more than one is */
     LIMIT_FRACTIONAL_CLASSES = 100, /* distinct labels, when some are not whole numbers */
 };
 
@@ -30,7 +31,27 @@ typedef struct {
     bool fractional;      /* some label is not a whole number */
     char *word, *word_at; /* the first word, shortened, and its file and line; or NULL */
     char *negative_at;    /* the same for the first negative label */
+
+    /* Only under CAPABILITY_SHARED_SPELLINGS. */
+    dict_t spellings; /* of the numbers, with amounts as in the sets; see spelling_key */
+    dict_t units;     /* that were taken off the numbers */
+    bool by_value;    /* some numbers came without their spellings */
+    bool took_dots;   /* for missing cells */
+
+    char *clash; /* what two files hold that seem to code the column differently, or NULL */
 } survey_column_t;
+
+/* A file's id and the bits of a number, both in hexadecimal, and then how the file spells that number. */
+enum { FILE_ID_DIGITS = 16, SPELLING_PREFIX = 2 * FILE_ID_DIGITS };
+char *spelling_key(uint64_t file_id, double number, const char *spelling); /* the caller frees */
+double spelling_key_number(const char *key);
+
+/* Which files show which decimal mark. Each is NULL if there is none. */
+typedef struct {
+    char *point_in, *comma_in;
+    char *guess;        /* a file that showed none, and the number that it had to guess at */
+    bool quoted_commas; /* some file has commas as its separator too */
+} survey_marks_t;
 
 struct survey {
     data_format_t format; /* FORMAT_AUTO if the files are empty */
@@ -41,6 +62,11 @@ struct survey {
     bool header;
     survey_column_t *columns; /* exactly one is the label, and LIBSVM has no other */
     size_t column_count;
+
+    uint64_t capabilities; /* of the options that it answers */
+    tally_t files;         /* a number for each, which all its parts share */
+    size_t most_labels;    /* distinct ones in any one part of a file */
+    survey_marks_t marks;
 };
 
 survey_t *survey_new(void);
@@ -48,11 +74,30 @@ survey_t *survey_of_source(row_source_t *source, const column_options_t *options
 bool survey_merge(survey_t *total, const survey_t *part, err_t *err);
 survey_column_t *survey_label(const survey_t *survey);
 
+/* The rules under which the job's survey must read the source; none if the first reading serves. */
+bool survey_choose_rules(const row_source_t *source, const column_options_t *options, cell_rules_t *rules,
+                         err_t *err);
+
+/* For each column of a table, the HOLDS_ flags of this source's cells. The caller frees. */
+uint8_t *survey_holdings(const row_source_t *source, names_t missing, err_t *err);
+uint8_t survey_readable_units(const row_source_t *source, size_t column, uint8_t held);
+bool survey_check_rereadable(const row_source_t *source, const char *purpose, err_t *err);
+
+void survey_add_file(survey_t *survey, uint64_t id);
+bool survey_shares_a_file(const survey_t *a, const survey_t *b);
+size_t survey_distinct(const survey_column_t *column); /* SIZE_MAX for too many */
+
+/* For columns from different files: their values and origins, if they seem coded differently; or NULL. */
+char *survey_find_clash(const survey_column_t *a, const char *a_origin, const survey_column_t *b,
+                        const char *b_origin);
+
 /* Adding to a set may run out of memory, which these report. */
 bool survey_column_is_whole(const survey_column_t *column, err_t *err);
 bool survey_is_whole(const survey_t *survey, err_t *err);
 
 void survey_add_word(survey_column_t *column, const char *word, double amount);
+void survey_add_spelling(survey_column_t *column, const char *key, double amount);
+void survey_add_unit(survey_column_t *column, const char *unit);
 void survey_add_new_number(survey_column_t *column, double number, double amount);
 
 static inline void survey_add_number(survey_column_t *column, double number, double amount)

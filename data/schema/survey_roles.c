@@ -134,6 +134,28 @@ static bool settle_unnamed(survey_t *survey, err_t *err)
     return true;
 }
 
+/* Columns may share a name only if all are ignored, by that name or by their numbers. The later ones lose it.
+ */
+static bool settle_repeated(survey_t *survey, const name_index_t *index, names_t ignore, err_t *err)
+{
+    for (size_t i = 0; i < survey->column_count; i++) {
+        survey_column_t *column = &survey->columns[i];
+        size_t first = *column->name ? (size_t)name_index_find(index, column->name) : i;
+        if (first == i)
+            continue;
+        for (size_t k = 0; k < ignore.count; k++)
+            if (name_index_find(index, ignore.items[k]) == (ptrdiff_t)first)
+                column->role = ROLE_IGNORED;
+        if (column->role != ROLE_IGNORED || survey->columns[first].role != ROLE_IGNORED)
+            return err_usage(err,
+                             "%s: the header has two columns named \"%s\"; rename one, leave both out with "
+                             "--ignore %zu,%zu, or say --header no if that line is a row",
+                             survey->origin, name_shown(column->name).text, first + 1, i + 1);
+        *column->name = '\0';
+    }
+    return true;
+}
+
 bool survey_assign_roles(survey_t *survey, const row_source_t *source, const column_options_t *options,
                          err_t *err)
 {
@@ -147,7 +169,7 @@ bool survey_assign_roles(survey_t *survey, const row_source_t *source, const col
             return false;
     name_index_t index = {0};
     bool ok = survey_index_columns(survey, &index, err) && assign_all(survey, &index, options, err) &&
-              settle_unnamed(survey, err);
+              settle_repeated(survey, &index, options->ignore, err) && settle_unnamed(survey, err);
     name_index_release(&index);
     return ok;
 }

@@ -20,8 +20,8 @@ typedef struct {
     size_t label;
     ptrdiff_t weight;
     spot_t *first_words, first_negative;
-    bool *excepted;      /* for each place in a row: the tile has an exception there */
-    double *word_masses; /* for each word of the segment; -1 until a row that is used has it */
+    bool *excepted;                        /* for each place in a row: the tile has an exception there */
+    double *word_masses, *spelling_masses; /* for each of the segment's; -1 until a row that is used has it */
 
     grid_t grid;
     size_t count; /* the rows of the tile that are used */
@@ -97,11 +97,23 @@ static spot_t spot_of(const surveyor_t *surveyor, size_t row)
     return (spot_t){surveyor->grid.segment, surveyor->grid.first_row + row};
 }
 
+static void add_mass(double *mass, double amount)
+{
+    *mass = *mass < 0 ? amount : *mass + amount;
+}
+
+static double *new_masses(size_t count, err_t *err)
+{
+    double *masses = try_resize(NULL, count, sizeof *masses, err);
+    for (size_t i = 0; masses && i < count; i++)
+        masses[i] = -1;
+    return masses;
+}
+
 static void add_word(surveyor_t *surveyor, size_t row, size_t position, double amount)
 {
     survey_column_t *column = &surveyor->survey->columns[position];
-    double *mass = &surveyor->word_masses[(size_t)grid_value(&surveyor->grid, row, position)];
-    *mass = *mass < 0 ? amount : *mass + amount;
+    add_mass(&surveyor->word_masses[(size_t)grid_value(&surveyor->grid, row, position)], amount);
     if (column->words++ == 0) {
         column->word = must_strdup(grid_shown(&surveyor->grid, row, position).text);
         surveyor->first_words[position] = spot_of(surveyor, row);
@@ -115,6 +127,10 @@ static void add_number(surveyor_t *surveyor, size_t row, size_t position, double
     bool label = position == surveyor->label;
     column->numbers++;
     column->sum += label ? 0 : value;
+    if (source_keeps_spelling(surveyor->source, position))
+        add_mass(
+            &surveyor->spelling_masses[source_spelling(surveyor->source, &surveyor->grid, row, position)],
+            amount);
     if (!column->many_numbers || (label && !column->fractional))
         survey_add_number(column, grid_value(&surveyor->grid, row, position), amount);
     if (label && !surveyor->first_negative.segment && value < 0)
@@ -188,13 +204,34 @@ static bool add_block(surveyor_t *surveyor, err_t *err)
     return true;
 }
 
+static bool add_spellings_and_units(const surveyor_t *surveyor, const segment_t *segment, err_t *err)
+{
+    survey_column_t *columns = surveyor->survey->columns;
+    for (size_t i = 0; i < segment->units.count; i++)
+        survey_add_unit(&columns[cell_key_column(&segment->units, i)], cell_key_raw(&segment->units, i));
+    for (size_t i = 0; i < segment->spellings.count; i++) {
+        survey_column_t *column = &columns[cell_key_column(&segment->spellings, i)];
+        if (surveyor->spelling_masses[i] < 0 || column->many_numbers)
+            continue;
+        char *text = cell_key_text(&segment->spellings, i, err);
+        if (!text)
+            return false;
+        char *key = spelling_key(surveyor->source->file_id, segment->spellings.entries[i].amount, text);
+        survey_add_spelling(column, key, surveyor->spelling_masses[i]);
+        free(key);
+        free(text);
+    }
+    return true;
+}
+
 static bool add_segment(surveyor_t *surveyor, const segment_t *segment, err_t *err)
 {
     free(surveyor->word_masses);
-    if (!(surveyor->word_masses = try_resize(NULL, segment->words.count, sizeof(double), err)))
+    free(surveyor->spelling_masses);
+    surveyor->word_masses = new_masses(segment->words.count, err);
+    surveyor->spelling_masses = new_masses(segment->spellings.count, err);
+    if (!surveyor->word_masses || !surveyor->spelling_masses)
         return false;
-    for (size_t word = 0; word < segment->words.count; word++)
-        surveyor->word_masses[word] = -1;
     surveyor->grid = (grid_t){.segment = segment};
     for (size_t i = 0; i < segment->block_count; i++) {
         surveyor->grid.stored = &segment->blocks[i];
@@ -203,16 +240,33 @@ static bool add_segment(surveyor_t *surveyor, const segment_t *segment, err_t *e
         surveyor->grid.first_row += segment->blocks[i].block.rows;
     }
     for (size_t word = 0; word < segment->words.count; word++) {
-        survey_column_t *column = &surveyor->survey->columns[segment_word_column(segment, word)];
+        survey_column_t *column = &surveyor->survey->columns[cell_key_column(&segment->words, word)];
         if (surveyor->word_masses[word] < 0 || column->many_words)
             continue;
-        char *text = segment_word(segment, word, err);
+        char *text = cell_key_text(&segment->words, word, err);
         if (!text)
             return false;
         survey_add_word(column, text, surveyor->word_masses[word]);
         free(text);
     }
-    return true;
+    return add_spellings_and_units(surveyor, segment, err);
+}
+
+static void note_reading(survey_t *survey, const row_source_t *source)
+{
+    for (size_t i = 0; i < survey->column_count; i++) {
+        survey->columns[i].by_value = survey->columns[i].numbers > 0 && !source_keeps_spelling(source, i);
+        survey->columns[i].took_dots = source->rules.columns && source->rules.columns[i].dots;
+    }
+    survey_marks_t *marks = &survey->marks;
+    marks->point_in = source->point == '.' ? must_strdup(source->name) : NULL;
+    marks->comma_in = source->point == ',' ? must_strdup(source->name) : NULL;
+    marks->quoted_commas = source->quotes_numbers;
+    if (source->guessed && *source->guessed)
+        marks->guess = must_format("%s: the mark in \"%s\"", source->name, source->guessed);
+    for (size_t i = 0; !marks->guess && i < source->segment_count; i++)
+        if (source->segments[i].guessed)
+            marks->guess = must_format("%s: the comma in some numbers", source->name);
 }
 
 static void name_places(const surveyor_t *surveyor)
@@ -245,6 +299,8 @@ static bool survey_table(survey_t *survey, row_source_t *source, const column_op
     for (size_t i = 0; ok && i < source->segment_count; i++)
         ok = add_segment(&surveyor, &source->segments[i], err);
     name_places(&surveyor);
+    note_reading(survey, source);
+    free(surveyor.spelling_masses);
     free(surveyor.first_words);
     free(surveyor.excepted);
     free(surveyor.word_masses);
@@ -261,6 +317,10 @@ survey_t *survey_of_source(row_source_t *source, const column_options_t *options
         ok = survey_table(survey, source, options, err);
     else if (survey->format == FORMAT_LIBSVM)
         ok = survey_libsvm(survey, source, options, err);
+    if (ok && survey->rows > 0) {
+        survey_add_file(survey, source->file_id);
+        survey->most_labels = min_size(survey_distinct(survey_label(survey)), UINT32_MAX);
+    }
     if (ok && survey_is_whole(survey, err))
         return survey;
     survey_destroy(survey);

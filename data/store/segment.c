@@ -8,6 +8,8 @@ void segment_release(segment_t *segment)
     for (size_t i = 0; i < segment->block_count; i++)
         free(segment->blocks[i].places);
     dict_release(&segment->words);
+    dict_release(&segment->units);
+    dict_release(&segment->spellings);
     if (segment->memory)
         packer_release(segment->memory);
     free(segment->memory);
@@ -35,16 +37,15 @@ uint64_t segment_line(const segment_t *segment, size_t row)
     return segment->first_line + run.line + (row - run.row);
 }
 
-char *segment_word(const segment_t *segment, size_t word, err_t *err)
+char *cell_key_text(const dict_t *keys, size_t member, err_t *err)
 {
-    return name_try_clean(dict_key(&segment->words, word) + sizeof(uint32_t),
-                          segment->words.entries[word].size - sizeof(uint32_t), err);
+    return name_try_clean(cell_key_raw(keys, member), keys->entries[member].size - sizeof(uint32_t), err);
 }
 
-size_t segment_word_column(const segment_t *segment, size_t word)
+size_t cell_key_column(const dict_t *keys, size_t member)
 {
     uint32_t column;
-    memcpy(&column, dict_key(&segment->words, word), sizeof column);
+    memcpy(&column, dict_key(keys, member), sizeof column);
     return column;
 }
 

@@ -16,8 +16,8 @@ typedef struct {
     uint32_t row, line;
 } line_run_t;
 
-/* It owns `words` and each block's `places`. The rest belongs to `memory`, or else to the packer that it was
- * parsed with. */
+/* It owns its dicts and each block's `places`. The rest belongs to `memory`, or else to the packer that it
+ * was parsed with. */
 typedef struct {
     size_t rows, block_count;
     packed_block_t *blocks;
@@ -33,10 +33,21 @@ typedef struct {
     bool has_zero;
     size_t zero_row; /* the first with index 0 */
 
-    const uint8_t *kinds; /* two bits of cell_kind_t for each cell; NULL if all are numbers */
-    const bool *mixed;    /* for each column, whether it holds anything but numbers */
-    dict_t words;         /* a key is a column's position as a u32, then the word as written */
+    const uint8_t *kinds;  /* two bits of cell_kind_t for each cell; NULL if all are numbers */
+    const uint32_t *mixed; /* for each column, its cells that are not numbers */
+    dict_t words;          /* a key is a column's position as a u32, then the word as written */
+    bool guessed; /* a comma was taken to group thousands, though the file does not show its decimal mark */
+
+    /* Under cell rules. The keys are as in `words`. */
+    dict_t units;     /* that were taken off numbers; UNREADABLE_UNIT stands for a number that was not read */
+    dict_t spellings; /* of numbers, with their values as amounts */
+    const uint32_t *spelled; /* for each row and slot, a number's position among the spellings */
+
+    uint64_t text_begin, text_size; /* see text_span_t */
+    const char *text;               /* kept only from a pipe */
 } segment_t;
+
+#define UNREADABLE_UNIT "?"
 
 void segment_release(segment_t *segment);
 void segment_hash(segment_t *segment, const void *data, size_t size); /* mixes the bytes into `hash` */
@@ -53,6 +64,11 @@ static inline void cell_kinds_set(uint8_t *kinds, size_t cell, cell_kind_t kind)
     kinds[cell / 4] |= (uint8_t)(kind << cell % 4 * 2);
 }
 
+static inline cell_kind_t cell_kinds_get(const uint8_t *kinds, size_t cell)
+{
+    return kinds[cell / 4] >> cell % 4 * 2 & 3;
+}
+
 /* A block of a table, with what is needed to read its cells. */
 typedef struct {
     const segment_t *segment;
@@ -63,7 +79,7 @@ typedef struct {
 static inline cell_kind_t grid_kind(const grid_t *grid, size_t row, size_t column)
 {
     size_t cell = (grid->first_row + row) * grid->segment->width + column;
-    return grid->segment->mixed[column] ? grid->segment->kinds[cell / 4] >> cell % 4 * 2 & 3 : CELL_NUMBER;
+    return grid->segment->mixed[column] ? cell_kinds_get(grid->segment->kinds, cell) : CELL_NUMBER;
 }
 
 static inline size_t grid_place(const grid_t *grid, size_t column)
@@ -77,8 +93,15 @@ static inline double grid_value(const grid_t *grid, size_t row, size_t column)
     return block_entry(&grid->stored->block, row, grid_place(grid, column));
 }
 
-char *segment_word(const segment_t *segment, size_t word, err_t *err); /* cleaned; the caller frees */
-size_t segment_word_column(const segment_t *segment, size_t word);
+/* The parts of a key in one of a segment's dicts. */
+char *cell_key_text(const dict_t *keys, size_t member, err_t *err); /* cleaned; the caller frees */
+size_t cell_key_column(const dict_t *keys, size_t member);
+
+static inline const char *cell_key_raw(const dict_t *keys, size_t member)
+{
+    return dict_key(keys, member) + sizeof(uint32_t);
+}
+
 excerpt_t grid_shown(const grid_t *grid, size_t row, size_t column);
 
 /* A row's weight, or a failure that does not yet name the row. */

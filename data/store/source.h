@@ -6,6 +6,7 @@
 #ifndef DATA_STORE_SOURCE_H
 #define DATA_STORE_SOURCE_H
 
+#include "data/store/cell_rules.h"
 #include "data/store/format.h"
 #include "data/store/segment.h"
 
@@ -29,6 +30,16 @@ struct row_source {
     bool matrix; /* column c is feature c, whichever index the job's files start at */
     bool large;  /* enough values for scaled integers to pay */
     uint64_t hash[2];
+
+    /* Only a file has these. */
+    uint64_t file_id;          /* the same for all its parts and copies */
+    const uint8_t *head_cells; /* for each column, the HOLDS_ flags of the file's first rows */
+    char point;                /* the decimal mark that it shows, or 0 */
+    const char *guessed;       /* otherwise a number such as 1,234 that was read by a guess, or empty */
+    bool quotes_numbers;       /* since commas are both its separator and its decimal mark */
+    bool can_reread;           /* under `rules`; not so for a long pipe */
+    cell_rules_t rules;
+
     segment_t *segments;
     size_t segment_count;
 };
@@ -38,6 +49,19 @@ bool source_add_segment(row_source_t *source, segment_t *segment, err_t *err);
 void source_release_segments(row_source_t *source);
 
 char *source_place(row_source_t *source, const segment_t *segment, size_t row, bool needed);
+
+/* The position among the segment's spellings of a number in a column whose rule keeps them. */
+static inline size_t source_spelling(const row_source_t *source, const grid_t *grid, size_t row,
+                                     size_t column)
+{
+    return grid->segment
+        ->spelled[(grid->first_row + row) * source->rules.spelled + source->rules.columns[column].slot];
+}
+
+static inline bool source_keeps_spelling(const row_source_t *source, size_t column)
+{
+    return source->rules.columns && source->rules.columns[column].spelling;
+}
 
 /* These put the place before the message, and return false. */
 bool source_blame_line(row_source_t *source, uint64_t line, err_t *err);

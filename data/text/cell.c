@@ -1,15 +1,17 @@
 #include "data/text/cell.h"
 
+#include <ctype.h>
 #include <string.h>
 
 #include "common/alloc.h"
 #include "common/decimal.h"
+#include "data/store/format.h"
 
 #define NO_BREAK_SPACE "\xc2\xa0"
 #define BYTE_ORDER_MARK "\xef\xbb\xbf"
 #define MINUS_SIGN "\xe2\x88\x92"
 
-enum { LONGEST_GROUPED = 64 };
+enum { LONGEST_GROUPED = 64, LONGEST_UNIT = 8 };
 
 quote_status_t cell_skip(const char **at, const char *end, char separator)
 {
@@ -92,6 +94,16 @@ bool cell_is_missing(const char *text)
     return false;
 }
 
+bool cell_is_listed(const char *text, names_t list)
+{
+    char *clean = name_clean(text, strnlen(text, LIMIT_NAME_BYTES));
+    bool listed = false;
+    for (size_t i = 0; i < list.count; i++)
+        listed |= strcmp(clean, list.items[i]) == 0;
+    free(clean);
+    return listed;
+}
+
 static size_t group_mark_size(const char *text, char other_mark)
 {
     static const char *const marks[] = {" ", "'", "\xa0", NO_BREAK_SPACE, "\xe2\x80\xaf", "\xe2\x80\x99"};
@@ -138,4 +150,62 @@ bool cell_number(const char *text, char point, bool grouping, double *value)
     char other_mark = point == '.' ? ',' : '.';
     return ungroup(text + sign, (char)(grouping ? other_mark : 0), plain + 1) &&
            plain_number(plain, point, value);
+}
+
+/* The sign at the start of the text, in UTF-8 or Windows-1252, and its length there; or NULL. */
+static const char *symbol_at(const char *text, size_t *size)
+{
+    static const char *const symbols[][2] = {{"%", "%"},    {"$", "$"},    {"€", "\x80"},
+                                             {"£", "\xa3"}, {"¥", "\xa5"}, {"‰", "\x89"}};
+    for (size_t i = 0; i < 2 * COUNT_OF(symbols); i++) {
+        const char *written = symbols[i / 2][i % 2];
+        if (*text == *written && strncmp(text, written, *size = strlen(written)) == 0)
+            return symbols[i / 2][0];
+    }
+    *size = 0;
+    return NULL;
+}
+
+static const char *skip_gap(const char *text)
+{
+    return text + (*text == '\'' ? 0 : group_mark_size(text, 0));
+}
+
+static bool is_unit_of_letters(const char *text)
+{
+    size_t size = strlen(text);
+    return size > 0 && size <= LONGEST_UNIT && (uint8_t)*text >= 'A' && !strpbrk(text, "0123456789 ") &&
+           name_is_utf8(text, size);
+}
+
+cell_amount_t cell_amount(const char *word)
+{
+    cell_amount_t amount = {0};
+    size_t sign = *word == '-' || *word == '+', size;
+    const char *unit = symbol_at(word + sign, &size),
+               *start = unit ? skip_gap(word + sign + size) : word + sign;
+    const char *end = start + (unit && !sign && *start == '-');
+    if (!decimal_is_digit(*end) || strlen(word) >= CELL_AMOUNT_SIZE)
+        return amount;
+    while (decimal_is_digit(*end) || (*end && strchr(".,' ", *end) && decimal_is_digit(end[1])))
+        end++;
+    const char *after = skip_gap(end);
+    if (unit ? *end == '\0' : (unit = symbol_at(after, &size)) && after[size] == '\0')
+        amount.flag = HOLDS_SYMBOL_UNIT;
+    else if (!unit && is_unit_of_letters(unit = after))
+        amount.flag = HOLDS_LETTER_UNIT;
+    else
+        return amount;
+    memcpy(mempcpy(amount.number, word, sign), start, (size_t)(end - start));
+    memcpy(amount.unit, unit, strlen(unit) + 1);
+    return amount;
+}
+
+uint8_t cell_word_flags(const char *word)
+{
+    if (word[0] == '.' && word[1] == '\0')
+        return HOLDS_DOT;
+    if (word[0] == '.' && word[1] >= 'a' && word[1] <= 'z' && word[2] == '\0')
+        return HOLDS_LETTERED_DOT;
+    return HOLDS_WORDS | (isalpha((uint8_t)*word) ? 0 : cell_amount(word).flag);
 }

@@ -5,6 +5,7 @@
 
 #include "common/alloc.h"
 #include "common/decimal.h"
+#include "data/text/foreign.h"
 #include "data/text/records.h"
 
 enum {
@@ -12,8 +13,6 @@ enum {
     HEAD_LINES = 4,      /* or more of it, until it holds a header and a few rows */
     VOTING_LINES = 50,   /* enough to outvote a title */
     VOTING_WORDS = 20,   /* enough to tell pairs from cells */
-    TEXT_CHECK_SIZE = 4096,
-    BYTES_PER_CONTROL = 64, /* text with more control characters than one in so many is binary */
 };
 
 typedef enum { LINE_EMPTY, LINE_NUMBER, LINE_PAIRS, LINE_OTHER, LINE_KINDS } line_kind_t;
@@ -40,28 +39,6 @@ static bool read_head(input_t *input, writer_t *head, err_t *err)
         head->size--;
         return true;
     }
-}
-
-static bool check_is_text(const char *text, size_t size, err_t *err)
-{
-    static const struct {
-        const char *magic, *advice;
-    } foreign[] = {
-        {"PK\3\4", "a zip archive or an Excel workbook; unpack it, or save the sheet as CSV"},
-        {"\xd0\xcf\x11\xe0", "an Excel workbook; save the sheet as CSV"},
-        {"PAR1\x15", "a Parquet file; export it as CSV"},
-        {"{\"", "JSON; export it as CSV"},
-        {"[{", "JSON; export it as CSV"},
-        {"{\n", "JSON; export it as CSV"},
-    };
-    for (size_t i = 0; i < COUNT_OF(foreign); i++)
-        if (strncmp(text, foreign[i].magic, strlen(foreign[i].magic)) == 0)
-            return err_fail(err, "this is %s", foreign[i].advice);
-    size_t controls = 0, seen = min_size(size, TEXT_CHECK_SIZE);
-    for (size_t i = 0; i < seen; i++)
-        controls += (uint8_t)text[i] < '\t';
-    return controls <= 1 + seen / BYTES_PER_CONTROL ||
-           err_fail(err, "this is binary data, not LIBSVM or CSV text");
 }
 
 static bool is_pair(const char *word, size_t size)
@@ -153,12 +130,13 @@ static char *describe(const dialect_t *dialect, input_facts_t facts, const char 
             encoding = name_is_utf8(text, size) ? "UTF-8" : "Windows-1252";
     }
     char *line =
-        must_format("%s%s%s%s%s%s",
+        must_format("%s%s%s%s%s%s%s",
                     form                               ? form
                     : dialect->format == FORMAT_LIBSVM ? "LIBSVM"
                                                        : "empty",
                     encoding ? ", " : "", encoding ? encoding : "", facts.returns ? ", CR line ends" : "",
-                    facts.compression ? ", " : "", facts.compression ? facts.compression : "");
+                    facts.escapes ? ", backslashes before quotes" : "", facts.compression ? ", " : "",
+                    facts.compression ? facts.compression : "");
     free(form);
     return line;
 }
@@ -166,7 +144,7 @@ static char *describe(const dialect_t *dialect, input_facts_t facts, const char 
 static bool detect(dialect_t *dialect, const char *text, size_t size, const read_options_t *options,
                    const dialect_hint_t *hint, err_t *err)
 {
-    if (!check_is_text(text, size, err))
+    if (!foreign_check(text, size, options->separator || options->format == FORMAT_CSV, err))
         return false;
     data_format_t given = options->separator && !options->format ? FORMAT_CSV : options->format;
     bool declared = strncmp(text, DECLARATION_START, strlen(DECLARATION_START)) == 0;
@@ -179,6 +157,18 @@ static bool detect(dialect_t *dialect, const char *text, size_t size, const read
         return dialect_detect_table(dialect, text, size, options, hint, err);
     dialect->format = FORMAT_LIBSVM;
     return true;
+}
+
+bool dialect_undo_escapes(input_t **input, const read_options_t *options, err_t *err)
+{
+    writer_t head = {0};
+    bool escaped = false;
+    bool ok = read_head(*input, &head, err) &&
+              (!memmem(head.data, head.size, "\\\"", 2) ||
+               detect_format((char *)head.data, head.size, FORMAT_AUTO) != FORMAT_CSV ||
+               dialect_find_escapes((char *)head.data, head.size, options, &escaped, err));
+    writer_release(&head);
+    return ok && (!escaped || input_double_quotes(input, err));
 }
 
 bool dialect_detect(dialect_t *dialect, input_t *input, const read_options_t *options,
@@ -210,6 +200,7 @@ void dialect_release(dialect_t *dialect)
 {
     names_free(&dialect->columns);
     free(dialect->header_line);
+    free(dialect->head_cells);
     free(dialect->description);
     *dialect = (dialect_t){0};
 }

@@ -4,6 +4,7 @@
 #include <strings.h>
 
 #include "common/alloc.h"
+#include "data/text/filter.h"
 #include "data/text/header.h"
 
 enum {
@@ -85,6 +86,22 @@ static bool guess_separator(const char *text, size_t size, char *best, err_t *er
     return true;
 }
 
+/* They do if the text's quotes keep the rules for longer once they are doubled. */
+bool dialect_find_escapes(const char *text, size_t size, const read_options_t *options, bool *escaped,
+                          err_t *err)
+{
+    char *doubled = try_alloc(size + 1, 1, err), separator;
+    if (!doubled)
+        return false;
+    filter_doubled_quotes.step(NULL, &(flow_t){(char *)text, doubled, size, size + 1, .last = true});
+    bool ok = options->separator ? given_separator(options->separator, &separator, err)
+                                 : guess_separator(doubled, size, &separator, err);
+    *escaped = ok && record_find_end(doubled, size, size, separator, false).end >
+                         record_find_end(text, size, size, separator, false).end;
+    free(doubled);
+    return ok;
+}
+
 typedef struct {
     size_t sure, grouped; /* numbers that need this decimal mark, and those of them that group thousands */
     excerpt_t unsure;     /* a number such as 1,234, whose mark could be either kind */
@@ -125,7 +142,20 @@ static bool weigh_rows(const char *at, const char *end, char separator, evidence
     return true;
 }
 
-static bool guess_point(dialect_t *dialect, const char *rows, size_t size, err_t *err)
+/* For a file that does not show its mark. The model's counts only where it is the mark that the numbers have,
+ * since a file from elsewhere may be written the other way. True if that settles it. */
+static bool follow_model(dialect_t *dialect, char trained, const evidence_t *point, const evidence_t *comma)
+{
+    const evidence_t *same = trained == ',' ? comma : point, *other = trained == ',' ? point : comma;
+    if (!trained || *other->unsure.text || (trained == '.' && !*same->unsure.text))
+        return false;
+    if (*same->unsure.text)
+        dialect->point = trained;
+    dialect->grouping = *same->unsure.text;
+    return true;
+}
+
+static bool guess_point(dialect_t *dialect, const char *rows, size_t size, char trained, err_t *err)
 {
     evidence_t point = {0}, comma = {0};
     char separator = dialect->separator;
@@ -134,28 +164,35 @@ static bool guess_point(dialect_t *dialect, const char *rows, size_t size, err_t
     if (in_doubt && !weigh_rows(rows, rows + size, separator, &point, &comma, err))
         return false;
 
+    dialect->point_shown = point.sure + comma.sure > 0;
+    if (!dialect->point_shown && follow_model(dialect, trained, &point, &comma))
+        return true;
+    if (!dialect->point_shown)
+        dialect->guessed = *comma.unsure.text ? comma.unsure : point.unsure;
     const char *unsure = "";
     if (comma.sure > point.sure) {
         dialect->point = ',';
         unsure = separator != ';' && comma.grouped == 0 ? point.unsure.text : "";
     } else if (point.sure == 0 && separator != ',') {
-        unsure = *comma.unsure.text || separator != ';' ? comma.unsure.text : point.unsure.text;
+        unsure = *comma.unsure.text || (separator != ';' && trained != ',') ? comma.unsure.text
+                                                                            : point.unsure.text;
     }
-    dialect->grouping = point.sure + comma.sure > 0 || separator == ',';
+    dialect->grouping = dialect->point_shown || separator == ',';
     return !*unsure || err_usage(err,
                                  "the mark in \"%s\" could be a decimal mark or could group thousands; "
                                  "settle it with --decimal . or --decimal ,",
                                  unsure);
 }
 
-static bool find_point(dialect_t *dialect, const char *rows, size_t size, const char *given, err_t *err)
+static bool find_point(dialect_t *dialect, const char *rows, size_t size, const char *given,
+                       const dialect_hint_t *hint, err_t *err)
 {
     if (!given)
-        return guess_point(dialect, rows, size, err);
+        return guess_point(dialect, rows, size, (char)(hint ? hint->point : 0), err);
     if (strcmp(given, ".") != 0 && strcmp(given, ",") != 0)
         return err_usage(err, "`decimal` must be \".\" or \",\", not \"%s\"", name_shown(given).text);
     dialect->point = *given;
-    dialect->grouping = true;
+    dialect->grouping = dialect->point_shown = true;
     return true;
 }
 
@@ -166,7 +203,8 @@ static char *column_name(const table_sample_t *sample, header_t header, size_t c
         snprintf(number, sizeof number, "%zu", column + 1);
         return name_try_copy(number, err);
     }
-    const char *text = sample_text(sample, header.record, column);
+    ptrdiff_t cell = (ptrdiff_t)column + header.lead;
+    const char *text = cell < 0 ? "" : sample_text(sample, header.record, (size_t)cell);
     text += column == 0 && strncmp(text, "# ", 2) == 0 ? 2 : 0; /* as NumPy writes a header */
     return name_try_clean(text, strlen(text), err);
 }
@@ -175,26 +213,35 @@ static bool name_columns(dialect_t *dialect, const table_sample_t *sample, heade
 {
     if (header.width > LIMIT_COLUMNS)
         return err_fail(err, "the table has more than the limit of %d columns", LIMIT_COLUMNS);
-    dict_t seen = {0};
-    bool ok = true;
-    for (size_t column = 0; ok && column < header.width; column++) {
+    for (size_t column = 0; column < header.width; column++) {
         char *name = column_name(sample, header, column, err);
-        ok = names_try_add(&dialect->columns, name, err);
-        if (!ok)
-            break;
-        size_t known = seen.count, member = *name ? dict_add_text(&seen, name, 0) : known;
+        if (!names_try_add(&dialect->columns, name, err))
+            return false;
         if (strlen(name) > LIMIT_NAME_BYTES)
-            ok =
-                err_fail(err, "the name of column %zu is longer than %d bytes", column + 1, LIMIT_NAME_BYTES);
-        else if (member < known)
-            ok = err_usage(err,
-                           "the header has two columns named \"%s\"; rename one, or say --header no if "
-                           "that line is a row",
-                           name_shown(name).text);
+            return err_fail(err, "the name of column %zu is longer than %d bytes", column + 1,
+                            LIMIT_NAME_BYTES);
     }
-    ok = ok && dict_is_whole(&seen, err);
-    dict_release(&seen);
-    return ok;
+    return true;
+}
+
+static bool note_head_cells(dialect_t *dialect, const table_sample_t *sample, header_t header, err_t *err)
+{
+    if (!(dialect->head_cells = try_alloc(header.width, 1, err)))
+        return false;
+    for (size_t record = header.record + header.present; record < sample->count; record++) {
+        const sample_record_t *row = &sample->records[record];
+        if (row->count < header.width || strcmp(sample_text(sample, record, row->count - 1),
+                                                sample_text(sample, header.record, row->count - 1)) == 0)
+            continue; /* a comment, or perhaps the header again */
+        for (size_t column = 0; column < header.width; column++) {
+            cell_kind_t kind = sample_kind(sample, record, column);
+            if (kind != CELL_MISSING)
+                dialect->head_cells[column] |= kind == CELL_NUMBER
+                                                   ? HOLDS_NUMBERS
+                                                   : cell_word_flags(sample_text(sample, record, column));
+        }
+    }
+    return true;
 }
 
 static bool read_layout(dialect_t *dialect, const table_sample_t *sample, const char *text, size_t size,
@@ -214,7 +261,8 @@ static bool read_layout(dialect_t *dialect, const table_sample_t *sample, const 
     dialect->header_size = preamble - record->begin;
     dialect->header_line = try_copy(text + record->begin, dialect->header_size, 1, err);
     return dialect->header_line && name_columns(dialect, sample, header, err) &&
-           find_point(dialect, text + preamble, size - preamble, options->decimal, err);
+           note_head_cells(dialect, sample, header, err) &&
+           find_point(dialect, text + preamble, size - preamble, options->decimal, hint, err);
 }
 
 static bool detect_declared(dialect_t *dialect, const char *text, size_t size, const read_options_t *options,

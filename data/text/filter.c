@@ -7,10 +7,11 @@
 #include <string.h>
 #include <zlib.h>
 #include <zstd.h>
+#include <zstd_errors.h>
 
 #include "common/alloc.h"
 
-enum { WINDOW_BITS = 30 }; /* the most memory that a file's header can ask for */
+enum { WINDOW_BITS = 31 }; /* the most memory that a file's header can ask for, as `zstd --long=31` does */
 
 static void advance(flow_t *flow, size_t in_left, size_t out_left)
 {
@@ -116,6 +117,7 @@ static bool xz_step(void *state, flow_t *flow)
     lzma_ret status = lzma_code(stream, flow->last ? LZMA_FINISH : LZMA_RUN);
     advance(flow, stream->avail_in, stream->avail_out);
     flow->whole = status == LZMA_STREAM_END;
+    flow->lacks_memory = status == LZMA_MEM_ERROR || status == LZMA_MEMLIMIT_ERROR;
     return flow->whole || status == LZMA_OK || status == LZMA_BUF_ERROR;
 }
 
@@ -143,6 +145,7 @@ static bool zstd_step(void *state, flow_t *flow)
     size_t status = ZSTD_decompressStream(state, &out, &in);
     advance(flow, in.size - in.pos, out.size - out.pos);
     flow->whole = status == 0;
+    flow->lacks_memory = ZSTD_getErrorCode(status) == ZSTD_error_memory_allocation;
     return !ZSTD_isError(status);
 }
 
@@ -178,7 +181,9 @@ static void *convert_open(const char *encoding)
 
 static bool convert_step(void *state, flow_t *flow)
 {
-    size_t status = iconv(state, &flow->in, &flow->in_left, &flow->out, &flow->out_left);
+    /* Some converters hold a letter back, in case an accent follows, until they are told of the end. */
+    char **in = flow->last && flow->in_left == 0 ? NULL : &flow->in;
+    size_t status = iconv(state, in, &flow->in_left, &flow->out, &flow->out_left);
     flow->whole = flow->in_left == 0;
     return status != (size_t)-1 || errno != EILSEQ;
 }
@@ -211,3 +216,20 @@ static bool feeds_step(void *state, flow_t *flow)
 }
 
 const filter_t filter_line_feeds = {"text", .open = feeds_open, .step = feeds_step, .close = free};
+
+static bool escapes_step(void *state, flow_t *flow)
+{
+    (void)state;
+    while (flow->in_left > 0 && flow->out_left > 1) {
+        bool escape = *flow->in == '\\';
+        if (escape && flow->in_left == 1 && !flow->last)
+            break;
+        size_t size = escape && flow->in_left > 1 ? 2 : 1;
+        memcpy(flow->out, size == 2 && flow->in[1] == '"' ? "\"\"" : flow->in, size);
+        advance(flow, flow->in_left - size, flow->out_left - size);
+    }
+    flow->whole = true;
+    return true;
+}
+
+const filter_t filter_doubled_quotes = {"text", .open = feeds_open, .step = escapes_step, .close = free};

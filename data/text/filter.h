@@ -9,8 +9,9 @@
 typedef struct {
     char *in, *out;
     size_t in_left, out_left;
-    bool last;  /* no input follows `in` */
-    bool whole; /* kept by the filter: the input could properly end here */
+    bool last;         /* no input follows `in` */
+    bool whole;        /* kept by the filter: the input could properly end here */
+    bool lacks_memory; /* is why a step failed */
 } flow_t;
 
 typedef struct {
@@ -26,7 +27,8 @@ enum { FILTER_MAGIC_SIZE = 10 };
 
 const filter_t *filter_for_magic(const char *head, size_t size); /* NULL if not compressed */
 
-extern const filter_t filter_to_utf8;    /* its argument names the encoding */
-extern const filter_t filter_line_feeds; /* turns carriage returns into line feeds */
+extern const filter_t filter_to_utf8;        /* its argument names the encoding */
+extern const filter_t filter_line_feeds;     /* turns carriage returns into line feeds */
+extern const filter_t filter_doubled_quotes; /* turns a backslash and a quote into two quotes */
 
 #endif

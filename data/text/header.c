@@ -1,9 +1,15 @@
 #include "data/text/header.h"
 
+#include <math.h>
+
 #include "common/alloc.h"
 #include "common/decimal.h"
 
-enum { MOST_TITLES = 50 };
+enum {
+    MOST_TITLES = 50,
+    LEAST_AXIS = 3,      /* numbers in a header, such as wavelengths, that can show an order */
+    LEAST_AXIS_ROWS = 3, /* below them, to show their columns' ranges */
+};
 
 /* What the records of the usual width have in common. */
 typedef struct {
@@ -110,6 +116,60 @@ static bool counts_up(const table_sample_t *sample, size_t record, bool doubted)
     return !doubted || (sample->count > record + 10 && (run >= 8 || (run >= 3 && fractional + 1 >= run)));
 }
 
+static double number_at(const table_sample_t *sample, size_t record, size_t column)
+{
+    double number = 0;
+    const char *text = sample_text(sample, record, column);
+    if (!cell_number(text, '.', false, &number))
+        cell_number(text, ',', true, &number);
+    return number;
+}
+
+/* By more than twice the range of the numbers below it. */
+static bool is_far_from_its_column(const table_sample_t *sample, size_t record, size_t column)
+{
+    double own = number_at(sample, record, column), least = INFINITY, most = -INFINITY;
+    while (++record < sample->count) {
+        if (sample_kind(sample, record, column) == CELL_NUMBER) {
+            least = fmin(least, number_at(sample, record, column));
+            most = fmax(most, number_at(sample, record, column));
+        }
+    }
+    return most > least && fmax(least - own, own - most) > 2 * (most - least);
+}
+
+/* A word that never comes again, above words that do. */
+static bool names_categories(const table_sample_t *sample, size_t record, size_t column)
+{
+    return sample_kind(sample, record, column) == CELL_WORD && !recurs(sample, record, column) &&
+           (numeric_below(sample, record, column) || recurs(sample, record + 1, column));
+}
+
+/* Whether the record's numbers are points on an axis, such as wavelengths: in order, and either all far from
+ * the numbers below, or evenly spaced beside a name. */
+static bool names_an_axis(const table_sample_t *sample, size_t record)
+{
+    size_t count = 0;
+    double previous = 0, first_step = 0;
+    bool far = true, even = true, named = false;
+    for (size_t column = 0; column < sample->width; column++) {
+        if (sample_kind(sample, record, column) != CELL_NUMBER)
+            continue;
+        double number = number_at(sample, record, column), step = number - previous;
+        first_step = count == 1 ? step : first_step;
+        if (count++ > 0 && !(step * first_step > 0))
+            return false;
+        even &= count == 1 || fabs(step - first_step) < 1e-9 * fabs(step);
+        far = far && is_far_from_its_column(sample, record, column);
+        previous = number;
+    }
+    if (sample->count <= record + LEAST_AXIS_ROWS)
+        return false;
+    for (size_t column = 0; column < sample->width && !named; column++)
+        named = names_categories(sample, record, column);
+    return (far && count + named >= LEAST_AXIS) || (even && named && count > LEAST_AXIS);
+}
+
 static bool names_columns(const table_sample_t *sample, size_t record, const dialect_hint_t *hint)
 {
     size_t kinds[CELL_WORD + 1] = {0};
@@ -117,8 +177,9 @@ static bool names_columns(const table_sample_t *sample, size_t record, const dia
     if (kinds[CELL_WORD] > kinds[CELL_NUMBER])
         return true;
     if (kinds[CELL_NUMBER] > 0)
-        return (kinds[CELL_NUMBER] > 1 || kinds[CELL_WORD] > 0) &&
-               counts_up(sample, record, kinds[CELL_WORD] == 0);
+        return ((kinds[CELL_NUMBER] > 1 || kinds[CELL_WORD] > 0) &&
+                counts_up(sample, record, kinds[CELL_WORD] == 0)) ||
+               (!hint && names_an_axis(sample, record));
     return !hint && names_text_columns(sample, record);
 }
 
@@ -187,10 +248,58 @@ static header_t find_by_names(const table_sample_t *sample, const name_index_t *
     return header;
 }
 
+static bool is_comment(const table_sample_t *sample, size_t record)
+{
+    return *sample_text(sample, record, 0) == '#';
+}
+
+/* Whether rows of the usual width follow the record, and no header. */
+static bool lies_above_rows(const table_sample_t *sample, size_t record)
+{
+    size_t kinds[CELL_WORD + 1] = {0};
+    if (record + 1 >= sample->count || sample->records[record + 1].count != sample->width)
+        return false;
+    kinds_over_numbers(sample, record + 1, kinds);
+    return kinds[CELL_WORD] == 0 || !names_columns(sample, record + 1, NULL);
+}
+
+/* R's write.table gives no name to its first column, whose cells all differ. */
+static bool lies_above_row_names(const shape_t *shape, size_t record)
+{
+    const table_sample_t *sample = shape->sample;
+    const sample_record_t *header = &sample->records[record];
+    if (header->count + 1 != sample->width || header->filled != header->count ||
+        shape->extent != sample->width || (header->count == 1 && !header->quoted) ||
+        (!header->quoted && !starts_with_word(sample, record)))
+        return false;
+    for (size_t row = record + 1; row < sample->count; row++)
+        if (sample->records[row].count != sample->width || recurs(sample, row, 0))
+            return false;
+    return lies_above_rows(sample, record) && !sample->records[record + 1].after_gap &&
+           (header->quoted || !names_columns(sample, record + 1, NULL));
+}
+
+/* A header whose cells do not lie above their columns. */
+static header_t find_shifted(const shape_t *shape)
+{
+    const table_sample_t *sample = shape->sample;
+    size_t record = 0;
+    while (record + 1 < min_size(MOST_TITLES, sample->count) && is_comment(sample, record))
+        record++;
+    if (lies_above_row_names(shape, record))
+        return (header_t){record, true, sample->width, -1};
+    bool numpy =
+        record > 0 && sample->separator == ' ' && strcmp(sample_text(sample, record - 1, 0), "#") == 0 &&
+        sample->records[record - 1].count == sample->width + 1 && lies_above_rows(sample, record - 1);
+    return numpy ? (header_t){record - 1, true, sample->width, 1} : (header_t){0};
+}
+
 header_t header_find(const table_sample_t *sample, header_choice_t choice, const dialect_hint_t *hint)
 {
     shape_t shape = find_shape(sample);
-    header_t header = {0};
+    header_t header = choice == HEADER_NO ? (header_t){0} : find_shifted(&shape);
+    if (header.present)
+        return header;
     if (hint && hint->columns && choice != HEADER_NO)
         header = find_by_names(sample, hint->columns);
     if (!header.present)

@@ -9,6 +9,8 @@ typedef struct {
     size_t record; /* the header, or else the first row */
     bool present;
     size_t width; /* a header's trailing separators add nothing to it */
+    int lead; /* the header's cells before the first column's: 1 for NumPy's "#", and -1 above R's row names
+               */
 } header_t;
 
 /* The sample has at least one record. The hint may be NULL. */

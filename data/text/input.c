@@ -75,6 +75,10 @@ static bool refill(input_t *input, err_t *err)
 
 static bool filter_failed(const input_t *input, bool cut_short, err_t *err)
 {
+    if (input->flow.lacks_memory)
+        return err_fail(err,
+                        "there is not enough memory to unpack the %s data; compress it with a smaller window",
+                        input->filter->name);
     if (input->filter == &filter_to_utf8)
         return err_fail(err, "the text is %s %s; set `encoding` if it is something else",
                         cut_short ? "truncated" : "not valid", input->facts.encoding);
@@ -271,6 +275,12 @@ input_t *input_open(const char *path, const char *encoding, err_t *err)
         return input;
     input_close(input);
     return NULL;
+}
+
+bool input_double_quotes(input_t **input, err_t *err)
+{
+    (*input)->facts.escapes = true;
+    return push_filter(input, &filter_doubled_quotes, NULL, err);
 }
 
 void input_close(input_t *input)

@@ -13,6 +13,7 @@ typedef struct input input_t;
 typedef struct {
     const char *compression, *encoding; /* NULL when there was nothing to undo */
     bool returns;                       /* its lines end in bare carriage returns */
+    bool escapes;                       /* its quotes are escaped with backslashes */
     bool regular;                       /* a file with a size, which can be opened again */
     bool plain;                         /* the text is the file's own bytes, so ranges of it can be read */
     uint64_t size;
@@ -21,6 +22,8 @@ typedef struct {
 input_t *input_open(const char *path, const char *encoding, err_t *err); /* "-" is standard input */
 input_t *input_open_range(const char *path, uint64_t begin, uint64_t end, err_t *err); /* of a plain file */
 input_t *input_of_memory(const char *text, size_t size);                               /* borrows the text */
+/* From here on, \" reads as "". Close the input after a failure too. */
+bool input_double_quotes(input_t **input, err_t *err);
 void input_close(input_t *input);
 
 input_facts_t input_facts(const input_t *input);

@@ -80,7 +80,8 @@ input_t *parsed_file_open(parsed_file_t *file, const char *path, const read_opti
     source->name = strcmp(path, "-") == 0 ? "standard input" : file->path;
     (void)stat(path, &file->opened); /* input_open reports a failure */
     input_t *input = input_open(path, options->encoding, err);
-    if (!input || !dialect_detect(&file->dialect, input, options, hint, err)) {
+    if (!input || !dialect_undo_escapes(&input, options, err) ||
+        !dialect_detect(&file->dialect, input, options, hint, err)) {
         input_close(input);
         err_prefix(err, "%s", source->name);
         return NULL;
@@ -89,6 +90,14 @@ input_t *parsed_file_open(parsed_file_t *file, const char *path, const read_opti
     source->format = file->dialect.format;
     source->header = file->dialect.header;
     source->columns = file->dialect.columns;
+    source->head_cells = file->dialect.head_cells;
+    source->file_id = file->dialect.opening;
+    source->point = (char)(file->dialect.point_shown ? file->dialect.point : 0);
+    source->guessed = file->dialect.guessed.text;
+    source->quotes_numbers = file->dialect.point == file->dialect.separator;
+    source->can_reread = true;
+    file->facts = input_facts(input);
+    file->facts.encoding = NULL; /* it is the caller's */
     file->lines_before = file->dialect.lines;
     return input;
 }
@@ -96,6 +105,7 @@ input_t *parsed_file_open(parsed_file_t *file, const char *path, const read_opti
 void parsed_file_release(parsed_file_t *file)
 {
     source_release_segments(&file->source);
+    cell_rules_release(&file->source.rules);
     if (file->original == file) {
         free(file->path);
         free(file->encoding);
@@ -115,6 +125,7 @@ parsed_file_t *parsed_file_share(const parsed_file_t *file, err_t *err)
                               file->encoding,
                               file->dialect,
                               file->opened,
+                              file->facts,
                               .uncounted = file->uncounted,
                               .lines_before = file->lines_before};
     shared->source.segments = NULL;
@@ -126,7 +137,8 @@ input_t *parsed_file_reopen(const parsed_file_t *file, err_t *err)
 {
     const char *preamble;
     input_t *input = input_open(file->path, file->encoding, err);
-    ssize_t size = input ? input_peek(input, &preamble, file->dialect.offset, err) : -1;
+    bool open = input && (!file->facts.escapes || input_double_quotes(&input, err));
+    ssize_t size = open ? input_peek(input, &preamble, file->dialect.offset, err) : -1;
     if (size < 0) {
         input_close(input);
         err_prefix(err, "%s", file->source.name);

@@ -15,6 +15,7 @@ typedef struct parsed_file {
     char *path, *encoding;
     dialect_t dialect;
     struct stat opened;
+    input_facts_t facts;
     _Atomic uint64_t uncounted; /* where the first segment begins, if the lines above are not yet counted */
     _Atomic uint64_t lines_before; /* otherwise, their number */
     uint64_t counted_to,

@@ -50,21 +50,37 @@ static bool reserve_lists(parser_t *parser, size_t size, err_t *err)
         return writer_reserve(&parser->labels, size * sizeof(double), err) &&
                writer_reserve(&parser->text, size / 4 * (2 * sizeof(double)), err);
     size_t kinds = cell_kinds_size(segment->rows * segment->width + size) + KINDS_AHEAD;
-    return writer_reserve(&parser->kinds, kinds - min_size(kinds, parser->kinds.size), err) &&
+    return (!parser->rules || writer_reserve(&parser->spelled, size * sizeof(uint32_t), err)) &&
+           writer_reserve(&parser->kinds, kinds - min_size(kinds, parser->kinds.size), err) &&
            writer_reserve(&parser->text, sizeof(uint32_t) + size + 1, err);
 }
 
-bool parser_begin(parser_t *parser, const dialect_t *dialect, bool may_scale, err_t *err)
+static bool take_rules(parser_t *parser, const cell_rules_t *rules, err_t *err)
 {
+    parser->rules = rules->columns ? rules : NULL;
+    parser->spelled.size = 0;
+    tally_release(&parser->missing_numbers);
+    for (size_t i = 0; i < rules->missing.count; i++) {
+        double number;
+        if (decimal_parse(rules->missing.items[i], &number))
+            tally_add(&parser->missing_numbers, number, 0);
+    }
+    return !parser->missing_numbers.failed || err_fail(err, "out of memory");
+}
+
+bool parser_begin(parser_t *parser, const parsed_file_t *file, bool may_scale, err_t *err)
+{
+    const dialect_t *dialect = &file->dialect;
     size_t columns = dialect->columns.count;
     segment_release(&parser->segment);
     parser->segment.width = columns;
     parser->dialect = dialect;
     parser->packer.may_scale = may_scale;
     parser->next_line = parser->runs.size = parser->labels.size = parser->kinds.size = parser->mixed.size = 0;
-    if (!writer_reserve(&parser->mixed, columns, err))
+    size_t counts = columns * sizeof(uint32_t);
+    if (!writer_reserve(&parser->mixed, counts, err) || !take_rules(parser, &file->source.rules, err))
         return false;
-    memset(writer_extend(&parser->mixed, columns), 0, columns);
+    memset(writer_extend(&parser->mixed, counts), 0, counts);
     memset(parser->known, 0, sizeof parser->known);
     return true;
 }
@@ -99,6 +115,7 @@ bool parser_finish(parser_t *parser, segment_t *segment, err_t *err)
     if (!(made->blocks = packer_finish(&parser->packer, &block_count, err)) ||
         !(made->runs = keep(parser, &parser->runs, err)) ||
         !(made->labels = keep(parser, &parser->labels, err)) ||
+        !(made->spelled = keep(parser, &parser->spelled, err)) ||
         !(made->mixed = keep(parser, &parser->mixed, err)))
         return false;
     made->block_count = block_count;
@@ -116,5 +133,7 @@ void parser_release_scratch(parser_t *parser)
     writer_release(&parser->labels);
     writer_release(&parser->kinds);
     writer_release(&parser->mixed);
+    writer_release(&parser->spelled);
+    tally_release(&parser->missing_numbers);
     writer_release(&parser->text);
 }

@@ -28,9 +28,11 @@ typedef struct {
     uint64_t pairs_left_out, empty_rows;
 
     const dialect_t *dialect;
-    segment_t segment; /* after a failure, its `lines` are those above the one at fault */
-    size_t next_line;  /* where the next row continues the last run */
-    writer_t runs, labels, kinds, mixed, text;
+    const cell_rules_t *rules; /* or NULL */
+    tally_t missing_numbers;   /* among the rules' spellings of a missing cell */
+    segment_t segment;         /* after a failure, its `lines` are those above the one at fault */
+    size_t next_line;          /* where the next row continues the last run */
+    writer_t runs, labels, kinds, mixed, spelled, text;
     known_cell_t known[1 << KNOWN_CELL_BITS];
 
     size_t capacity; /* of these, for one chunk */
@@ -39,7 +41,7 @@ typedef struct {
     uint32_t *indices, *starts;
 } parser_t;
 
-bool parser_begin(parser_t *parser, const dialect_t *dialect, bool may_scale, err_t *err);
+bool parser_begin(parser_t *parser, const parsed_file_t *file, bool may_scale, err_t *err);
 bool parser_add(parser_t *parser, chunk_t chunk, err_t *err);
 bool parser_finish(parser_t *parser, segment_t *segment, err_t *err);
 void parser_release_scratch(parser_t *parser); /* all but the packer */

@@ -114,7 +114,10 @@ static bool read_label(parser_t *parser, const char **at, err_t *err)
         if (parser->labels_optional && (pair || cell_is_missing(word_shown(word).text)))
             end = pair ? word : word + size;
         else if (pair)
-            return err_fail(err, "the row has no label before \"%s\"", word_shown(word).text);
+            return err_fail(err,
+                            "the row has no label before \"%s\"; if that is label:weight, as in XGBoost's "
+                            "format, remove the weights or give them in a CSV column",
+                            word_shown(word).text);
         else
             return err_fail(err, "the label \"%s\" is not %s", word_shown(word).text,
                             memchr(word, ',', size) ? "one number" : "a finite number");

@@ -16,8 +16,8 @@ typedef struct {
 static bool quote_failed(quote_status_t status, err_t *err)
 {
     if (status == QUOTE_STRAY)
-        return err_fail(err,
-                        "text follows the closing quote of a cell; a quote inside a cell is written twice");
+        return err_fail(err, "text follows the closing quote of a cell; a quote inside a cell is written "
+                             "twice, or with a backslash if the first lines show that");
     if (status == QUOTE_TOO_LONG)
         return err_fail(err, "a quote is not closed within the limit of %d bytes", LIMIT_QUOTED_BYTES);
     return err_fail(err, "a quote is never closed");
@@ -87,16 +87,46 @@ static void set_kind(parser_t *parser, size_t column, cell_kind_t kind)
         memset(writer_extend(&parser->kinds, more), 0, more);
     }
     cell_kinds_set(parser->kinds.data, cell, kind);
-    parser->mixed.data[column] = true;
+    ((uint32_t *)(void *)parser->mixed.data)[column]++;
+}
+
+/* A number with a unit that the column's rule accepts. */
+static bool read_amount(parser_t *parser, const column_rule_t *rule, const char *text, double *value)
+{
+    cell_amount_t amount = cell_amount(text);
+    if (!(amount.flag & rule->units) || (rule->unit && strcmp(amount.unit, rule->unit) != 0))
+        return false;
+    bool read = cell_number(amount.number, parser->dialect->point, parser->dialect->grouping, value);
+    char key[sizeof(uint32_t) + CELL_AMOUNT_SIZE];
+    const char *unit = read ? amount.unit : UNREADABLE_UNIT;
+    memcpy(mempcpy(key, parser->text.data, sizeof(uint32_t)), unit, strlen(unit) + 1);
+    dict_add(&parser->segment.units, key, sizeof(uint32_t) + strlen(unit), 0);
+    return read;
+}
+
+static bool is_missing(const parser_t *parser, size_t column, const char *text)
+{
+    const cell_rules_t *rules = parser->rules;
+    if (rules && rules->columns[column].dots && *text == '.' && !(cell_word_flags(text) & HOLDS_WORDS))
+        return true;
+    if (!rules || rules->missing.count == 0)
+        return cell_is_missing(text);
+    return !*text || cell_is_listed(text, rules->missing);
 }
 
 static cell_kind_t interpret(const record_cursor_t *cursor, size_t column, double *value)
 {
     parser_t *parser = cursor->parser;
+    const dialect_t *dialect = parser->dialect;
     const char *text = unquote(cursor, column);
-    if (cell_number(text, parser->dialect->point, parser->dialect->grouping, value))
+    if (cell_number(text, dialect->point, dialect->grouping, value)) {
+        parser->segment.guessed |= !dialect->point_shown && strchr(text, ',');
         return CELL_NUMBER;
-    bool missing = cell_is_missing(text);
+    }
+    bool missing = is_missing(parser, column, text);
+    const column_rule_t *rule = parser->rules ? &parser->rules->columns[column] : NULL;
+    if (!missing && rule && rule->units && read_amount(parser, rule, text, value))
+        return CELL_NUMBER;
     *value = missing
                  ? 0
                  : (double)dict_add(&parser->segment.words, (char *)parser->text.data, parser->text.size, 0);
@@ -133,6 +163,39 @@ static void read_odd_cell(const record_cursor_t *cursor, size_t column)
         set_kind(cursor->parser, column, cell.kind);
 }
 
+static bool holds_number(const parser_t *parser, size_t column)
+{
+    size_t cell = parser->segment.rows * parser->segment.width + column;
+    return cell / 4 >= parser->kinds.size || cell_kinds_get(parser->kinds.data, cell) == CELL_NUMBER;
+}
+
+/* The position of the number's spelling among the segment's. */
+static uint32_t keep_spelling(const record_cursor_t *cursor, size_t column, double value)
+{
+    parser_t *parser = cursor->parser;
+    dict_t *spellings = &parser->segment.spellings;
+    unquote(cursor, column);
+    size_t member = dict_add(spellings, (char *)parser->text.data, parser->text.size, 0);
+    if (member < spellings->count)
+        spellings->entries[member].amount = value;
+    return (uint32_t)member;
+}
+
+static void apply_rules_to_numbers(const record_cursor_t *cursor)
+{
+    parser_t *parser = cursor->parser;
+    double *values = parser->converted.values + cursor->first;
+    for (size_t column = 0; column < parser->segment.width; column++) {
+        if (tally_find(&parser->missing_numbers, values[column]) >= 0 && holds_number(parser, column)) {
+            values[column] = 0;
+            set_kind(parser, column, CELL_MISSING);
+        }
+        if (parser->rules->columns[column].spelling)
+            put_u32(&parser->spelled,
+                    holds_number(parser, column) ? keep_spelling(cursor, column, values[column]) : 0);
+    }
+}
+
 static bool check_width(const record_cursor_t *cursor, err_t *err)
 {
     size_t width = cursor->parser->segment.width;
@@ -156,6 +219,8 @@ static bool read_record(record_cursor_t *cursor, err_t *err)
         return false;
     for (; odd < cursor->odd && *odd < cursor->first + width; odd++)
         read_odd_cell(cursor, *odd - cursor->first);
+    if (parser->rules)
+        apply_rules_to_numbers(cursor);
     double *values = parser->converted.values;
     if (cursor->first != cursor->rows * width)
         memmove(values + cursor->rows * width, values + cursor->first, width * sizeof *values);
@@ -187,7 +252,9 @@ bool parser_read_table(parser_t *parser, chunk_t chunk, err_t *err)
         parser->segment.lines +=
             quoted ? record_count_lines(start, (size_t)(cell_start(&cursor, cursor.count) - start)) : 1;
     }
-    if (!dict_is_whole(&parser->segment.words, err))
+    const segment_t *segment = &parser->segment;
+    if (!dict_is_whole(&segment->words, err) || !dict_is_whole(&segment->units, err) ||
+        !dict_is_whole(&segment->spellings, err))
         return false;
     if (status != QUOTE_CLOSED)
         return quote_failed(status, err);

@@ -131,6 +131,14 @@ static size_t chunk_size(const chunker_t *chunker, const char *text, size_t held
     return lines > found.end ? lines : 0;
 }
 
+/* Only the last record can be long, since the others end within `size` bytes. */
+static bool is_within_limit(const chunker_t *chunker, chunk_t chunk, size_t size)
+{
+    return chunk.size <= LIMIT_RECORD_BYTES ||
+           chunk.size - 1 - record_find_end(chunk.text, size - 1, size, chunker->separator, false).end <=
+               LIMIT_RECORD_BYTES;
+}
+
 bool chunker_next(chunker_t *chunker, size_t size, chunk_t *chunk, err_t *err)
 {
     for (size_t ahead = READ_AHEAD; ahead <= LIMIT_RECORD_BYTES; ahead *= 4) {
@@ -139,6 +147,8 @@ bool chunker_next(chunker_t *chunker, size_t size, chunk_t *chunk, err_t *err)
         chunk->text = chunker->buffer + CHUNK_PADDING + chunker->start;
         chunk->size = chunk_size(chunker, chunk->text, chunker->filled - chunker->start, size);
         chunker->start += chunk->size;
+        if (!is_within_limit(chunker, *chunk, size))
+            break;
         if (chunk->size > 0 || chunker->ended)
             return true;
     }

@@ -66,14 +66,15 @@ static void find_width(table_sample_t *sample)
 bool sample_take(table_sample_t *sample, const char *text, size_t size, char separator, size_t most_records,
                  err_t *err)
 {
-    *sample = (table_sample_t){.cells.may_fail = true};
+    *sample = (table_sample_t){separator, .cells.may_fail = true};
     if (!(sample->records = try_alloc(most_records, sizeof *sample->records, err)))
         return false;
     sample_record_t record = {0};
     while (record.end < size && sample->count < most_records) {
         record = (sample_record_t){.begin = record.end,
                                    .first = sample->cells.size / sizeof(sample_cell_t),
-                                   .after_gap = record.filled == 0};
+                                   .after_gap = record.filled == 0,
+                                   .quoted = text[record.end] == '"'};
         if (!read_record(sample, &record, text, size, separator))
             break;
         if (record.filled > 0)

@@ -14,9 +14,11 @@ typedef struct {
     size_t first, count;
     size_t filled, extent; /* the cells that are not empty, and the position after the last of them */
     bool after_gap;
+    bool quoted; /* it begins with a quote */
 } sample_record_t;
 
 typedef struct {
+    char separator;
     size_t count;
     sample_record_t *records;
     writer_t cells, texts;

@@ -8,13 +8,16 @@
 #include "common/machine.h"
 #include "data/text/parser.h"
 
-enum { UNCHECKED_MEMORY = 4 << 20 }; /* too little to be worth asking the system how much is free */
+enum {
+    UNCHECKED_MEMORY = 4 << 20, /* too little to be worth asking the system how much is free */
+    KEPT_PIPE_TEXT = 64 << 20, /* so that a table from a pipe can be read again, unless that costs too much */
+};
 
 /* The parsing of one span into one segment. */
 typedef struct load_step {
     struct load_step *next;
     text_span_t span;
-    bool may_scale;
+    bool may_scale, keeps_text;
     segment_t segment;
     bool failed, at_line; /* the line is then the segment's last */
     err_t err;
@@ -90,6 +93,10 @@ static load_step_t *take_step(loader_t *loader, load_thread_t *thread)
     *loader->last = step;
     loader->last = &step->next;
     step->span = span;
+    row_source_t *source = &span.file->source;
+    bool piped_table = !span.file->facts.regular && source->format == FORMAT_CSV && !source->rules.columns;
+    source->can_reread &= !piped_table || span.begin < KEPT_PIPE_TEXT;
+    step->keeps_text = piped_table && source->can_reread;
     step->may_scale = step->span.file->source.large;
     return step;
 }
@@ -119,8 +126,13 @@ static bool run_step(loader_t *loader, load_thread_t *thread, load_step_t *step,
     if (!input)
         return err_context(err, "%s", step->span.file->path);
     chunker_start(&thread->chunker, input, step->span.file->dialect.separator);
-    bool ok = parser_begin(&thread->parser, &step->span.file->dialect, step->may_scale, err) &&
+    bool ok = parser_begin(&thread->parser, step->span.file, step->may_scale, err) &&
               parse_input(loader, thread, step, err);
+    step->segment.text_begin = span->begin;
+    step->segment.text_size = span->size;
+    if (ok && step->keeps_text)
+        ok = (step->segment.text =
+                  arena_copy(&thread->parser.packer.rest, thread->text.data, span->size, err));
     if (!ok)
         step->segment.lines = thread->parser.segment.lines;
     input_close(input);

@@ -12,6 +12,7 @@
 #include <zstd.h>
 
 #include "common/alloc.h"
+#include "common/capabilities.h"
 #include "common/names.h"
 #include "data/stream.h"
 #include "model/loss/loss.h"
@@ -218,6 +219,7 @@ static bool start_job(reading_job_t *job, reading_plan_t *plan)
     while (files < READING_FILES && plan->paths[files])
         files++;
     *job = (reading_job_t){.count = plan->shard_each ? files : max_size(plan->parts, 1)};
+    plan->columns.capabilities = plan->first_release ? 0 : capabilities_all();
     team_t *team = team_new(max_size(plan->threads, 1));
     bool ok = true;
     for (size_t i = 0; ok && i < job->count; i++) {

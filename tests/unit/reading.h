@@ -5,6 +5,7 @@
 
 #include <string.h>
 
+#include "common/alloc.h"
 #include "data/shard.h"
 #include "data/store/entries.h"
 #include "tests/unit/suite.h"
@@ -31,7 +32,8 @@ typedef struct {
     read_options_t read;
     column_options_t columns;
     const char *loss;
-    int digits; /* shown of each value; 0 is 12 */
+    int digits;         /* shown of each value; 0 is 12 */
+    bool first_release; /* some peer is of that one */
 } reading_plan_t;
 
 /* "LOSS: FEATURE NAMES" and then the rows in sorted order, each as "LABEL[*WEIGHT]: VALUES"; or "error: WHY".
@@ -46,6 +48,11 @@ schema_t *read_schema(reading_plan_t plan); /* the caller frees */
 const char *stream_rows(char *path, const schema_t *schema, read_options_t read, bool labelled);
 
 void dataset_row(const dataset_t *dataset, const block_t *block, size_t row, double *values);
+
+#define NAMES(...)                                                                                           \
+    {                                                                                                        \
+        (char *[]){__VA_ARGS__}, COUNT_OF(((char *[]){__VA_ARGS__}))                                         \
+    }
 
 #define assert_contains(text, part)                                                                          \
     do {                                                                                                     \

@@ -59,6 +59,14 @@ static const struct {
     {"# from a, b, c\n" CLEAN "# the end\n", "UTF-8", "CSV with commas, 3 columns, a header"},
     {"sep=,\n" CLEAN, "UTF-8", "CSV with commas, 3 columns, a header"},
     {"# " CLEAN, "UTF-8", "CSV with commas, 3 columns, a header"},
+    {"# made here\n# size town sold\n1234.5 Zürich yes\n-2 Oslo no\n0.25 Oslo yes\n4000 Zürich no\n", "UTF-8",
+     "spaces, 3 columns, a header"},
+    {"\"size\" \"town\" \"sold\"\n\"a b\" 1234.5 \"Zürich\" \"yes\"\n\"2\" -2 \"Oslo\" \"no\"\n\"3\" 0.25 "
+     "\"Oslo\" \"yes\"\n"
+     "\"4\" 4000 \"Zürich\" \"no\"\n",
+     "UTF-8", "no name: column 1"},
+    {"size\ttown\tsold\n1\t1234.5\tZürich\tyes\n2\t-2\tOslo\tno\n3\t0.25\tOslo\tyes\n4\t4000\tZürich\tno\n",
+     "UTF-8", "no name: column 1"},
     {CLEAN "size,town,sold\n", "UTF-8", "CSV with commas, 3 columns, a header"},
     {CLEAN "7,Paris,\n8,Rome,NA\n", "UTF-8", "skipped 2 rows without a label"},
     {",size,town,sold\n0,1234.5,Zürich,yes\n1,-2,Oslo,no\n2,0.25,Oslo,yes\n3,4000,Zürich,no\n", "UTF-8",
@@ -90,7 +98,7 @@ static const struct {
 } faults[] = {
     {"x,y\n1,0\n2\n3,1\n", "a:3: the row has 1 cell, but the header has 2"},
     {"x,y\n1,0\n\"a\nb\",1\n2,1,5\n3,1\n", "a:5: the row has 3 cells, but the header has 2"},
-    {"x,y\n1,0,4\n2,1,5\n3,1,6\n", "a:2: the row has 3 cells, but the header has 2"},
+    {"x,y\n1,0,4\n2,1,5\n1,1,6\n", "a:2: the row has 3 cells, but the header has 2"},
     {"x,y\n1,0\n2,1\n\"3,1\n4,0\n", "a:4: a quote is never closed"},
     {"x,y\n1,0\n2,1\n\"3\"4,1\n4,0\n", "a:4: text follows the closing quote"},
     {"x;y\n1,234;0\n5;1\n", "the mark in \"1,234\" could be a decimal mark or could group thousands"},
@@ -98,6 +106,10 @@ static const struct {
     {"x;y\n1.5;0\n2.5;1\n3,5;1\n",
      "a:4: column \"x\" has 2 numbers but also 1 other cell, such as \"3,5\"; set --decimal"},
     {"x,x,y\n1,2,0\n", "two columns named \"x\""},
+    {"% made up\n@RELATION t\n@attribute y {0,1}\n@data\n1\n", "Weka's ARFF"},
+    {"1 |f a:0.5 b\n-1 2 'tag|g c:1 b\n1 | a:1\n", "Vowpal Wabbit"},
+    {"1 0:1:0.5 1:4:1\n0 0:2:1\n", "LIBFFM"},
+    {"1:2.5 1:0.5\n0:1 2:1\n", "label:weight"},
     {"x,y\n", "a: there is a header but no rows"},
     {"1,2\n3,4\n", "no header was found, so the columns are 1 to 2"},
     {"PK\3\4\1\2", "a zip archive or an Excel workbook"},
@@ -146,6 +158,60 @@ START_TEST(a_header_is_told_from_a_row)
     write_text("a", "0,target,1,2\n5,0,6,7\n8,1,9,3\n");
     plan.columns.label = NULL;
     ck_assert_str_eq(read_rows(plan), "logistic: 0 1 2\n0: 5 6 7\n1: 8 9 3\n");
+}
+END_TEST
+
+static const char *rows_in_parts(const char *text, column_options_t columns)
+{
+    reading_plan_t plan = {{write_text("a", text)}, .columns = columns};
+    const char *whole = read_rows(plan);
+    plan.parts = 3;
+    ck_assert_str_eq(read_rows(plan), whole);
+    return whole;
+}
+
+START_TEST(numbers_on_an_axis_are_a_header)
+{
+    column_options_t first = {.label = "1"};
+    assert_contains(
+        rows_in_parts("kind,900,902.5,904\nu,.5,.4,.3\nv,.6,.2,.1\nu,.1,.3,.9\nv,.2,.2,.4\n", first),
+        "logistic: 900 902.5 904\n");
+    assert_contains(rows_in_parts("kind,8,6,4,2\nu,5,4,3,9\nv,6,2,1,0\nu,9,9,9,1\nv,2,2,4,2\n", first),
+                    "logistic: 8 6 4 2\n");
+    assert_contains(rows_in_parts("u,1,2,3\nu,5,4,3\nv,6,2,1\nu,0,3,9\nv,2,2,4\n", first),
+                    "logistic: 2 3 4\n");
+}
+END_TEST
+
+START_TEST(a_backslash_escapes_a_quote_only_where_the_file_shows_it)
+{
+    column_options_t usual = {0};
+    assert_contains(
+        rows_in_parts("\"s\",\"y\"\n\"12\\\" pipe\",1\n\"a \\\"b\\\", c\",0\n\"12\\\"\",0\n", usual),
+        "logistic: s=12\" s=12\" pipe s=a \"b\", c\n");
+    assert_contains(rows_in_parts("s,y\n\"C:\\\",1\n\"D:\\\",0\n\"a\"\"b\",0\n", usual),
+                    "logistic: s=C:\\ s=D:\\ s=a\"b\n");
+}
+END_TEST
+
+START_TEST(columns_that_are_all_ignored_may_share_a_name)
+{
+    const char *text = "id,age,id,y\n1,30,1,0\n2,31,2,1\n", *rows = "logistic: age\n0: 30\n1: 31\n";
+    ck_assert_str_eq(rows_in_parts(text, (column_options_t){.ignore = NAMES("1", "3")}), rows);
+    ck_assert_str_eq(rows_in_parts(text, (column_options_t){.ignore = NAMES("id")}), rows);
+    assert_contains(rows_in_parts(text, (column_options_t){.ignore = NAMES("3")}), "--ignore 1,3");
+    schema_t *schema = read_schema((reading_plan_t){{"a"}, .columns.ignore = NAMES("id")});
+    ck_assert_str_eq(stream_rows("a", schema, (read_options_t){0}, false), ": 30\n: 31\n");
+    assert_contains(stream_rows(write_text("b", "age,age\n1,2\n"), schema, (read_options_t){0}, false),
+                    "two columns named \"age\"");
+    schema_destroy(schema);
+}
+END_TEST
+
+START_TEST(a_converter_gives_up_its_last_letter)
+{
+    reading_plan_t plan = {{write_text("a", "x,y\n1,no\n2,yes")}, .read.encoding = "windows-1258"};
+    ck_assert_str_eq(read_rows(plan), "logistic: x\nno: 1\nyes: 2\n");
 }
 END_TEST
 
@@ -253,6 +319,10 @@ Suite *test_suite(void)
     tcase_add_loop_test(tests, a_faulty_or_ambiguous_file_gets_a_message, 0, COUNT_OF(faults));
     tcase_add_test(tests, options_settle_what_is_ambiguous);
     tcase_add_test(tests, a_header_is_told_from_a_row);
+    tcase_add_test(tests, numbers_on_an_axis_are_a_header);
+    tcase_add_test(tests, a_backslash_escapes_a_quote_only_where_the_file_shows_it);
+    tcase_add_test(tests, columns_that_are_all_ignored_may_share_a_name);
+    tcase_add_test(tests, a_converter_gives_up_its_last_letter);
     tcase_add_loop_test(tests, generated_tables_round_trip, 0, 120);
     return suite;
 }

@@ -27,6 +27,9 @@ START_TEST(each_form_reads_as_its_clean_twin)
 }
 END_TEST
 
+#define LABEL_WEIGHT                                                                                         \
+    "; if that is label:weight, as in XGBoost's format, remove the weights or give them in a CSV column"
+
 static const struct {
     const char *line, *message;
 } faults[] = {
@@ -44,8 +47,8 @@ static const struct {
     {"1 1.5:1", "\"1.5:1\" is not an index:value pair"},
     {"1 60000001:1", "the index in \"60000001:1\" is above the limit of 60000000"},
     {"1 18446744073709551617:1", "the index in \"18446744073709551617:1\" is above the limit of 60000000"},
-    {"1:1 2:2", "the row has no label before \"1:1\""},
-    {" 1:1 2", "the row has no label before \"1:1\""},
+    {"1:1 2:2", "the row has no label before \"1:1\"" LABEL_WEIGHT},
+    {" 1:1 2", "the row has no label before \"1:1\"" LABEL_WEIGHT},
     {"nan 1:1", "the label \"nan\" is not a finite number"},
     {"1,2 1:1", "the label \"1,2\" is not one number"},
     {"\x1b[2J 1:1", "the label \"?[2J\" is not a finite number"},
@@ -129,7 +132,7 @@ START_TEST(the_default_loss_follows_the_labels)
     assert_contains(with_labels(2, 2, NULL), "logistic: 1\n0: 1\n0: 1\n2: 1\n");
     assert_contains(with_labels(2, 0.5, NULL), "logistic:");
     assert_contains(with_labels(3, 1, NULL), "softmax:");
-    assert_contains(with_labels(100, -1, NULL), "softmax:");
+    assert_contains(with_labels(100, 1, NULL), "softmax:");
     assert_contains(with_labels(101, 1, NULL), "squared:");
     assert_contains(with_labels(3, 0.5, NULL), "squared:");
     assert_contains(with_labels(300, 1, "softmax"), "softmax:");

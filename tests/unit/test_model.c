@@ -82,6 +82,18 @@ START_TEST(the_saved_samples_of_format_1_load)
 }
 END_TEST
 
+START_TEST(the_saved_samples_of_format_2_load)
+{
+    err_t err;
+    model_t *model = model_load(keep_text(must_format("%s/model-2-csv.json", formats)), &err);
+    ck_assert_msg(model, "%s", err.message);
+    char *path = write_text("a", "rate,dose,code,new\n7%,\"1,875\",042,1\n-999,-999,0042,F\n");
+    assert_contains(stream_rows(path, model->schema, (read_options_t){0}, false),
+                    ": 7 1.875 0 1 0 1\n: 4.5 2 1 0 1 0\n");
+    model_destroy(model);
+}
+END_TEST
+
 #define KEYS "\"format\": 1, \"loss\": \"logistic\", \"l2\": 0, "
 
 START_TEST(the_six_required_keys_are_enough)
@@ -99,7 +111,7 @@ static const struct {
     {"", "invalid JSON"},
     {"1 1:1", "invalid JSON"},
     {"[]", "no `format`"},
-    {"{\"format\": 2}", "has format 2"},
+    {"{\"format\": 3}", "has format 3"},
     {"{" KEYS "\"classes\": [0, 1], \"intercept\": [0]}", "`weights` is missing"},
     {"{" KEYS "\"weights\": [[1, 2", "truncated"},
     {"{" KEYS "\"weights\": [[1, NaN]]}", "finite numbers"},
@@ -164,6 +176,7 @@ Suite *test_suite(void)
     formats = realpath("tests/formats", NULL);
     tcase_add_loop_test(tests, a_model_round_trips_and_is_plain_json, 0, 2);
     tcase_add_test(tests, the_saved_samples_of_format_1_load);
+    tcase_add_test(tests, the_saved_samples_of_format_2_load);
     tcase_add_test(tests, the_six_required_keys_are_enough);
     tcase_add_loop_test(tests, a_faulty_model_is_refused_with_the_cause, 0, COUNT_OF(faults));
     tcase_add_test(tests, a_model_starts_a_job_with_new_features_and_classes);

@@ -6,6 +6,7 @@
 #include "common/alloc.h"
 #include "common/file.h"
 #include "data/split.h"
+#include "data/text/records.h"
 #include "model/loss/loss.h"
 #include "tests/unit/reading.h"
 
@@ -52,6 +53,33 @@ START_TEST(truncation_and_corruption_never_give_other_rows)
     }
     ck_assert_uint_gt(refused, packed.size - 20);
     writer_release(&packed);
+}
+END_TEST
+
+/* As `zstd --long=31` writes from a pipe: a frame with a window of 2 GiB, and here one raw block. */
+START_TEST(a_zstd_window_of_31_bits_is_read)
+{
+    static const char frame[] = "\x28\xb5\x2f\xfd\x00\xa8\x61\x00\x00"
+                                "1 1:1\n0 1:2\n";
+    ck_assert_str_eq(read_rows((reading_plan_t){.paths = {write_bytes("a", frame, sizeof frame - 1)}}),
+                     "logistic: 1\n0: 2\n1: 1\n");
+}
+END_TEST
+
+START_TEST(the_limit_on_a_line_is_exact)
+{
+    size_t size = 2 + LIMIT_RECORD_BYTES + (size_t)_i + 1;
+    char *text = memset(must_resize(NULL, size, 1), 'x', size);
+    text[1] = text[size - 1] = '\n';
+    err_t err = {0};
+    chunk_t chunk;
+    chunker_t chunker = {0};
+    chunker_start(&chunker, input_of_memory(text, size), 0);
+    ck_assert(chunker_next(&chunker, 1000, &chunk, &err) == (_i == 0));
+    ck_assert_str_eq(err.message, _i ? "a line is longer than the limit of 256 MiB" : "");
+    input_close(chunker.input);
+    chunker_release(&chunker);
+    free(text);
 }
 END_TEST
 
@@ -314,6 +342,8 @@ Suite *test_suite(void)
     Suite *suite = reading_suite("shard", &tests);
     tcase_add_loop_test(tests, joined_compressed_streams_read_as_one, 0, CODEC_COUNT);
     tcase_add_loop_test(tests, truncation_and_corruption_never_give_other_rows, 0, CODEC_COUNT);
+    tcase_add_test(tests, a_zstd_window_of_31_bits_is_read);
+    tcase_add_loop_test(tests, the_limit_on_a_line_is_exact, 0, 2);
     tcase_add_test(tests, a_folder_stands_for_its_files);
     tcase_add_test(tests, a_shard_is_known_by_its_content);
     tcase_add_test(tests, a_fault_far_into_a_file_names_its_line);

@@ -19,6 +19,8 @@ WAYS_OF_SOLVING = [{"curvature": "full"}, {"curvature": "diagonal"}, {"curvature
 # Jobs that need more than the release has: the role that is too old, and the job's keys, over write_table's columns.
 # A new job key gets a row for each role that must understand it, such as ("worker", {"offset": "a"}).
 BEYOND_THE_RELEASE = [
+    ("master", {"missing_values": ["NA"]}),
+    ("worker", {"missing_values": ["NA"]}),
     ("master", {"arrival_timeout": 600}),
 ]
 
