@@ -11,13 +11,6 @@ double *vector_new(size_t size)
     return must_alloc(size, sizeof(double));
 }
 
-double *vector_try_new(size_t size, bool *ok)
-{
-    double *vector = *ok ? try_alloc(size, sizeof *vector, NULL) : NULL;
-    *ok = vector != NULL;
-    return vector;
-}
-
 void vector_zero(size_t size, double *x)
 {
     memset(x, 0, size * sizeof *x);

@@ -5,6 +5,7 @@
 #ifndef SOLVER_PROBLEM_H
 #define SOLVER_PROBLEM_H
 
+#include "common/alloc.h"
 #include "common/bytes.h"
 #include "model/loss/loss.h"
 #include "model/penalty.h"
@@ -28,8 +29,14 @@ static inline size_t problem_size(const problem_t *problem)
 
 /* Zeros, which the caller frees. The first is for small sizes (see common/alloc.h). When memory runs out, the
  * second returns NULL and clears `ok`, so that a caller can ask for several and check once. */
-double *vector_new(size_t size);
-double *vector_try_new(size_t size, bool *ok);
+double *vector_new(size_t size) NEVER_NULL;
+
+static inline double *vector_try_new(size_t size, bool *ok)
+{
+    double *vector = *ok ? try_alloc(size, sizeof *vector, NULL) : NULL;
+    *ok = vector != NULL;
+    return vector;
+}
 
 void vector_zero(size_t size, double *x);
 void vector_copy(size_t size, const double *from, double *to);

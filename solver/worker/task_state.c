@@ -2,13 +2,6 @@
 
 #include <math.h>
 
-bool task_allocated(task_state_t *state, bool succeeded, reader_t *in)
-{
-    state->out_of_memory |= !succeeded;
-    in->failed |= !succeeded;
-    return succeeded;
-}
-
 void task_adopt(task_state_t *state, void *method, void (*destroy)(void *method))
 {
     if (state->method)

@@ -29,7 +29,12 @@ command_handler_t dane_solve_command;
 command_handler_t expand_command, try_step_command;
 
 /* Returns whether allocations `succeeded`. If not, the reader fails, and the task ends with that cause. */
-bool task_allocated(task_state_t *state, bool succeeded, reader_t *in);
+static inline bool task_allocated(task_state_t *state, bool succeeded, reader_t *in)
+{
+    state->out_of_memory |= !succeeded;
+    in->failed |= !succeeded;
+    return succeeded;
+}
 
 /* Replaces the method's state. */
 void task_adopt(task_state_t *state, void *method, void (*destroy)(void *method));

@@ -9,9 +9,9 @@
 #include "common/alloc.h"
 
 #ifdef __SIZEOF_FLOAT128__
-__extension__ typedef __float128 wide_t;
+__extension__ typedef __float128 quadruple_t;
 #else
-typedef long double wide_t;
+typedef long double quadruple_t;
 #endif
 
 enum { WIDTH = REFERENCE_WIDTH, OUTPUTS = REFERENCE_OUTPUTS, SIZE = WIDTH * OUTPUTS, MOST_STEPS = 300 };
@@ -22,10 +22,10 @@ static const long double DUPLICATE =
 typedef struct {
     const planted_t *table;
     size_t width, outputs, size;
-    wide_t T[WIDTH][WIDTH]; /* T[c] makes column c of Q */
+    quadruple_t T[WIDTH][WIDTH]; /* T[c] makes column c of Q */
     long double Q[REFERENCE_ROWS][WIDTH];
     long double barrier, damping;
-    wide_t u[SIZE], gradient[SIZE], hessian[SIZE][SIZE];
+    quadruple_t u[SIZE], gradient[SIZE], hessian[SIZE][SIZE];
 } reference_t;
 
 /* Returns the loss, and sets its slopes and second derivatives. */
@@ -69,20 +69,20 @@ static long double row_loss(const problem_t *problem, double y, const long doubl
     return logl(total) + top - t[(size_t)y];
 }
 
-static wide_t cell(const planted_t *table, size_t row, size_t column)
+static quadruple_t cell(const planted_t *table, size_t row, size_t column)
 {
     size_t features = table->problem.features;
     return column < features ? table->values[row * features + column] : (double)table->problem.intercept;
 }
 
-static double objective_at(const planted_t *table, const wide_t *point)
+static double objective_at(const planted_t *table, const quadruple_t *point)
 {
     const problem_t *problem = &table->problem;
     size_t width = problem_width(problem);
     long double sum = 0, scores[OUTPUTS] = {0}, slopes[OUTPUTS], curvature[OUTPUTS][OUTPUTS];
     for (size_t i = 0; i < table->rows; i++) {
         for (size_t k = 0; k < problem->outputs; k++) {
-            wide_t score = 0;
+            quadruple_t score = 0;
             for (size_t j = 0; j < width; j++)
                 score += cell(table, i, j) * point[k * width + j];
             scores[k] = (long double)score;
@@ -98,15 +98,15 @@ static double objective_at(const planted_t *table, const wide_t *point)
 
 double reference_objective(const planted_t *table, const double *point)
 {
-    wide_t exact[SIZE] = {0};
+    quadruple_t exact[SIZE] = {0};
     for (size_t a = 0; a < problem_size(&table->problem); a++)
         exact[a] = point[a];
     return objective_at(table, exact);
 }
 
-static wide_t mean_product(size_t rows, const wide_t *x, const wide_t *y)
+static quadruple_t mean_product(size_t rows, const quadruple_t *x, const quadruple_t *y)
 {
-    wide_t sum = 0;
+    quadruple_t sum = 0;
     for (size_t i = 0; i < rows; i++)
         sum += x[i] * y[i];
     return sum / (double)rows;
@@ -116,7 +116,7 @@ static wide_t mean_product(size_t rows, const wide_t *x, const wide_t *y)
 static void orthonormalise(reference_t *r)
 {
     size_t rows = r->table->rows;
-    wide_t(*Q)[REFERENCE_ROWS] = must_alloc(WIDTH, sizeof *Q);
+    quadruple_t(*Q)[REFERENCE_ROWS] = must_alloc(WIDTH, sizeof *Q);
     long double sizes[WIDTH] = {0};
     for (size_t c = r->width; c-- > 0;) {
         r->T[c][c] = 1;
@@ -124,7 +124,7 @@ static void orthonormalise(reference_t *r)
             Q[c][i] = cell(r->table, i, c);
         sizes[c] = sqrtl((long double)mean_product(rows, Q[c], Q[c]));
         for (size_t earlier = r->width - 1; earlier > c; earlier--) {
-            wide_t part = mean_product(rows, Q[c], Q[earlier]);
+            quadruple_t part = mean_product(rows, Q[c], Q[earlier]);
             for (size_t i = 0; i < rows; i++)
                 Q[c][i] -= part * Q[earlier][i];
             for (size_t j = 0; j < r->width; j++)
@@ -144,7 +144,7 @@ static void orthonormalise(reference_t *r)
     free(Q);
 }
 
-static void weights_of(const reference_t *r, const wide_t *u, wide_t *point)
+static void weights_of(const reference_t *r, const quadruple_t *u, quadruple_t *point)
 {
     for (size_t a = 0; a < r->size; a++) {
         point[a] = 0;
@@ -153,11 +153,11 @@ static void weights_of(const reference_t *r, const wide_t *u, wide_t *point)
     }
 }
 
-static long double add_penalty(reference_t *r, const wide_t *u, bool derivatives)
+static long double add_penalty(reference_t *r, const quadruple_t *u, bool derivatives)
 {
     long double l2 = r->table->problem.penalty.l2, l1 = r->table->problem.penalty.l1, mu = r->barrier,
                 sum = 0;
-    wide_t point[SIZE];
+    quadruple_t point[SIZE] = {0};
     weights_of(r, u, point);
     for (size_t a = 0; l1 + l2 > 0 && a < r->size; a++) {
         size_t j = a % r->width, at = a - j;
@@ -165,7 +165,7 @@ static long double add_penalty(reference_t *r, const wide_t *u, bool derivatives
             continue;
         long double w = (long double)point[a], root = hypotl(mu, l1 * w);
         sum += l2 / 2 * w * w + root - mu * logl(mu + root);
-        wide_t slope = l2 * w + l1 * l1 * w / (mu + root), bend = l2 + l1 * l1 * mu / root / (mu + root);
+        quadruple_t slope = l2 * w + l1 * l1 * w / (mu + root), bend = l2 + l1 * l1 * mu / root / (mu + root);
         for (size_t c = 0; derivatives && c <= j; c++) {
             r->gradient[at + c] += slope * r->T[c][j];
             for (size_t d = 0; d <= c; d++)
@@ -175,7 +175,7 @@ static long double add_penalty(reference_t *r, const wide_t *u, bool derivatives
     return sum;
 }
 
-static long double evaluate(reference_t *r, const wide_t *u, bool derivatives)
+static long double evaluate(reference_t *r, const quadruple_t *u, bool derivatives)
 {
     long double near[SIZE] = {0}, gradient[SIZE] = {0}, hessian[SIZE][SIZE] = {0}, sum = 0,
                 rows = (long double)r->table->rows;
@@ -205,13 +205,13 @@ static long double evaluate(reference_t *r, const wide_t *u, bool derivatives)
 }
 
 /* By L D L' on the lower triangle. Returns the decrement. */
-static long double solve_step(reference_t *r, wide_t *step)
+static long double solve_step(reference_t *r, quadruple_t *step)
 {
-    wide_t decrement = 0;
+    quadruple_t decrement = 0;
     memcpy(step, r->gradient, sizeof r->gradient);
     for (size_t j = 0; j < r->size; j++)
         for (size_t i = j + 1; i < r->size; i++) {
-            wide_t ratio = r->hessian[i][j] / r->hessian[j][j];
+            quadruple_t ratio = r->hessian[i][j] / r->hessian[j][j];
             for (size_t k = j + 1; k <= i; k++)
                 r->hessian[i][k] -= ratio * r->hessian[k][j];
             step[i] -= ratio * step[j];
@@ -228,7 +228,7 @@ static long double solve_step(reference_t *r, wide_t *step)
 static void minimise(reference_t *r, long double enough)
 {
     for (int round = 0; round < MOST_STEPS; round++) {
-        wide_t step[SIZE], next[SIZE];
+        quadruple_t step[SIZE], next[SIZE];
         long double value = evaluate(r, r->u, true), decrement = solve_step(r, step), length = 2;
         if (decrement <= enough && r->damping <= enough)
             return;
@@ -259,7 +259,7 @@ double reference_optimum(const planted_t *table)
         r->barrier = powl(10, -digits);
         minimise(r, r->barrier / 10);
     }
-    wide_t point[SIZE];
+    quadruple_t point[SIZE] = {0};
     weights_of(r, r->u, point);
     free(r);
     return objective_at(table, point);

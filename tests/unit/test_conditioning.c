@@ -116,7 +116,7 @@ static void rewrite_columns(planted_t *table)
 
 static planted_t draw_table(uint64_t seed)
 {
-    size_t losses = 0;
+    size_t losses = 1;
     while (loss_at(losses))
         losses++;
     random_t random = {seed};
@@ -172,7 +172,8 @@ static void judge_draw(uint64_t seed, conditioning_counts_t *counts)
 
 static uint64_t from_environment(const char *name, uint64_t otherwise)
 {
-    return getenv(name) ? strtoull(getenv(name), NULL, 10) : otherwise;
+    const char *value = getenv(name);
+    return value ? strtoull(value, NULL, 10) : otherwise;
 }
 
 /* A draw is doubtful if the fit beats the reference, which then cannot judge it. */

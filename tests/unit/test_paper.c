@@ -21,7 +21,7 @@ typedef struct {
 typedef struct {
     problem_t problem;
     size_t p;
-    paper_worker_t workers[MOST_WORKERS];
+    paper_worker_t *workers;
     double *inverse, *u, *g, *x;
 } paper_t;
 
@@ -61,6 +61,7 @@ static paper_t paper_new(const planted_t *table, const sim_fit_t *sim)
     size_t p = problem_size(&table->problem), first = 0;
     paper_t paper = {table->problem, p, .inverse = scaled_identity(p, 1), vector_new(p), vector_new(p),
                      vector_new(p)};
+    paper.workers = must_alloc(MOST_WORKERS, sizeof *paper.workers);
     for (size_t i = 0; i < sim->count; i++) {
         size_t rows = shard_rows(sim->workers[i].shard);
         double share = (double)rows / (double)table->rows;
@@ -82,6 +83,7 @@ static void paper_release(paper_t *paper)
         free(worker->z);
         free(worker->gradient);
     }
+    free(paper->workers);
     free(paper->inverse);
     free(paper->u);
     free(paper->g);
