@@ -7,6 +7,7 @@
 #include "cli/command.h"
 #include "cli/console.h"
 #include "common/alloc.h"
+#include "common/limits.h"
 #include "common/text.h"
 #include "model/model.h"
 
@@ -82,6 +83,24 @@ static void warn_of_indices(const schema_t *schema)
         console_say("LIBLINEAR's indices start at 1, so add 1 to each index of this model's files");
 }
 
+/* Two classes always take one column. */
+static void print_weights(const model_t *model, size_t feature)
+{
+    size_t outputs = schema_outputs(model->schema);
+    if (outputs == 2)
+        printf("%.17g ", weight_of(model, 1, feature) - weight_of(model, 0, feature));
+    for (size_t output = 0; outputs != 2 && output < outputs; output++)
+        printf("%.17g ", weight_of(model, output, feature));
+    putchar('\n');
+}
+
+static void print_zeros(size_t outputs)
+{
+    for (size_t output = 0; output < (outputs == 2 ? 1 : outputs); output++)
+        fputs("0 ", stdout);
+    putchar('\n');
+}
+
 static bool export_liblinear(const model_t *model, err_t *err)
 {
     const schema_t *schema = model->schema;
@@ -90,18 +109,22 @@ static bool export_liblinear(const model_t *model, err_t *err)
            classes = schema_classes(schema);
     if (!loss->liblinear_solver)
         return err_usage(err, "LIBLINEAR has no model like the %s loss; try --format csv", loss->name);
+    if (schema_width(schema) > LIMIT_FEATURES)
+        return err_usage(err, "LIBLINEAR's file would need a line for each of %s indices; try --format csv",
+                         text_count(schema_width(schema)).text);
     warn_of_indices(schema);
     printf("solver_type %s\nnr_class %zu\n", loss->liblinear_solver, max_size(classes, 2));
     if (classes > 0)
         print_labels(schema);
-    printf("nr_feature %zu\nbias %d\nw\n", features, model->intercept ? 1 : -1);
-    for (size_t feature = 0; feature < features + model->intercept; feature++) {
-        if (outputs == 2) /* two classes always take one column */
-            printf("%.17g ", weight_of(model, 1, feature) - weight_of(model, 0, feature));
-        for (size_t output = 0; outputs != 2 && output < outputs; output++)
-            printf("%.17g ", weight_of(model, output, feature));
-        putchar('\n');
-    }
+    printf("nr_feature %zu\nbias %d\nw\n", schema_width(schema), model->intercept ? 1 : -1);
+    size_t feature = 0;
+    for (size_t place = 0; place < schema_width(schema); place++)
+        if (feature < features && schema_feature_place(schema, feature) == place)
+            print_weights(model, feature++);
+        else
+            print_zeros(outputs);
+    if (model->intercept)
+        print_weights(model, features);
     return true;
 }
 

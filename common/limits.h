@@ -9,4 +9,6 @@ enum {
     LIMIT_PENALTIES = 100,      /* values in a list of l2 */
 };
 
+#define LIMIT_INDEX 4294967295U /* of LIBSVM, where only the features in use count against LIMIT_FEATURES */
+
 #endif

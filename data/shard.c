@@ -195,7 +195,7 @@ survey_t *shard_survey(shard_t *shard, const column_options_t *options, err_t *e
         survey_destroy(survey);
     }
     reread_release(&reread);
-    if (ok)
+    if (ok && survey_find_indices(total, &shard->loaded, err))
         return total;
     survey_destroy(total);
     return NULL;

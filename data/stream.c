@@ -57,7 +57,7 @@ stream_t *stream_open(names_t paths, const read_options_t *options, const schema
         return NULL;
     stream->options = options;
     stream->schema = schema;
-    stream->parser.index_limit = max_size(schema->features + schema->index_base, 1);
+    stream->parser.index_limit = max_size(schema_width(schema) + schema->index_base, 1);
     stream->parser.labels_optional = !labelled;
     stream->encoding = encoding_new(labelled ? ENCODE_EVALUATION : ENCODE_PREDICTION);
     stream->encoding->may_rearrange = true;

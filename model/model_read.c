@@ -1,5 +1,6 @@
 /* Loads a model's JSON. Jansson would take 40 bytes for each weight, so the weights are read here, and it is
  * given the rest of the text. */
+#include <math.h>
 #include <string.h>
 
 #include "common/alloc.h"
@@ -17,14 +18,16 @@ typedef struct {
 } cursor_t;
 
 typedef struct {
-    writer_t point; /* each row with a place for its intercept */
+    double
+        *point; /* each row with a place for its intercept; zeros are never written, so they take no memory */
+    size_t count, room;
     size_t rows, features;
 } weights_t;
 
 /* Skips white space, and then the character if it is next. */
 static bool take(cursor_t *cursor, char wanted)
 {
-    while (cursor->at < cursor->end && *cursor->at && strchr(" \t\r\n", *cursor->at))
+    while (cursor->at < cursor->end && *cursor->at && *cursor->at <= ' ' && strchr(" \t\r\n", *cursor->at))
         cursor->at++;
     bool found = cursor->at < cursor->end && *cursor->at == wanted;
     cursor->at += found;
@@ -56,6 +59,11 @@ static bool ends_number(char c)
 
 static bool take_number(cursor_t *cursor, double *value)
 {
+    *value = 0;
+    if (cursor->end - cursor->at > 1 && cursor->at[0] == '0' && cursor->at[1] == ',') { /* an unused index */
+        cursor->at++;
+        return true;
+    }
     char text[LONGEST_NUMBER + 1];
     size_t size = 0;
     if (take(cursor, '+'))
@@ -73,11 +81,22 @@ static bool malformed_weights(err_t *err)
 
 static bool add_weight(weights_t *weights, double value, err_t *err)
 {
-    if (!writer_reserve(&weights->point, sizeof value, err))
-        return false;
-    put_f64(&weights->point, value);
-    return weights->point.size / sizeof value <= LIMIT_PARAMETERS ||
-           err_fail(err, "there are more weights than the limit of %d", LIMIT_PARAMETERS);
+    if (weights->count == weights->room)
+        return err_fail(err, "there are more weights than the limit of %d", LIMIT_PARAMETERS);
+    if (value != 0 || signbit(value))
+        weights->point[weights->count] = value;
+    weights->count++;
+    return true;
+}
+
+/* A comma or a bracket comes before each weight, and a row's bracket also counts for its intercept. */
+static bool reserve_weights(const cursor_t *cursor, weights_t *weights, err_t *err)
+{
+    size_t most = 0;
+    for (const char *at = cursor->at; at < cursor->end; at++)
+        most += (*at == ',') + 2 * (*at == '[');
+    weights->room = min_size(most, LIMIT_PARAMETERS);
+    return (weights->point = try_alloc(weights->room, sizeof *weights->point, err)) != NULL;
 }
 
 static bool take_row(cursor_t *cursor, weights_t *weights, err_t *err)
@@ -101,6 +120,8 @@ static bool take_weights(cursor_t *cursor, weights_t *weights, err_t *err)
 {
     if (!take(cursor, '['))
         return malformed_weights(err);
+    if (!reserve_weights(cursor, weights, err))
+        return false;
     do {
         if (!take_row(cursor, weights, err))
             return cursor->at == cursor->end ? err_fail(err, "the text is truncated inside `weights`")
@@ -174,12 +195,14 @@ static bool read_keys(model_t *model, const json_t *json, const weights_t *weigh
     json_t *training = json_object_get(json, "training");
     if (weights->rows == 0)
         return err_fail(err, "`weights` is missing");
-    if (features && json_number_value(features) != (double)weights->features)
+    bool sparse = json_number_value(json_object_get(json, "format")) > MODEL_FIRST_FORMAT &&
+                  json_object_get(json, "indices");
+    if (!sparse && features && json_number_value(features) != (double)weights->features)
         return err_fail(err, "`features` does not match the %zu weights in each row", weights->features);
     model->training = json_is_object(training) ? json_incref(training) : NULL;
     return read_penalty(json, "l2", true, &model->penalty.l2, err) &&
            read_penalty(json, "l1", false, &model->penalty.l1, err) &&
-           (model->schema = schema_from_json(json, weights->features, loss_label_domain, err)) &&
+           (model->schema = schema_from_json(json, weights->features, sparse, loss_label_domain, err)) &&
            read_intercepts(model, json, weights->rows, err);
 }
 
@@ -194,7 +217,7 @@ model_t *model_parse(const char *text, size_t size, err_t *err)
     if (!found || take_weights(&cursor, &weights, err))
         json = parse_rest(text + mark, size - mark, begin, cursor.at, err);
     model_t *model = must_alloc(1, sizeof *model);
-    model->point = (void *)weights.point.data;
+    model->point = weights.point;
     if (!json || !check_format(json, err) || !read_keys(model, json, &weights, err)) {
         model_destroy(model);
         model = NULL;

@@ -3,8 +3,14 @@
 #include <string.h>
 
 #include "common/decimal.h"
+#include "common/limits.h"
 #include "common/writer_attempt.h"
 #include "model/model.h"
+
+enum {
+    SMALL_WIDTH = 1 << 24, /* weights; so many zeros take 34 MB and a few milliseconds */
+    SPARE_RATIO = 8, /* zeros for each weight, at which they take about as much text as the weights do */
+};
 
 static void put_string(writer_t *out, const char *text)
 {
@@ -85,13 +91,58 @@ static void put_reals(writer_t *out, const double *values, size_t count, size_t 
     put_string(out, "]");
 }
 
+/* Otherwise a sparse schema's weights are spread out, with zeros for the unused indices. */
+static bool lists_indices(const schema_t *schema)
+{
+    size_t width = schema_width(schema), outputs = schema_outputs(schema);
+    bool fits = width <= LIMIT_FEATURES && outputs * (width + 1) <= LIMIT_PARAMETERS;
+    return !fits || (outputs * width > SMALL_WIDTH && width > SPARE_RATIO * schema_features(schema));
+}
+
+static void put_indices(writer_t *out, const schema_t *schema)
+{
+    put_key(out, "indices");
+    for (size_t feature = 0; feature < schema_features(schema); feature++) {
+        char text[DECIMAL_SIZE];
+        decimal_format((double)(schema_feature_place(schema, feature) + schema_index_base(schema)), text);
+        put_string(out, feature ? ", " : "[");
+        put_string(out, text);
+    }
+    put_string(out, "],\n  ");
+}
+
+static void put_zeros(writer_t *out, size_t count)
+{
+    uint8_t *text = writer_extend(out, 2 * count);
+    for (size_t i = 0; text && i < count; i++)
+        memcpy(text + 2 * i, "0,", 2);
+}
+
+static void put_spread(writer_t *out, const schema_t *schema, const double *weights)
+{
+    size_t next = 0;
+    put_string(out, "[");
+    for (size_t feature = 0; feature < schema_features(schema); feature++) {
+        size_t place = schema_feature_place(schema, feature);
+        put_zeros(out, place - next);
+        put_real(out, weights[feature]);
+        put_string(out, ",");
+        next = place + 1;
+    }
+    put_zeros(out, schema_width(schema) - next);
+    if (!out->failed)
+        out->data[out->size - 1] = ']';
+}
+
 static json_t *describe(const model_t *model)
 {
-    int format = schema_suits_first_release(model->schema) ? MODEL_FIRST_FORMAT : MODEL_LATEST_FORMAT;
+    int format = schema_suits_first_release(model->schema) && !lists_indices(model->schema)
+                     ? MODEL_FIRST_FORMAT
+                     : MODEL_LATEST_FORMAT;
     json_t *json = json_pack("{sisssfsfsbsI}", "format", format, "loss", loss_of_schema(model->schema)->name,
                              "l2", isfinite(model->penalty.l2) ? model->penalty.l2 : 0, "l1",
                              isfinite(model->penalty.l1) ? model->penalty.l1 : 0, "fit_intercept",
-                             model->intercept, "features", (json_int_t)schema_features(model->schema));
+                             model->intercept, "features", (json_int_t)schema_width(model->schema));
     if (json && schema_to_json(model->schema, json) &&
         (!model->training || json_object_set(json, "training", model->training) == 0))
         return json;
@@ -114,12 +165,19 @@ bool model_write(const model_t *model, writer_t *out)
         put_string(out, ",\n  ");
     }
     json_decref(json);
+    bool listed = lists_indices(model->schema);
+    if (listed)
+        put_indices(out, model->schema);
     put_key(out, "intercept");
     put_reals(out, model->point + features, outputs, features + 1);
     put_string(out, ",\n  \"weights\": [");
     for (size_t output = 0; output < outputs; output++) {
         put_string(out, output ? ",\n    " : "\n    ");
-        put_reals(out, model->point + output * (features + 1), features, 1);
+        const double *weights = model->point + output * (features + 1);
+        if (schema_is_sparse(model->schema) && !listed)
+            put_spread(out, model->schema, weights);
+        else
+            put_reals(out, weights, features, 1);
     }
     put_string(out, "\n  ]\n}\n");
     return writer_conclude(out, attempt);

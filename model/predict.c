@@ -60,7 +60,8 @@ static bool scorer_start(scorer_t *scorer, const model_t *model, err_t *err)
         return false;
     for (size_t output = 0; output < outputs; output++)
         for (size_t feature = 0; feature <= features; feature++)
-            scorer->weights[feature * outputs + output] = model->point[output * (features + 1) + feature];
+            if (model->point[output * (features + 1) + feature] != 0) /* pages of zeros then take no memory */
+                scorer->weights[feature * outputs + output] = model->point[output * (features + 1) + feature];
     return true;
 }
 

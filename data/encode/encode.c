@@ -1,6 +1,7 @@
 #include "data/encode/encode.h"
 
 #include "data/encode/encode_table.h"
+#include "data/encode/renumber.h"
 
 static const double *libsvm_targets(encoding_t *encoding, row_source_t *source, const segment_t *segment,
                                     const schema_t *schema, err_t *err)
@@ -27,7 +28,7 @@ static bool check_indices(row_source_t *source, const segment_t *segment, const 
                 "trains a model for files that start at 0");
         return source_blame_row(source, segment, segment->zero_row, err);
     }
-    if (segment->width > schema->features + schema->index_base)
+    if (segment->width > schema_width(schema) + schema->index_base)
         return err_fail(err, "%s: index %zu is past the job's last feature", source->name,
                         segment->width - 1);
     return true;
@@ -38,10 +39,11 @@ static bool check_matrix(const encoding_t *encoding, const row_source_t *source,
 {
     if (!segment->labels && encoding->mode != ENCODE_PREDICTION)
         return err_usage(err, "%s has no labels", source->name);
-    bool others_are_wider = encoding->mode == ENCODE_TRAINING && segment->width < schema->features;
-    return segment->width == schema->features || others_are_wider ||
+    size_t width = schema_width(schema);
+    bool others_are_wider = encoding->mode == ENCODE_TRAINING && segment->width < width;
+    return segment->width == width || others_are_wider ||
            err_fail(err, "%s has %zu column%s, but the model has %zu feature%s", source->name, segment->width,
-                    name_plural(segment->width), schema->features, name_plural(schema->features));
+                    name_plural(segment->width), width, name_plural(width));
 }
 
 static bool add_libsvm(encoding_t *encoding, row_source_t *source, const segment_t *segment,
@@ -55,7 +57,11 @@ static bool add_libsvm(encoding_t *encoding, row_source_t *source, const segment
         return false;
     for (size_t i = 0, first = 0; i < segment->block_count; i++) {
         block_t block = segment->blocks[i].block;
-        block.shift -= source->matrix ? 0 : (ptrdiff_t)schema->index_base;
+        block.shift += source->matrix ? (ptrdiff_t)schema->index_base : 0;
+        if (!schema_is_sparse(schema))
+            block.shift -= (ptrdiff_t)schema->index_base;
+        else if (!renumber_block(&block, schema, &encoding->packer.indices, err))
+            return false;
         block.targets = targets + first;
         block.weights = segment->weights ? segment->weights + first : NULL;
         first += block.rows;

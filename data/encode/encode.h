@@ -1,5 +1,6 @@
 /* Applies a schema to a source. The blocks look at the source's own rows wherever they can: always for
- * LIBSVM and matrices, and for a table whose features are all numbers. Only indicators make a copy. */
+ * LIBSVM and matrices, and for a table whose features are all numbers. Only indicators make a copy, and a
+ * sparse schema one of the indices. */
 #ifndef DATA_ENCODE_ENCODE_H
 #define DATA_ENCODE_ENCODE_H
 

@@ -167,8 +167,31 @@ static void put_column(writer_t *out, const survey_column_t *column)
     put_sets(out, column);
 }
 
+static void put_indices(writer_t *out, const tally_t *indices)
+{
+    put_u32(out, (uint32_t)indices->count);
+    for (size_t i = 0; i < indices->count; i++)
+        put_u32(out, (uint32_t)indices->entries[i].number);
+}
+
+static void get_indices(reader_t *in, tally_t *indices, size_t width)
+{
+    size_t count = get_u32(in);
+    require(in, count <= LIMIT_FEATURES && reader_has(in, count, sizeof(uint32_t)));
+    for (size_t i = 0; i < count && !in->failed; i++) {
+        uint32_t index = get_u32(in);
+        require(in, index < width && (i == 0 || index > indices->entries[i - 1].number));
+        if (!in->failed)
+            tally_insert(indices, index, 0);
+        require(in, !indices->failed);
+    }
+}
+
 static void put_extension(writer_t *out, const survey_t *survey)
 {
+    put_u64(out, survey->width);
+    put_u32(out, (uint32_t)survey->filled);
+    put_indices(out, &survey->indices);
     put_u32(out, (uint32_t)survey->files.count);
     for (size_t i = 0; i < survey->files.count; i++)
         put_f64(out, survey->files.entries[i].number);
@@ -196,7 +219,7 @@ bool survey_write(const survey_t *survey, writer_t *out)
     put_u64(out, survey->rows);
     put_u64(out, survey->unlabelled);
     put_u64(out, survey->incomplete);
-    put_u32(out, (uint32_t)survey->width);
+    put_u32(out, (uint32_t)min_size(survey->width, LIMIT_FEATURES + 1));
     put_u8(out, survey->has_zero);
     put_u8(out, survey->header);
     put_u32(out, (uint32_t)survey->column_count);
@@ -298,6 +321,11 @@ static void get_spellings(reader_t *in, survey_column_t *column)
 
 static void get_extension(reader_t *in, survey_t *survey)
 {
+    survey->width = get_u64(in);
+    survey->filled = get_u32(in);
+    require(in, survey->width <= LIMIT_INDEX + UINT64_C(1) &&
+                    survey->filled <= min_size(survey->width, LIMIT_FEATURES + 1));
+    get_indices(in, &survey->indices, survey->width);
     for (size_t count = get_u32(in); count > 0 && !in->failed; count--) {
         double file = get_f64(in);
         require(in, isfinite(file));
@@ -337,7 +365,7 @@ survey_t *survey_read(reader_t *in, err_t *err)
     survey->rows = get_count(in);
     survey->unlabelled = get_count(in);
     survey->incomplete = get_count(in);
-    survey->width = get_u32(in);
+    survey->filled = survey->width = get_u32(in);
     survey->has_zero = get_choice(in, 1);
     survey->header = get_choice(in, 1);
     size_t count = get_u32(in);
@@ -368,24 +396,32 @@ bool schema_write(const schema_t *schema, writer_t *out)
     json_decref(json);
     writer_attempt_t attempt = writer_attempt(out);
     out->failed |= !text;
-    put_u8(out, schema_suits_first_release(schema) ? FIRST_LAYOUT : EXTENDED_LAYOUT);
+    bool extended = !schema_suits_first_release(schema) || schema_is_sparse(schema);
+    put_u8(out, extended ? EXTENDED_LAYOUT : FIRST_LAYOUT);
     put_u32(out, (uint32_t)schema->features);
     put_text(out, text);
+    if (extended) {
+        put_u64(out, schema_width(schema));
+        put_indices(out, &schema->indices);
+    }
     free(text);
     return writer_conclude(out, attempt);
 }
 
 schema_t *schema_read(reader_t *in, label_domain_finder_t *find_domain, err_t *err)
 {
-    get_layout(in);
+    bool extended = get_layout(in);
     size_t features = get_u32(in), size = get_u32(in);
     const char *text = (const char *)get_raw(in, size);
-    json_t *json = text ? json_loadb(text, size, JSON_REJECT_DUPLICATES, NULL) : NULL;
-    if (!json) {
+    size_t width = extended ? get_u64(in) : features;
+    tally_t indices = {0};
+    if (extended)
+        get_indices(in, &indices, LIMIT_INDEX + UINT64_C(1));
+    json_t *json = text && !in->failed ? json_loadb(text, size, JSON_REJECT_DUPLICATES, NULL) : NULL;
+    schema_t *schema = json ? schema_of_description(json, features, width, &indices, find_domain, err) : NULL;
+    if (!json)
         err_set(err, ERR_FAILED, "the schema is malformed, or too large for the memory");
-        return NULL;
-    }
-    schema_t *schema = schema_from_json(json, features, find_domain, err);
+    tally_release(&indices);
     json_decref(json);
     return schema;
 }

@@ -36,8 +36,19 @@ static bool suits_classes(target_kind_t target, size_t classes)
     return target == TARGET_CLASSES ? classes >= 2 : classes == 0;
 }
 
+static bool has_sound_indices(const schema_t *schema)
+{
+    const tally_t *indices = &schema->indices;
+    return schema->format == FORMAT_LIBSVM && indices->count == schema->features &&
+           schema->width <= LIMIT_INDEX + UINT64_C(1) - schema->index_base &&
+           indices->entries->number >= (double)schema->index_base &&
+           indices->entries[indices->count - 1].number < (double)(schema->width + schema->index_base);
+}
+
 bool schema_complete(schema_t *schema, err_t *err)
 {
+    if (schema_is_sparse(schema) && !has_sound_indices(schema))
+        return err_fail(err, "`indices` must have one LIBSVM index for each weight, within `features`");
     if (schema->format == FORMAT_CSV && !number_features(schema, err))
         return false;
     size_t classes = schema->classes.count, outputs = schema_outputs(schema);
@@ -87,6 +98,7 @@ void schema_destroy(schema_t *schema)
     dict_release(&schema->classes);
     tally_release(&schema->class_numbers);
     name_index_release(&schema->index);
+    tally_release(&schema->indices);
     names_free(&schema->notes);
     names_free(&schema->missing_values);
     free(schema);
@@ -112,6 +124,22 @@ label_domain_t schema_label_domain(const schema_t *schema)
 size_t schema_features(const schema_t *schema)
 {
     return schema->features;
+}
+
+bool schema_is_sparse(const schema_t *schema)
+{
+    return schema->indices.count > 0;
+}
+
+size_t schema_width(const schema_t *schema)
+{
+    return schema_is_sparse(schema) ? schema->width : schema->features;
+}
+
+size_t schema_feature_place(const schema_t *schema, size_t feature)
+{
+    return schema_is_sparse(schema) ? (size_t)schema->indices.entries[feature].number - schema->index_base
+                                    : feature;
 }
 
 size_t schema_outputs(const schema_t *schema)
@@ -174,7 +202,7 @@ const char *schema_feature_column(const schema_t *schema, size_t feature)
 char *schema_feature_name(const schema_t *schema, size_t feature)
 {
     if (schema->format == FORMAT_LIBSVM)
-        return must_format("%zu", feature + schema->index_base);
+        return must_format("%zu", schema_feature_place(schema, feature) + schema->index_base);
     const schema_column_t *column = column_of_feature(schema, feature);
     if (!column->text)
         return must_strdup(column->name);
@@ -213,10 +241,9 @@ static void match_column(const schema_t *from, const schema_column_t *column, pt
 void schema_match_features(const schema_t *from, const schema_t *to, ptrdiff_t *positions)
 {
     bool indexed = from->format == FORMAT_LIBSVM && to->format == FORMAT_LIBSVM;
-    for (size_t feature = 0; feature < to->features; feature++) {
-        size_t old = feature + to->index_base - from->index_base;
-        positions[feature] = indexed && old < from->features ? (ptrdiff_t)old : -1;
-    }
+    for (size_t feature = 0; feature < to->features; feature++)
+        positions[feature] =
+            indexed ? schema_find_index(from, schema_feature_place(to, feature) + to->index_base) : -1;
     for (size_t i = 0; i < to->column_count; i++)
         match_column(from, &to->columns[i], positions);
 }

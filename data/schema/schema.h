@@ -29,15 +29,23 @@ schema_t *schema_read(reader_t *in, label_domain_finder_t *find_domain, err_t *e
 
 /* The model file's `loss`, `classes` and every other key that describes the input. False without memory. */
 bool schema_to_json(const schema_t *schema, json_t *model);
-schema_t *schema_from_json(const json_t *model, size_t features, label_domain_finder_t *find_domain,
-                           err_t *err);
+/* `features` is the length of a row of weights. A `sparse` model also has `indices` and `features`. */
+schema_t *schema_from_json(const json_t *model, size_t features, bool sparse,
+                           label_domain_finder_t *find_domain, err_t *err);
 
 bool schema_suits_first_release(const schema_t *schema); /* which would then read rows as this one does */
 
 label_domain_t schema_label_domain(const schema_t *schema);
 data_format_t schema_format(const schema_t *schema);
 size_t schema_index_base(const schema_t *schema); /* the LIBSVM index of the first feature */
-size_t schema_features(const schema_t *schema);
+size_t schema_features(const schema_t *schema);   /* that a point has weights for */
+
+/* A sparse schema has features only for the LIBSVM indices in use. Its width counts the others too, as users
+ * do. Each feature has a place in that width, and the places ascend. */
+bool schema_is_sparse(const schema_t *schema);
+size_t schema_width(const schema_t *schema);
+size_t schema_feature_place(const schema_t *schema, size_t feature);
+
 size_t schema_outputs(const schema_t *schema); /* the classes under softmax, otherwise 1 */
 size_t schema_classes(const schema_t *schema); /* 0 for regression */
 const char *schema_class_name(const schema_t *schema, size_t position);

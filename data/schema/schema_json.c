@@ -2,6 +2,7 @@
 #include <math.h>
 
 #include "common/alloc.h"
+#include "common/limits.h"
 #include "data/schema/schema_private.h"
 
 enum { TEXT_TYPE = ROLE_COUNT };
@@ -242,12 +243,43 @@ static bool read_schema(schema_t *schema, const json_t *model, size_t features,
            err_fail(err, "`columns` make %zu features, not %zu", schema->features, features);
 }
 
-schema_t *schema_from_json(const json_t *model, size_t features, label_domain_finder_t *find_domain,
-                           err_t *err)
+schema_t *schema_of_description(const json_t *json, size_t features, size_t width, tally_t *indices,
+                                label_domain_finder_t *find_domain, err_t *err)
 {
     schema_t *schema = must_alloc(1, sizeof *schema);
-    if (read_schema(schema, model, features, find_domain, err))
+    schema->width = width;
+    schema->indices = *indices;
+    *indices = (tally_t){0};
+    if (read_schema(schema, json, features, find_domain, err))
         return schema;
     schema_destroy(schema);
     return NULL;
+}
+
+static bool read_indices(const json_t *list, tally_t *indices, err_t *err)
+{
+    json_int_t previous = -1;
+    bool sound = !list || json_array_size(list) > 0;
+    for (size_t i = 0; sound && i < json_array_size(list); i++) {
+        const json_t *item = json_array_get(list, i);
+        sound = json_is_integer(item) && json_integer_value(item) > previous &&
+                json_integer_value(item) <= LIMIT_INDEX;
+        previous = json_integer_value(item);
+        if (sound)
+            tally_insert(indices, (double)previous, 0);
+    }
+    return (sound || err_fail(err, "`indices` must be a list of ascending whole numbers")) &&
+           (!indices->failed || err_fail(err, "out of memory"));
+}
+
+schema_t *schema_from_json(const json_t *model, size_t features, bool sparse,
+                           label_domain_finder_t *find_domain, err_t *err)
+{
+    tally_t indices = {0};
+    size_t width = (size_t)json_integer_value(json_object_get(model, "features"));
+    schema_t *schema = read_indices(sparse ? json_object_get(model, "indices") : NULL, &indices, err)
+                           ? schema_of_description(model, features, width, &indices, find_domain, err)
+                           : NULL;
+    tally_release(&indices);
+    return schema;
 }

@@ -33,6 +33,8 @@ struct schema {
 
     data_format_t format;
     size_t index_base;
+    tally_t indices; /* LIBSVM: each feature's, ascending; empty if they simply count up from the base */
+    size_t width;    /* with `indices`, the features that there would be if the unused ones counted */
     bool header;
     missing_policy_t missing;
     names_t missing_values;
@@ -48,6 +50,18 @@ struct schema {
 
 /* Numbers a table's features and checks the whole. Every new schema passes through here. */
 bool schema_complete(schema_t *schema, err_t *err);
+
+/* The same as schema_from_json, with the indices apart. It empties them if it takes them. */
+schema_t *schema_of_description(const json_t *json, size_t features, size_t width, tally_t *indices,
+                                label_domain_finder_t *find_domain, err_t *err);
+
+/* The feature with this LIBSVM index, or -1. */
+static inline ptrdiff_t schema_find_index(const schema_t *schema, size_t index)
+{
+    if (schema->indices.count > 0)
+        return tally_find(&schema->indices, (double)index);
+    return index - schema->index_base < schema->features ? (ptrdiff_t)(index - schema->index_base) : -1;
+}
 
 void schema_add_numeric_class(schema_t *schema, double number, double mass);
 json_t *

@@ -2,6 +2,7 @@
 #include <inttypes.h>
 
 #include "common/alloc.h"
+#include "common/limits.h"
 #include "data/schema/schema_private.h"
 
 /* Shards may order their columns differently, and arrive in any order. The least list of names decides. */
@@ -57,8 +58,30 @@ static const char *option_for_tables(const column_options_t *options)
     return options->numeric.count > 0 ? "numeric" : NULL;
 }
 
-static bool settle_indices(schema_t *schema, const survey_t *total, const column_options_t *options,
-                           err_t *err)
+/* Gives features only to the indices in use, if that at least halves them or there would be too many. */
+static bool renumber(schema_t *schema, survey_t *total, err_t *err)
+{
+    tally_t *listed = &total->indices;
+    size_t first = schema->index_base, filled = max_size(total->filled, first), used = filled - first;
+    for (size_t i = 0; i < listed->count; i++)
+        used += listed->entries[i].number >= (double)filled;
+    if (used == 0 || listed->count == 0 ||
+        (2 * used > schema->features && schema->features <= LIMIT_FEATURES))
+        return true;
+    if (used > LIMIT_FEATURES)
+        return err_fail(err, "%zu features are more than the limit of %d", used, LIMIT_FEATURES);
+    tally_sort(listed);
+    for (size_t index = first; index < filled; index++)
+        tally_insert(&schema->indices, (double)index, 0);
+    for (size_t i = 0; i < listed->count; i++)
+        if (listed->entries[i].number >= (double)filled)
+            tally_insert(&schema->indices, listed->entries[i].number, 0);
+    schema->width = schema->features;
+    schema->features = used;
+    return !schema->indices.failed || err_fail(err, "out of memory");
+}
+
+static bool settle_indices(schema_t *schema, survey_t *total, const column_options_t *options, err_t *err)
 {
     const char *option = option_for_tables(options);
     if (option)
@@ -71,7 +94,7 @@ static bool settle_indices(schema_t *schema, const survey_t *total, const column
         schema_note(schema, "indices start at 0, since some row has index 0");
     schema->index_base = !zero;
     schema->features = total->width - min_size(schema->index_base, total->width);
-    return true;
+    return renumber(schema, total, err);
 }
 
 static void note_skipped(schema_t *schema, const survey_t *total)

@@ -30,6 +30,7 @@ void survey_destroy(survey_t *survey)
     free(survey->columns);
     free(survey->origin);
     tally_release(&survey->files);
+    tally_release(&survey->indices);
     free(survey->marks.point_in);
     free(survey->marks.comma_in);
     free(survey->marks.guess);
@@ -61,7 +62,7 @@ bool survey_is_whole(const survey_t *survey, err_t *err)
     for (size_t i = 0; i < survey->column_count; i++)
         if (!survey_column_is_whole(&survey->columns[i], err))
             return false;
-    return !survey->files.failed || err_fail(err, "out of memory");
+    return !(survey->files.failed || survey->indices.failed) || err_fail(err, "out of memory");
 }
 
 static size_t number_limit(const survey_column_t *column)
@@ -306,6 +307,9 @@ bool survey_merge(survey_t *total, const survey_t *part, err_t *err)
     total->unlabelled += part->unlabelled;
     total->incomplete += part->incomplete;
     total->width = max_size(total->width, part->width);
+    total->filled = max_size(total->filled, part->filled);
+    for (size_t i = 0; i < part->indices.count; i++)
+        tally_add(&total->indices, part->indices.entries[i].number, 0);
     total->has_zero |= part->has_zero;
     return ok && survey_is_whole(total, err);
 }

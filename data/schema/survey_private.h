@@ -67,6 +67,10 @@ struct survey {
     tally_t files;         /* a number for each, which all its parts share */
     size_t most_labels;    /* distinct ones in any one part of a file */
     survey_marks_t marks;
+
+    /* LIBSVM: the indices in use are these, and perhaps any below `filled`. */
+    tally_t indices;
+    size_t filled;
 };
 
 survey_t *survey_new(void);
@@ -82,6 +86,9 @@ bool survey_choose_rules(const row_source_t *source, const column_options_t *opt
 uint8_t *survey_holdings(const row_source_t *source, names_t missing, err_t *err);
 uint8_t survey_readable_units(const row_source_t *source, size_t column, uint8_t held);
 bool survey_check_rereadable(const row_source_t *source, const char *purpose, err_t *err);
+
+/* Finds the indices in use in the sources of a survey, where that may pay. */
+bool survey_find_indices(survey_t *survey, const source_set_t *sources, err_t *err);
 
 void survey_add_file(survey_t *survey, uint64_t id);
 bool survey_shares_a_file(const survey_t *a, const survey_t *b);

@@ -51,6 +51,7 @@ static bool survey_libsvm(survey_t *survey, row_source_t *source, const column_o
         label->numbers = survey->rows += segment->rows;
         bool shifted = source->matrix && options->index_base != INDEX_BASE_ZERO; /* as if from index 1 */
         survey->width = max_size(survey->width, segment->width + shifted);
+        survey->filled = survey->width;
         survey->has_zero |= segment->has_zero;
     }
     return true;

@@ -85,7 +85,7 @@ static bool read_quickly(parser_t *parser, chunk_t chunk, parsed_rows_t *rows)
     fields_t pairs = {chunk.text, marks->marks, marks->mark_count / 2, 2, '.'};
     index_range_t range;
     if (marks->mark_count % 2 || words != pairs.count + marks->line_count ||
-        !kernels->indices(&pairs, parser->indices, &range) || range.most > LIMIT_FEATURES)
+        !kernels->indices(&pairs, parser->indices, &range))
         return false;
     kernels->numbers(&pairs, &parser->converted);
     size_t earlier = parser->labels.size;
@@ -99,7 +99,7 @@ static bool read_quickly(parser_t *parser, chunk_t chunk, parsed_rows_t *rows)
         parser_count_row(parser, parser->segment.lines++);
     rows->rows = marks->line_count;
     rows->count = pairs.count;
-    rows->width = pairs.count ? range.most + 1 : 0;
+    rows->width = pairs.count ? (size_t)range.most + 1 : 0;
     rows->has_zero = range.least == 0;
     return true;
 }
@@ -132,19 +132,19 @@ static bool read_pair(parser_t *parser, const char **at, parsed_rows_t *rows, er
     const char *word = *at, *colon = word;
     uint64_t index = 0;
     for (; decimal_is_digit(*colon); colon++)
-        index = min_size(index * 10 + (uint64_t)(*colon - '0'), UINT32_MAX);
+        index = min_size(index * 10 + (uint64_t)(*colon - '0'), LIMIT_INDEX + UINT64_C(1));
     if (colon == word || *colon != ':')
         return err_fail(err, "\"%s\" is not an index:value pair", word_shown(word).text);
     if (!(*at = scan_word(colon + 1, &parser->converted.values[rows->count])))
         return err_fail(err, "the value in \"%s\" is %s", word_shown(word).text,
                         ends_word(colon[1]) ? "missing" : "not a finite number");
-    if (index > LIMIT_FEATURES && parser->index_limit) {
+    if (index > LIMIT_INDEX && parser->index_limit) {
         parser->pairs_left_out++;
         return true;
     }
-    if (index > LIMIT_FEATURES)
-        return err_fail(err, "the index in \"%s\" is above the limit of %d", word_shown(word).text,
-                        LIMIT_FEATURES);
+    if (index > LIMIT_INDEX)
+        return err_fail(err, "the index in \"%s\" is above the limit of %u", word_shown(word).text,
+                        LIMIT_INDEX);
     parser->indices[rows->count++] = (uint32_t)index;
     rows->width = max_size(rows->width, index + 1);
     rows->has_zero |= index == 0;

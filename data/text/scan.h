@@ -47,7 +47,7 @@ typedef struct {
     /* Marks each colon and the end of its word, and returns the number of words. */
     size_t (*mark_pairs)(const char *text, size_t size, marks_t *out);
     void (*numbers)(const fields_t *fields, converted_t *out);
-    /* Reads the digits before each pair's colon. False unless there are 1 to 8, after a space or tab. */
+    /* Reads the digits before each pair's colon. False unless they fit 32 bits and follow a space or tab. */
     bool (*indices)(const fields_t *pairs, uint32_t *indices, index_range_t *range);
 } scan_kernels_t;
 

@@ -83,13 +83,16 @@ static void convert_one(const fields_t *fields, size_t field, converted_t *out)
         out->odd[out->odd_count++] = (uint32_t)field;
 }
 
+enum { INDEX_DIGITS = 10 };
+
 static bool read_index(const char *colon, uint32_t *index)
 {
     const char *at = colon;
-    *index = 0;
-    for (uint32_t place = 1; colon - at < 8 && decimal_is_digit(at[-1]); place *= 10)
-        *index += place * (uint32_t)(*--at - '0');
-    return at < colon && (at[-1] == ' ' || at[-1] == '\t');
+    uint64_t value = 0;
+    for (uint64_t place = 1; colon - at < INDEX_DIGITS && decimal_is_digit(at[-1]); place *= 10)
+        value += place * (uint64_t)(*--at - '0');
+    *index = (uint32_t)value;
+    return at < colon && value <= UINT32_MAX && (at[-1] == ' ' || at[-1] == '\t');
 }
 
 #ifdef LANES

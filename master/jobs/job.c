@@ -194,7 +194,7 @@ static void take_problem_size(problem_size_t *problem, const schema_t *schema)
     names_free(&problem->notes);
     *problem = (problem_size_t){.loss = loss_of_schema(schema),
                                 .rows = schema_rows(schema),
-                                .features = schema_features(schema),
+                                .features = schema_width(schema),
                                 .classes = schema_classes(schema)};
     names_t notes = schema_notes(schema);
     for (size_t i = 0; i < notes.count; i++)

@@ -117,7 +117,7 @@ END_TEST
 
 START_TEST(every_instruction_set_finds_the_same_pairs)
 {
-    static const uint32_t sizes[] = {10, 1000, 100000, 60000000};
+    static const uint32_t sizes[] = {10, 1000, 100000, 60000000, UINT32_MAX};
     random_t random = {1};
     writer_t text = {0};
     uint32_t written[FIELDS], read[FIELDS];

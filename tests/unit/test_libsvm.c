@@ -45,8 +45,8 @@ static const struct {
     {"1 :1", "\":1\" is not an index:value pair"},
     {"1 -1:1", "\"-1:1\" is not an index:value pair"},
     {"1 1.5:1", "\"1.5:1\" is not an index:value pair"},
-    {"1 60000001:1", "the index in \"60000001:1\" is above the limit of 60000000"},
-    {"1 18446744073709551617:1", "the index in \"18446744073709551617:1\" is above the limit of 60000000"},
+    {"1 4294967296:1", "the index in \"4294967296:1\" is above the limit of 4294967295"},
+    {"1 18446744073709551617:1", "the index in \"18446744073709551617:1\" is above the limit of 4294967295"},
     {"1:1 2:2", "the row has no label before \"1:1\"" LABEL_WEIGHT},
     {" 1:1 2", "the row has no label before \"1:1\"" LABEL_WEIGHT},
     {"nan 1:1", "the label \"nan\" is not a finite number"},
@@ -117,6 +117,31 @@ START_TEST(prediction_keeps_the_models_base_and_width)
 }
 END_TEST
 
+START_TEST(only_the_indices_in_use_become_features)
+{
+    char *path = write_text("a", "1 17:1 4294967295:2\n0 99:3 1900000001:4\n1 5000:5\n");
+    const char *rows =
+        "logistic: 17 99 5000 1900000001 4294967295\n0: 0 3 0 4 0\n1: 0 0 5 0 0\n1: 1 0 0 0 2\n";
+    for (size_t parts = 1; parts <= 5; parts++)
+        ck_assert_str_eq(read_rows((reading_plan_t){{path}, .parts = parts}), rows);
+    assert_contains(read_rows((reading_plan_t){{path}, .first_release = true}),
+                    "index 4294967295 is above 60000000");
+
+    schema_t *schema = read_schema((reading_plan_t){.paths = {path}});
+    ck_assert_uint_eq(schema_width(schema), UINT32_MAX);
+    ck_assert_str_eq(
+        stream_rows(write_text("b", "1 3:9 99:6 4294967295:7\n1 5:9\n"), schema, (read_options_t){0}, false),
+        ": 0 6 0 0 7\n: 0 0 0 0 0\n");
+    ck_assert_str_eq(stream_rows(write_text("b", "1 1:1 2:1\n"), schema, (read_options_t){0}, false),
+                     ": 0 0 0 0 0\n");
+    schema_destroy(schema);
+
+    reading_plan_t beside_dense = {{write_text("a", "1 0:1 1:2 2:3\n"), write_text("b", "0 1:4 70000:5\n")},
+                                   .shard_each = _i};
+    ck_assert_str_eq(read_rows(beside_dense), "logistic: 0 1 2 70000\n0: 0 4 0 5\n1: 1 2 3 0\n");
+}
+END_TEST
+
 static const char *with_labels(int count, double step, const char *loss)
 {
     writer_t text = {0};
@@ -150,7 +175,8 @@ START_TEST(labels_that_cannot_be_fitted_are_refused)
     assert_contains(with_labels(10001, 1, "softmax"), "more than 10000 distinct labels");
     assert_contains(read_rows((reading_plan_t){.paths = {write_text("a", "")}}), "a: the file is empty");
     assert_contains(read_rows((reading_plan_t){.paths = {write_text("a", "1\n0\n")}}), "no features");
-    assert_contains(read_rows((reading_plan_t){.paths = {write_text("a", "0 50000000:1\n1\n2\n")}}),
+    assert_contains(read_rows((reading_plan_t){.paths = {write_text("a", "0 50000000:1\n1\n2\n")},
+                                               .first_release = true}),
                     "more than the limit of 67108864 parameters");
 }
 END_TEST
@@ -164,6 +190,7 @@ Suite *test_suite(void)
     tcase_add_test(tests, a_broken_first_line_is_not_mistaken_for_a_table);
     tcase_add_test(tests, the_index_base_is_settled_over_all_shards);
     tcase_add_test(tests, prediction_keeps_the_models_base_and_width);
+    tcase_add_loop_test(tests, only_the_indices_in_use_become_features, 0, 2);
     tcase_add_test(tests, the_default_loss_follows_the_labels);
     tcase_add_test(tests, labels_that_cannot_be_fitted_are_refused);
     return suite;

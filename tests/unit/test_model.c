@@ -91,9 +91,17 @@ START_TEST(the_saved_samples_of_format_2_load)
     assert_contains(stream_rows(path, model->schema, (read_options_t){0}, false),
                     ": 7 1.875 0 1 0 1\n: 4.5 2 1 0 1 0\n");
     model_destroy(model);
+    model = model_load(keep_text(must_format("%s/model-2-libsvm.json", formats)), &err);
+    ck_assert_msg(model, "%s", err.message);
+    ck_assert(schema_width(model->schema) == UINT32_MAX && model->point[2] == 1.5 &&
+              model->point[3] == 0.125);
+    ck_assert_str_eq(keep_text(schema_feature_name(model->schema, 1)), "1900000001");
+    model_destroy(model);
 }
 END_TEST
 
+#define SPARSE_KEYS                                                                                          \
+    "\"format\": 2, \"loss\": \"squared\", \"l2\": 0, \"features\": 9, \"weights\": [[1, 2]], "
 #define KEYS "\"format\": 1, \"loss\": \"logistic\", \"l2\": 0, "
 
 START_TEST(the_six_required_keys_are_enough)
@@ -111,6 +119,9 @@ static const struct {
     {"", "invalid JSON"},
     {"1 1:1", "invalid JSON"},
     {"[]", "no `format`"},
+    {"{" SPARSE_KEYS "\"indices\": [5, 5]}", "ascending whole numbers"},
+    {"{" SPARSE_KEYS "\"indices\": [5]}", "one LIBSVM index for each weight"},
+    {"{" SPARSE_KEYS "\"indices\": [5, 10]}", "within `features`"},
     {"{\"format\": 3}", "has format 3"},
     {"{" KEYS "\"classes\": [0, 1], \"intercept\": [0]}", "`weights` is missing"},
     {"{" KEYS "\"weights\": [[1, 2", "truncated"},

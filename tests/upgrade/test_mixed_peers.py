@@ -176,3 +176,18 @@ def test_a_member_of_a_pool_tells_of_an_old_master(cluster, tmp_path):
     cluster.start_master("--worker-timeout", 2)
     start_workers(cluster, ["new"], Problem(tmp_path).paths[:1], "--part", "auto")
     assert cluster.processes[-1].wait() == 1 and "too old for --part auto" in cluster.processes[-1].log()
+
+
+@pytest.mark.parametrize("master, workers", [("old", ["new", "new"]), ("new", ["old", "new"]), ("new", ["new", "new"])])
+def test_sparse_indices_give_one_model_in_any_mixture(cluster, tmp_path, master, workers):
+    for name, rows in ("a", "1 7:1 9000:1\n0 8:1\n"), ("b", "1 7:2\n0 8:1 20000:1\n"):
+        (tmp_path / name).write_text(rows)
+    use(cluster, master=master, client="old")
+    cluster.start_master()
+    start_workers(cluster, workers, ["a", "b"])
+    summary, model = cluster.fetch(cluster.submit(shards=2))
+    alone = json.loads(cluster.run("train", "a", "b", "--json").stdout)
+    assert (summary["features"], model["format"], len(model["weights"][0])) == (20000, 1, 20000)
+    assert summary["objective"] == pytest.approx(alone["objective"], rel=1e-8)
+    (tmp_path / "fetched.json").write_text(json.dumps(model))
+    assert cluster.run("predict", "fetched.json", "a").stdout.split() == ["1", "0"]
