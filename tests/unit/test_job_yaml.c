@@ -44,7 +44,8 @@ static const char every_key[] =
     "name: \"-a: b # \\\"c\\\" \xc3\xa9\"\ndataset: \"null\"\nshards: 1e2\narrival_timeout: "
     "1h\nshard_timeout: 2m\n"
     "on_lost_shard: continue\nlabel: no\nweight: 007\nignore: [\"a,b\", \"x\\ny\"]\ncategorical: &both c, d\n"
-    "numeric: *both\nmissing: Drop\nindex_base: 0\nloss: Squared-Hinge\nl2:\n  - 1\n  - 0.30000000000000004\n"
+    "numeric: *both\nmissing: Drop\nmissing_values: [-999, NA]\nindex_base: 0\nloss: Squared-Hinge\nl2:\n  - "
+    "1\n  - 0.30000000000000004\n"
     "l1: .5\nintercept: No\nclass_weight: {\"<=50K\": 2, -1: 0.5}\nholdout: 0.1\nseed: 9223372036854775807\n"
     "init: a b.json\nmethod: dave-rpg\ncurvature: diagonal\nsafeguard: off\nsynchronous: TRUE\ntol: 1e-3\n"
     "max-passes: 7\nmax_seconds: 250ms\n";
