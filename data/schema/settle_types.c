@@ -11,7 +11,8 @@ enum {
     ID_LEAST_VALUES = 20, /* fewer distinct words than this are categories, unless none repeats */
     ID_LEAST_UNIQUE = 10,
     QUANTITY_LEAST_VALUES = 13, /* "36 months" and "60 months" are categories, but many such are amounts */
-    LONGEST_FLAGS = 450,        /* they must fit in the message, after some of the reasons */
+    NUMBERS_FOR_A_STRAY = 4, /* with fewer, and few distinct ones, the words are likelier codes than strays */
+    LONGEST_FLAGS = 450,     /* they must fit in the message, after some of the reasons */
     LONGEST_REASONS = 400,
 };
 
@@ -90,6 +91,9 @@ static doubt_t doubt_of_strays(const survey_column_t *column)
     snprintf(doubt.what, sizeof doubt.what,
              "has %" PRIu64 " number%s but also %" PRIu64 " other cell%s, such as \"%s\"", column->numbers,
              name_plural(column->numbers), column->words, name_plural(column->words), column->word);
+    if (!column->many_numbers && column->words * NUMBERS_FOR_A_STRAY > column->numbers &&
+        column->word_set.count > 1 && could_be_categories(column))
+        doubt.remedy = REMEDY_CATEGORICAL;
     if (column->role == ROLE_LABEL)
         doubt.advice = "list it under `numeric` to skip those rows";
     if (looks_like_other_number(column->word))

@@ -98,8 +98,11 @@ bool cell_is_listed(const char *text, names_t list)
 {
     char *clean = name_clean(text, strnlen(text, LIMIT_NAME_BYTES));
     bool listed = false;
-    for (size_t i = 0; i < list.count; i++)
-        listed |= strcmp(clean, list.items[i]) == 0;
+    for (size_t i = 0; i < list.count && !listed; i++) {
+        char *composed = name_clean(list.items[i], strlen(list.items[i]));
+        listed = strcmp(clean, composed) == 0;
+        free(composed);
+    }
     free(clean);
     return listed;
 }

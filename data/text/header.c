@@ -288,9 +288,10 @@ static header_t find_shifted(const shape_t *shape)
         record++;
     if (lies_above_row_names(shape, record))
         return (header_t){record, true, sample->width, -1};
-    bool numpy =
-        record > 0 && sample->separator == ' ' && strcmp(sample_text(sample, record - 1, 0), "#") == 0 &&
-        sample->records[record - 1].count == sample->width + 1 && lies_above_rows(sample, record - 1);
+    bool numpy = record > 0 && sample->separator == ' ' &&
+                 strcmp(sample_text(sample, record - 1, 0), "#") == 0 &&
+                 sample->records[record - 1].count == sample->width + 1 &&
+                 lies_above_rows(sample, record - 1) && !names_columns(sample, record, NULL);
     return numpy ? (header_t){record - 1, true, sample->width, 1} : (header_t){0};
 }
 

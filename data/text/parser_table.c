@@ -219,7 +219,7 @@ static bool read_record(record_cursor_t *cursor, err_t *err)
         return false;
     for (; odd < cursor->odd && *odd < cursor->first + width; odd++)
         read_odd_cell(cursor, *odd - cursor->first);
-    if (parser->rules)
+    if (parser->rules && (parser->rules->spelled > 0 || parser->missing_numbers.count > 0))
         apply_rules_to_numbers(cursor);
     double *values = parser->converted.values;
     if (cursor->first != cursor->rows * width)

@@ -103,3 +103,18 @@ def test_the_manuals_model_predicts_from_standard_input(tmp_path):
     result = daveqn("predict", tmp_path / "model.json", "-", input="town,size\nOslo,1\n\nZürich,1\nRome,-1\n")
     assert result.stdout.split() == ["no", "yes", "no"]
     assert '1 unseen value as zero, such as "Rome"' in result.stderr
+
+
+@pytest.mark.parametrize("workers", [1, 3])
+def test_compact_storage_keeps_a_column_the_sum_of_two_others(tmp_path, workers):
+    """Rounded to floats, the three would differ by noise, which an unpenalised fit would give large weights."""
+    random = np.random.default_rng(5)
+    a, b = np.round(random.normal(size=(2, 4000)), 4)
+    y = np.round(a - b + random.normal(size=4000), 4)
+    rows = "".join(f"{p:.4f},{q:.4f},{p + q:.4f},{label:.4f}\n" for p, q, label in zip(a, b, y))
+    (tmp_path / "a.csv").write_text("a,b,sum,y\n" + rows * 80)
+    assert (tmp_path / "a.csv").stat().st_size > 8 << 20
+    model, summary = train(tmp_path, tmp_path / "a.csv", "--l2", 0, "--workers", workers)
+    squares = np.linalg.lstsq(np.c_[a, b, np.ones(4000)], y, rcond=None)[1][0]
+    assert summary["objective"] == pytest.approx(squares / 8000, rel=1e-8)
+    assert np.abs(model["weights"]).max() < 2.5

@@ -1,5 +1,6 @@
 /* Any bytes as a data file. The last byte picks the options. A file must give the same rows whole and in
  * parts. */
+#include "common/capabilities.h"
 #include "model/loss/loss.h"
 #include "tests/fuzz/rows.h"
 
@@ -77,5 +78,12 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     reading_outcome_t divided = run_job(source, &options);
     require(whole.rows == divided.rows && whole.features == divided.features &&
             whole.classes == divided.classes);
+
+    /* Shared spellings may ask for an option in one division and not in another, so only each job is checked.
+     */
+    options.capabilities = capabilities_all();
+    options.missing_values = (names_t){(char *[]){"0", "a"}, choices >> 6 == 3 ? 2 : 0};
+    source.parts = choices & 64 ? 1 : MOST_PARTS;
+    run_job(source, &options);
     return 0;
 }

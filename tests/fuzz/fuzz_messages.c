@@ -1,4 +1,5 @@
 /* Any bytes as column options, as one or two surveys, and as a schema. */
+#include "common/capabilities.h"
 #include "model/loss/loss.h"
 #include "tests/fuzz/rows.h"
 
@@ -43,9 +44,9 @@ static void try_surveys(reader_t in)
     const loss_t *loss = NULL;
     size_t position = 0;
     do {
-        schema_t *schema =
-            schema_settle((const survey_t *const *)surveys, surveys[1] ? 2 : 1, &(column_options_t){0},
-                          loss ? loss->name : NULL, loss_label_domain, &err);
+        schema_t *schema = schema_settle((const survey_t *const *)surveys, surveys[1] ? 2 : 1,
+                                         &(column_options_t){.capabilities = capabilities_all()},
+                                         loss ? loss->name : NULL, loss_label_domain, &err);
         if (schema)
             check_sendable(schema);
         schema_destroy(schema);

@@ -264,6 +264,7 @@ START_TEST(one_message_names_every_doubtful_column)
     assert_contains(rows_of(table, (column_options_t){.ignore = NAMES("note", "who", "the day"),
                                                       .numeric = NAMES("dose")}),
                     "logistic: dose\n");
+    assert_contains(rows_of("c,y\n1,0\n2,1\n2,0\nV1,1\nV2,0\n", usual), "To go on: --categorical c");
 }
 END_TEST
 
