@@ -53,7 +53,7 @@ const option_t job_model_rows[] = {
 const option_t job_solver_rows[] = {
     {"method", &option_choice, AT(fit.method), "METHOD", "auto",
      .help = "The solver; auto takes whichever should be fastest.",
-     CHOICES("auto", "dave-qn", "dave-rpg", "dane")},
+     CHOICES("auto", "dave-qn", "dave-rpg", "dane", "l-bfgs")},
     {"curvature", &option_choice, AT(fit.curvature), "FORM", "auto",
      .help = "The curvature that dave-qn starts from; auto chooses by time and memory.",
      CHOICES("auto", "full", "diagonal", "identity")},
@@ -76,8 +76,9 @@ static const option_group_t groups[] = {JOB_OPTION_GROUPS(0), {0}};
 
 bool job_options_check(const job_options_t *options, err_t *err)
 {
-    if (options->fit.l1 > 0 && options->fit.method != METHOD_AUTO && options->fit.method != METHOD_DAVE_RPG)
-        return err_usage(err, "l1 needs the method dave-rpg; leave method out, and it is chosen for you");
+    if (options->fit.l1 > 0 && (options->fit.method == METHOD_DAVE_QN || options->fit.method == METHOD_DANE))
+        return err_usage(
+            err, "l1 needs the method dave-rpg or l-bfgs; leave method out, and it is chosen for you");
     if (options->fit.l2.count > LIMIT_PENALTIES)
         return err_usage(err, "l2 has %zu values, and the limit is %d", options->fit.l2.count,
                          LIMIT_PENALTIES);

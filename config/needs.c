@@ -1,5 +1,7 @@
 #include "config/needs.h"
 
+#include "common/capabilities.h"
+
 static const option_group_t groups[] = {JOB_OPTION_GROUPS(0), {0}};
 
 /* An option that needs a capability whenever it is set says so in its row. A need that only some values
@@ -7,5 +9,5 @@ static const option_group_t groups[] = {JOB_OPTION_GROUPS(0), {0}};
 uint64_t job_needs(const job_options_t *options, const schema_t *schema)
 {
     (void)schema;
-    return options_needs(groups, options);
+    return options_needs(groups, options) | (options->fit.method == METHOD_LBFGS ? CAPABILITY_WIDE : 0);
 }

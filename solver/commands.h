@@ -18,7 +18,11 @@ typedef enum {
     COMMAND_EXPAND,     /* the loss to second order, from every row */
     COMMAND_TRY_STEP,   /* the loss along a line from the expanded point */
     COMMAND_REPEATABLE, /* from now on, sum in an order that does not depend on timing */
-    COMMAND_PAD = 32,   /* a reply of a given size, to time the link; it needs CAPABILITY_EXACT_CHECK */
+    /* These need CAPABILITY_WIDE. */
+    COMMAND_LOCALISE, /* copy the rows onto their own features, and list those */
+    COMMAND_FOCUS,    /* a second copy, with only some of them */
+    COMMAND_MOVE,     /* the sums at a new point on either copy's features */
+    COMMAND_PAD = 32, /* a reply of a given size, to time the link; it needs CAPABILITY_EXACT_CHECK */
     COMMAND_COUNT,
 } solver_command_t;
 
@@ -26,6 +30,12 @@ enum { MOST_PADDING = 1 << 20 }; /* bytes */
 enum { MOST_STEP_LENGTHS = 32 }; /* in one COMMAND_TRY_STEP */
 
 typedef enum { ROWS_ALL, ROWS_TRAINING, ROWS_HELD_OUT } row_choice_t;
+
+/* The arguments of COMMAND_MOVE. Each choice of sums includes those before it. */
+typedef enum { VIEW_WHOLE, VIEW_FOCUS, VIEW_COUNT } feature_view_t;
+typedef enum { MOVE_TO_ZERO, MOVE_TO_POINT, MOVE_BY_STEP } move_form_t;
+typedef enum { SUMS_GRADIENT, SUMS_MOMENTS, SUMS_ARROW } sums_choice_t;
+enum { ARROW_MOST_HEAD = 1024 }; /* features; factoring more takes longer than the passes that it saves */
 
 /* The first byte of an evaluation's answer. Nothing follows an overflow. */
 typedef enum { ANSWER_OVERFLOW, ANSWER_FINITE } answer_t;

@@ -9,7 +9,7 @@
 
 #include "data/options.h"
 
-typedef enum { METHOD_AUTO, METHOD_DAVE_QN, METHOD_DAVE_RPG, METHOD_DANE } method_choice_t;
+typedef enum { METHOD_AUTO, METHOD_DAVE_QN, METHOD_DAVE_RPG, METHOD_DANE, METHOD_LBFGS } method_choice_t;
 typedef enum { CURVATURE_AUTO, CURVATURE_FULL, CURVATURE_DIAGONAL, CURVATURE_IDENTITY } curvature_choice_t;
 
 typedef struct {

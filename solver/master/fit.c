@@ -12,6 +12,7 @@
 #include "solver/master/method.h"
 #include "solver/master/notes.h"
 #include "solver/master/plan.h"
+#include "solver/master/plan_wide.h"
 #include "solver/master/walk.h"
 
 enum {
@@ -27,6 +28,7 @@ static const method_t *const methods[] = {
     [METHOD_DAVE_QN] = &dave_qn_method,
     [METHOD_DAVE_RPG] = &dave_rpg_method,
     [METHOD_DANE] = &dane_method,
+    [METHOD_LBFGS] = &lbfgs_method,
 };
 
 typedef struct {
@@ -75,9 +77,12 @@ static void fail(fit_t *fit, const char *reason)
     snprintf(fit->report.message, sizeof fit->report.message, "%s", reason);
 }
 
-static const method_t *chosen_method(const fit_settings_t *settings)
+/* Before the census. Workers that are too old for l-bfgs get what `auto` would give them. */
+static const method_t *chosen_method(const fit_t *fit)
 {
-    if (settings->method != METHOD_AUTO)
+    const fit_settings_t *settings = fit->settings;
+    bool too_new = settings->method == METHOD_LBFGS && !(fit->capabilities & CAPABILITY_WIDE);
+    if (settings->method != METHOD_AUTO && !too_new)
         return methods[settings->method];
     return settings->l1 > 0 ? &dave_rpg_method : &dave_qn_method;
 }
@@ -133,20 +138,31 @@ static solve_shards_t counting_shards(fit_t *fit)
     return counting;
 }
 
+/* Only exact steps can prove a fit without a penalty, so where they are cheap it needs no others. */
+static const method_t *fastest_method(const fit_t *fit, exact_plan_t exact)
+{
+    curvature_choice_t curvature = fit->settings->curvature;
+    bool wide =
+        (curvature == CURVATURE_AUTO || curvature == CURVATURE_DIAGONAL) && plan_prefers_wide(&fit->solve);
+    if (exact.at_once && curvature == CURVATURE_AUTO &&
+        (!wide || penalty_is_none(fit->solve.problem.penalty)))
+        return &newton_method;
+    return wide ? &lbfgs_method : chosen_method(fit);
+}
+
 /* A user who names a first-order method or a cheap curvature gets exact steps only at the very end. */
 static const method_t *plan_methods(fit_t *fit)
 {
     const fit_settings_t *settings = fit->settings;
     solve_t *solve = &fit->solve;
     exact_plan_t exact = plan_exact(solve);
-    bool is_auto = settings->method == METHOD_AUTO && settings->curvature == CURVATURE_AUTO;
+    bool is_auto = settings->method == METHOD_AUTO && settings->safeguard;
     bool second_order = (settings->method == METHOD_AUTO || settings->method == METHOD_DAVE_QN) &&
                         (settings->curvature == CURVATURE_AUTO || settings->curvature == CURVATURE_FULL);
     solve->rule.exact = exact.possible ? &newton_method : NULL;
     solve->rule.exact_after =
         second_order && settings->safeguard ? fit->report.passes + exact.passes : INFINITY;
-    const method_t *method =
-        exact.at_once && is_auto && settings->safeguard ? &newton_method : chosen_method(settings);
+    const method_t *method = is_auto ? fastest_method(fit, exact) : chosen_method(fit);
     snprintf(fit->report.method, sizeof fit->report.method, "%s", method->name);
     return method;
 }
@@ -471,7 +487,7 @@ static void open_report(fit_t *fit, const fit_report_t *resume)
     fit->report.message[0] = '\0';
     fit->report.note_count = 0;
     fit->report.objective = fit->report.gradient_norm = fit->report.gap = NAN;
-    snprintf(fit->report.method, sizeof fit->report.method, "%s", chosen_method(fit->settings)->name);
+    snprintf(fit->report.method, sizeof fit->report.method, "%s", chosen_method(fit)->name);
 }
 
 fit_t *fit_new(const fit_setup_t *setup, err_t *err)

@@ -27,8 +27,7 @@ static const double FLATTEST_IN_NOISE = 1e-4; /* for a gradient that is no more 
 static const double SCORE_ROUNDING = 4, SUM_ROUNDING = 4, ROWS_A_ROUNDING = 64;
 
 typedef struct {
-    double flattest,
-        slope_noise;   /* the latter times the root of a column's raw curvature is its slope's error */
+    double flattest, slope_noise;
     double intercepts; /* B */
     double squares, noise_squares;
     double steepest, along, weights; /* the largest |g|, g'w and |w| */
@@ -36,8 +35,7 @@ typedef struct {
     double estimated;
 } gap_sums_t;
 
-/* The squared rounding error of a score, times the curvature. */
-static double score_noise(const moments_t *scales, const double *row)
+double gap_score_noise(const moments_t *scales, const double *row)
 {
     double sum = scales->mass * row[scales->features] * row[scales->features];
 #pragma omp simd reduction(+ : sum)
@@ -46,13 +44,19 @@ static double score_noise(const moments_t *scales, const double *row)
     return pow(SCORE_ROUNDING * DBL_EPSILON, 2) * sum;
 }
 
+double gap_slope_noise(const problem_t *problem, double rows, double value)
+{
+    double pearson = loss_has_classes(problem->loss) ? 1 : 2 * value; /* the rows' slopes^2 / curvature */
+    return (SUM_ROUNDING + sqrt(rows / ROWS_A_ROUNDING)) * DBL_EPSILON * sqrt(pearson);
+}
+
 static void add_output(const gap_context_t *context, const double *row, const double *gradient,
                        gap_sums_t *total)
 {
     const problem_t *problem = context->problem;
     const moments_t *scales = context->scales;
     gap_sums_t sums = *total;
-    double t = gradient[problem->features], noise = score_noise(scales, row);
+    double t = gradient[problem->features], noise = gap_score_noise(scales, row);
     sums.intercepts += CAUTION * t * t / (2 * context->least_mass);
     sums.estimated += CAUTION * t * t / (2 * scales->mass);
     sums.score_noise += noise;
@@ -92,9 +96,8 @@ gap_t gap_bound(const gap_context_t *context, double flattest, const double *poi
                 const double *gradient)
 {
     const problem_t *problem = context->problem;
-    double pearson = loss_has_classes(problem->loss) ? 1 : 2 * value; /* the rows' slopes^2 / curvature */
     gap_sums_t sums = {.flattest = flattest};
-    sums.slope_noise = (SUM_ROUNDING + sqrt(context->rows / ROWS_A_ROUNDING)) * DBL_EPSILON * sqrt(pearson);
+    sums.slope_noise = gap_slope_noise(problem, context->rows, value);
     for (size_t at = 0; at < problem_size(problem); at += problem_width(problem))
         add_output(context, point + at, gradient + at, &sums);
     double weights =

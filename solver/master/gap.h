@@ -24,6 +24,11 @@ typedef struct {
 gap_t gap_bound(const gap_context_t *context, double flattest, const double *point, double value,
                 const double *gradient);
 
+/* Estimates of rounding. The first, times the root of a column's raw curvature, is the error of its slope.
+ * The second is the squared error of one output's scores, times the curvature. */
+double gap_slope_noise(const problem_t *problem, double rows, double value);
+double gap_score_noise(const moments_t *scales, const double *row);
+
 /* The length of the shortest subgradient. */
 double gradient_norm(const problem_t *problem, const double *point, const double *gradient);
 

@@ -16,6 +16,9 @@ typedef struct method {
 
 extern const method_t dave_qn_method, dave_rpg_method, dane_method, proximal_newton_method, newton_method;
 
+/* These need CAPABILITY_WIDE. The first hands over to the second if the rows suit it. */
+extern const method_t lbfgs_method, sparse_newton_method;
+
 /* Not a minimiser: one evaluation at the start, which leaves the objective in the best value. */
 extern const method_t scoring_method;
 

@@ -25,6 +25,8 @@ static const double FULL_ANCHORS = 6, FULL_PASSES = 20, FULL_SOFTMAX_PASSES = 60
 static const double FULL_UPDATE_SWEEPS = 5; /* over B0: the worker's product and the master's four solves */
 static const double DIAGONAL_PASS = 1.5;    /* with its history, in plain passes */
 
+static const double LBFGS_PASS = 0.3; /* with its compact rows and short messages */
+
 /* A diagonal takes about DIAGONAL_PASSES * condition^DIAGONAL_GROWTH. The bound on the condition number is
  * loose for large values, hence the ceiling. */
 static const double DIAGONAL_PASSES = 10, DIAGONAL_GROWTH = 0.3, MOST_DIAGONAL_PASSES = 300;
@@ -75,10 +77,6 @@ enum {
     LEAST_ROUNDS = 15,           /* of updates from every shard that a history holds */
 };
 
-typedef struct {
-    double master, worker;
-} memory_need_t;
-
 static double least_worker_memory(const solve_t *solve)
 {
     double least = INFINITY;
@@ -92,14 +90,14 @@ static double point_bytes(const solve_t *solve)
     return (double)solve->size * sizeof(double);
 }
 
-static bool fits(const solve_t *solve, memory_need_t needed)
+bool plan_fits(const solve_t *solve, memory_need_t needed)
 {
     return needed.master <= solve->memory && needed.worker <= least_worker_memory(solve);
 }
 
-static bool fits_or_stop(solve_t *solve, memory_need_t needed, const char *advice)
+bool plan_fits_or_stop(solve_t *solve, memory_need_t needed, const char *advice)
 {
-    if (fits(solve, needed))
+    if (plan_fits(solve, needed))
         return true;
     char reason[256];
     bool master = needed.master > solve->memory;
@@ -115,7 +113,7 @@ static const char SMALLER[] = "use fewer features, classes or shards, or a machi
 bool plan_fits_points(solve_t *solve, double on_master, double on_worker)
 {
     on_master += UPDATE_VECTORS * (double)solve->shards.count;
-    return fits_or_stop(
+    return plan_fits_or_stop(
         solve, (memory_need_t){on_master * point_bytes(solve), on_worker * point_bytes(solve)}, SMALLER);
 }
 
@@ -230,7 +228,7 @@ static curvature_form_t choose_form(plan_t *plan, const solve_t *solve, curvatur
                                              [CURVATURE_IDENTITY] = FORM_IDENTITY};
     if (choice != CURVATURE_AUTO)
         return named[choice];
-    if (!fits(solve, bytes_needed(solve, FORM_FULL)) ||
+    if (!plan_fits(solve, bytes_needed(solve, FORM_FULL)) ||
         curvature_bytes(&solve->problem, FORM_FULL) > LARGEST_MESSAGE)
         return FORM_DIAGONAL;
     double passes = full_time(solve) / (DIAGONAL_PASS * pass_time(solve));
@@ -259,7 +257,7 @@ bool plan_make(plan_t *plan, solve_t *solve, curvature_choice_t choice)
     *plan = (plan_t){.full_after = INFINITY, .anchor_cost = 1};
     plan->form = choose_form(plan, solve, choice);
     memory_need_t needed = bytes_needed(solve, plan->form);
-    if (!fits_or_stop(solve, needed, plan->form == FORM_FULL ? "use curvature: diagonal" : SMALLER))
+    if (!plan_fits_or_stop(solve, needed, plan->form == FORM_FULL ? "use curvature: diagonal" : SMALLER))
         return false;
     if (plan->form == FORM_FULL) {
         if (curvature_bytes(&solve->problem, FORM_FULL) > LARGEST_MESSAGE) {
@@ -307,10 +305,18 @@ exact_plan_t plan_exact(const solve_t *solve)
     size_t most = solve->problem.penalty.l1 > 0 ? MOST_EXACT_LASSO_SIZE : MOST_EXACT_SIZE;
     exact_plan_t plan = {.passes = fmax(LEAST_PASSES_BEFORE_EXACT, time / pass_time(solve))};
     plan.possible = (solve->capabilities & CAPABILITY_EXACT_CHECK) && solve->size <= most &&
-                    expansion <= LARGEST_MESSAGE && fits(solve, needed);
+                    expansion <= LARGEST_MESSAGE && plan_fits(solve, needed);
     plan.at_once = plan.possible && (solve->problem.penalty.l2 == 0 || solve->problem.penalty.l1 > 0) &&
                    time <= fmax(BRIEF_EXACT_SOLVE, WORTH_EXACT * full_time(solve));
     return plan;
+}
+
+bool plan_full_beats_lbfgs(const solve_t *solve)
+{
+    double waiting = NANOSECONDS * shards_slowest_link(&solve->shards).round_trip;
+    double round = waiting + LBFGS_PASS * fmax(pass_time(solve) - waiting, 0);
+    return solve->problem.penalty.l1 == 0 && choose_form(&(plan_t){0}, solve, CURVATURE_AUTO) == FORM_FULL &&
+           full_time(solve) < diagonal_passes(solve) * round;
 }
 
 bool plan_depends_on_links(const solve_t *solve)

@@ -19,6 +19,13 @@ typedef struct {
 /* Stops the solve, with the estimate and what to change, if it cannot fit in memory. */
 bool plan_make(plan_t *plan, solve_t *solve, curvature_choice_t choice);
 
+typedef struct {
+    double master, worker; /* bytes */
+} memory_need_t;
+
+bool plan_fits(const solve_t *solve, memory_need_t needed);
+bool plan_fits_or_stop(solve_t *solve, memory_need_t needed, const char *advice);
+
 /* The same check for a method that holds only so many points on the master and on a worker, beside
  * the messages in flight. */
 bool plan_fits_points(solve_t *solve, double on_master, double on_worker);
@@ -31,6 +38,9 @@ typedef struct {
 
 /* What exact Newton steps would cost. */
 exact_plan_t plan_exact(const solve_t *solve);
+
+/* Whether DAve-QN with the full curvature should end sooner than L-BFGS, as it does when rounds are slow. */
+bool plan_full_beats_lbfgs(const solve_t *solve);
 
 /* Whether the choice of method turns on how fast the links carry bytes. */
 bool plan_depends_on_links(const solve_t *solve);

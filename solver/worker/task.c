@@ -34,6 +34,7 @@ void task_destroy(task_t *task)
     if (!task)
         return;
     task_adopt(&task->state, NULL, NULL);
+    wide_task_destroy(task->state.wide);
     objective_destroy(task->state.objective);
     curvature_destroy(task->state.measured);
     free(task->state.point);
@@ -199,6 +200,9 @@ static command_handler_t *const handlers[COMMAND_COUNT] = {
     [COMMAND_EXPAND] = expand_command,
     [COMMAND_TRY_STEP] = try_step_command,
     [COMMAND_REPEATABLE] = repeatable_command,
+    [COMMAND_LOCALISE] = localise_command,
+    [COMMAND_FOCUS] = focus_command,
+    [COMMAND_MOVE] = move_command,
     [COMMAND_PAD] = pad_command,
 };
 

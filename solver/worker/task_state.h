@@ -7,6 +7,8 @@
 #include "common/random.h"
 #include "solver/worker/objective.h"
 
+typedef struct wide_task wide_task_t;
+
 typedef struct {
     objective_t *objective;
     size_t size;   /* of a point */
@@ -15,6 +17,7 @@ typedef struct {
     random_t random;
     double *point, *gradient; /* of the last evaluation */
     curvature_t *measured;    /* by the last COMMAND_MEASURE, until a method takes it */
+    wide_task_t *wide;        /* costly to make, so it stays from one solve to the next */
 
     void *method;
     void (*destroy_method)(void *method); /* also tells whose state it is */
@@ -27,6 +30,9 @@ command_handler_t qn_restart_command, qn_update_command;
 command_handler_t rpg_restart_command, rpg_steps_command;
 command_handler_t dane_solve_command;
 command_handler_t expand_command, try_step_command;
+command_handler_t localise_command, focus_command, move_command;
+
+void wide_task_destroy(wide_task_t *wide);
 
 /* Returns whether allocations `succeeded`. If not, the reader fails, and the task ends with that cause. */
 static inline bool task_allocated(task_state_t *state, bool succeeded, reader_t *in)

@@ -17,6 +17,8 @@ static const char *const JOBS[] = {
     "loss: squared\ncurvature: identity\nsafeguard: false",
     "loss: softmax\nl1: 0.001\nl2: 0",
     "loss: poisson\nmethod: dane\nintercept: false",
+    "loss: poisson\nmethod: l-bfgs",
+    "loss: softmax\nmethod: l-bfgs\nl1: 0.001",
     "loss: softmax\nl2: 0\nsynchronous: true",
     "loss: softmax\nl1: 0.001\nmethod: dave-rpg",
 };

@@ -172,6 +172,8 @@ static const char *const HUNGRY_JOBS[] = {
     "curvature: diagonal\nl2: [1, 0.1]\ntol: 0.01",
     "method: dave-rpg\nl1: 0.01\nmax_passes: 6",
     "method: dane\nmax_passes: 3",
+    "method: l-bfgs\nmax_passes: 3",
+    "method: l-bfgs\nl1: 0.001\nmax_passes: 8",
 };
 
 /* A fit may also get by without some memory, such as that for one more BFGS pair. */

@@ -21,6 +21,8 @@ WAYS_OF_SOLVING = [{"curvature": "full"}, {"curvature": "diagonal"}, {"curvature
 BEYOND_THE_RELEASE = [
     ("master", {"missing_values": ["NA"]}),
     ("worker", {"missing_values": ["NA"]}),
+    ("master", {"method": "l-bfgs"}),
+    ("worker", {"method": "l-bfgs"}),
     ("master", {"arrival_timeout": 600}),
 ]
 

@@ -1,0 +1,263 @@
+/* One L-BFGS model for the whole job, in synchronous rounds of one pass each.
+ *
+ * Without l1 the steps are on all features, and travel rounded until the end is near. With l1 they are on a
+ * working set, and a check on all features ends each stage. Only an exact round on all features is judged. */
+#include <math.h>
+#include <stdio.h>
+
+#include "common/alloc.h"
+#include "solver/master/descent.h"
+#include "solver/master/method.h"
+#include "solver/master/plan_wide.h"
+#include "solver/master/working_set.h"
+
+enum {
+    LEAST_BRIEF_NUMBERS = 20000, /* in a round; fewer take no time to send in full */
+    MEASURE_INTERVAL = 8,        /* the most steps between two measurements of the diagonal */
+    REPORT_INTERVAL = 4,         /* steps between two updates of the best point, which cost as much as one */
+    CHECK_INTERVAL = 32,         /* the most steps between two checks, on all features */
+    STAGE_STEPS = 100,           /* and on a working set */
+    MOST_BRIEF_MISSES = 3,       /* in a row, before rounding takes the blame */
+    MOST_IDLE_CHECKS = 40,
+    MOST_IDLE_STAGES = 6,
+};
+
+static const double NEARLY_PROVED = 2.5; /* times tol; the next round may well end the solve */
+
+/* A stage on a new set ends at such a part of the fall that it began with. A set that leaves steep features
+ * out deserves less work. Any stage ends at a part of tol, and of its own first gap, so that its check can
+ * succeed. */
+static const double COMPLETE_STAGE = 1e-3, PARTIAL_STAGE = 0.01, STAGE_TOL = 0.7, STAGE_GAP = 0.25;
+
+typedef struct {
+    solve_t *solve;
+    wide_exchange_t exchange;
+    descent_t descent;
+    bool begun, exact;
+    size_t measure_at, check_at; /* counts of the descent's steps */
+
+    working_set_t set;
+    double stage_fall, stage_gap; /* either ends a stage */
+} lbfgs_t;
+
+static bool is_last_round(const solve_t *solve)
+{
+    return solve->report->passes + 1 >= solve->settings->max_passes;
+}
+
+static sums_choice_t next_sums(const lbfgs_t *lbfgs)
+{
+    return lbfgs->descent.steps >= lbfgs->measure_at ? SUMS_MOMENTS : SUMS_GRADIENT;
+}
+
+/* The curvature changes fastest at first. */
+static bool take_round(lbfgs_t *lbfgs)
+{
+    descent_t *descent = &lbfgs->descent;
+    bool measured = lbfgs->exchange.round.sums == SUMS_MOMENTS, lower = descent_take(descent, measured);
+    if (lower && measured)
+        lbfgs->measure_at = descent->steps + min_size(descent->steps, MEASURE_INTERVAL);
+    return lower;
+}
+
+/* The model is held in floats, so values beyond their range go to the methods that use doubles. */
+static void give_up(lbfgs_t *lbfgs)
+{
+    solve_t *solve = lbfgs->solve;
+    if (solve->rule.exact)
+        solve_stall(solve);
+    else
+        solve->successor = solve->problem.penalty.l1 > 0 ? &proximal_newton_method : &dave_qn_method;
+}
+
+static bool is_worth_rounding(const lbfgs_t *lbfgs)
+{
+    const view_t *view = &lbfgs->exchange.whole;
+    size_t numbers = 0;
+    for (size_t i = 0; i < lbfgs->solve->shards.count; i++)
+        numbers += view->places[i].count * view->outputs;
+    return numbers >= LEAST_BRIEF_NUMBERS;
+}
+
+static void step_on_all(lbfgs_t *lbfgs)
+{
+    descent_t *descent = &lbfgs->descent;
+    solve_t *solve = lbfgs->solve;
+    lbfgs->exact |= descent->model.is_delicate || descent->misses >= MOST_BRIEF_MISSES;
+    bool check = lbfgs->exact || descent->steps >= lbfgs->check_at || is_last_round(solve) ||
+                 descent->gap <= NEARLY_PROVED * solve->settings->tol;
+    if (descent_propose(descent, !lbfgs->exact))
+        exchange_open(&lbfgs->exchange, (round_t){descent->view, lbfgs->exact ? MOVE_TO_POINT : MOVE_BY_STEP,
+                                                  next_sums(lbfgs), !check, NULL});
+    else
+        give_up(lbfgs);
+}
+
+/* A bound that was proved at a higher point holds at a lower one too. */
+static void finish_round_on_all(lbfgs_t *lbfgs)
+{
+    solve_t *solve = lbfgs->solve;
+    wide_exchange_t *exchange = &lbfgs->exchange;
+    bool lower = take_round(lbfgs);
+    if (lower && !exchange->round.brief) {
+        exchange_set_scales(exchange);
+        solve_judge(solve, exchange_probe(exchange));
+        lbfgs->check_at = lbfgs->descent.steps + CHECK_INTERVAL;
+    } else if (lower && lbfgs->descent.steps % REPORT_INTERVAL == 0) {
+        solve_take(solve, exchange_probe(exchange), solve->best.gap);
+        solve->report->checks++;
+    }
+    if (solve->rule.idle_checks > MOST_IDLE_CHECKS)
+        solve_stall(solve);
+    if (solve_goes_on(solve))
+        step_on_all(lbfgs);
+}
+
+static void open_check(lbfgs_t *lbfgs)
+{
+    view_t *whole = &lbfgs->exchange.whole;
+    working_set_scatter(&lbfgs->set, lbfgs->descent.point, whole);
+    exchange_open(&lbfgs->exchange, (round_t){whole, MOVE_TO_POINT, SUMS_MOMENTS, false, NULL});
+}
+
+static void step_on_set(lbfgs_t *lbfgs)
+{
+    if (descent_propose(&lbfgs->descent, false))
+        exchange_open(&lbfgs->exchange,
+                      (round_t){lbfgs->descent.view, MOVE_TO_POINT, next_sums(lbfgs), false, NULL});
+    else
+        open_check(lbfgs);
+}
+
+static void finish_round_on_set(lbfgs_t *lbfgs)
+{
+    const descent_t *descent = &lbfgs->descent;
+    bool lower = take_round(lbfgs);
+    if (is_last_round(lbfgs->solve) ||
+        (lower && (descent->fall <= lbfgs->stage_fall || descent->gap <= lbfgs->stage_gap ||
+                   descent->steps >= lbfgs->check_at)))
+        open_check(lbfgs);
+    else
+        step_on_set(lbfgs);
+}
+
+/* The check's sums stand for the new view's first round. */
+static bool change_set(lbfgs_t *lbfgs)
+{
+    solve_t *solve = lbfgs->solve;
+    wide_exchange_t *exchange = &lbfgs->exchange;
+    view_t *whole = &exchange->whole, *focus = &exchange->focus;
+    descent_release(&lbfgs->descent);
+    if (!solve_allocated(solve, working_set_choose(&lbfgs->set, whole, solve->problem.penalty.l1)) ||
+        !exchange_focus(exchange, &lbfgs->set.features) ||
+        !solve_allocated(
+            solve, descent_init(&lbfgs->descent, &solve->problem, focus, plan_pairs(solve, focus->features))))
+        return false;
+    working_set_gather(&lbfgs->set, whole, whole->point, focus->point);
+    working_set_gather(&lbfgs->set, whole, whole->gradient, focus->gradient);
+    working_set_gather(&lbfgs->set, whole, whole->firsts, focus->firsts);
+    working_set_gather(&lbfgs->set, whole, whole->seconds, focus->seconds);
+    focus->loss = whole->loss;
+    take_round(lbfgs);
+    return true;
+}
+
+static void finish_check(lbfgs_t *lbfgs)
+{
+    solve_t *solve = lbfgs->solve;
+    wide_exchange_t *exchange = &lbfgs->exchange;
+    descent_t *descent = &lbfgs->descent;
+    exchange_set_scales(exchange);
+    solve_judge(solve, exchange_probe(exchange));
+    if (solve->rule.idle_checks > MOST_IDLE_STAGES || !isfinite(exchange->whole.loss))
+        give_up(lbfgs);
+    if (!solve_goes_on(solve))
+        return;
+    bool same = working_set_suffices(&lbfgs->set, &exchange->whole, solve->problem.penalty.l1);
+    if (!same && !change_set(lbfgs))
+        return;
+    lbfgs->stage_fall = descent->fall * (same ? 0 : lbfgs->set.is_complete ? COMPLETE_STAGE : PARTIAL_STAGE);
+    lbfgs->stage_gap = fmin(STAGE_TOL * solve->settings->tol, STAGE_GAP * descent->gap);
+    lbfgs->check_at = descent->steps + STAGE_STEPS;
+    step_on_set(lbfgs);
+}
+
+/* Only the workers' first answers show whether the Hessian is an arrow. */
+static const method_t *faster_method(const lbfgs_t *lbfgs)
+{
+    const solve_t *solve = lbfgs->solve;
+    if (solve->settings->method != METHOD_AUTO || solve->settings->curvature != CURVATURE_AUTO)
+        return NULL;
+    if (plan_allows_arrow(solve, lbfgs->exchange.in_head))
+        return &sparse_newton_method;
+    return plan_full_beats_lbfgs(solve) ? &dave_qn_method : NULL;
+}
+
+static void begin_rounds(lbfgs_t *lbfgs)
+{
+    solve_t *solve = lbfgs->solve;
+    wide_exchange_t *exchange = &lbfgs->exchange;
+    solve->successor = faster_method(lbfgs);
+    if (solve->successor) {
+        snprintf(solve->report->method, sizeof solve->report->method, "%s", solve->successor->name);
+        return;
+    }
+    lbfgs->exact = !is_worth_rounding(lbfgs);
+    if (solve->problem.penalty.l1 > 0 ||
+        solve_allocated(solve, descent_init(&lbfgs->descent, &solve->problem, &exchange->whole,
+                                            plan_pairs(solve, solve->problem.features))))
+        exchange_open_at_best(exchange, SUMS_MOMENTS, NULL);
+}
+
+static void finish_round(lbfgs_t *lbfgs)
+{
+    wide_exchange_t *exchange = &lbfgs->exchange;
+    lbfgs->begun = lbfgs->begun || solve_accept_start(lbfgs->solve, exchange_probe(exchange));
+    if (!lbfgs->begun)
+        exchange_open_at_best(exchange, SUMS_MOMENTS, NULL);
+    else if (lbfgs->solve->problem.penalty.l1 == 0)
+        finish_round_on_all(lbfgs);
+    else if (exchange->round.view == &exchange->whole)
+        finish_check(lbfgs);
+    else
+        finish_round_on_set(lbfgs);
+}
+
+static bool request(void *state, size_t shard, writer_t *out)
+{
+    lbfgs_t *lbfgs = state;
+    return exchange_request(&lbfgs->exchange, shard, out);
+}
+
+static void reply(void *state, size_t shard, reader_t *in)
+{
+    lbfgs_t *lbfgs = state;
+    if (!exchange_reply(&lbfgs->exchange, shard, in))
+        return;
+    if (lbfgs->exchange.round.view)
+        finish_round(lbfgs);
+    else
+        begin_rounds(lbfgs);
+}
+
+static void *start(solve_t *solve)
+{
+    if (!plan_fits_lbfgs(solve))
+        return NULL;
+    lbfgs_t *lbfgs = must_alloc(1, sizeof *lbfgs);
+    lbfgs->solve = solve;
+    exchange_init(&lbfgs->exchange, solve);
+    solve_name_form(solve, FORM_DIAGONAL);
+    return lbfgs;
+}
+
+static void destroy(void *state)
+{
+    lbfgs_t *lbfgs = state;
+    descent_release(&lbfgs->descent);
+    exchange_release(&lbfgs->exchange);
+    feature_list_release(&lbfgs->set.features);
+    free(lbfgs);
+}
+
+const method_t lbfgs_method = {"l-bfgs", start, destroy, request, reply};

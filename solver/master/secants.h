@@ -1,0 +1,39 @@
+/* The L-BFGS model of the inverse Hessian for a table (exchange.h): a few pairs of a step s and its change of
+ * gradient y, on top of the Hessian's diagonal about the features' means. It is held in floats, since it only
+ * proposes steps. */
+#ifndef SOLVER_MASTER_SECANTS_H
+#define SOLVER_MASTER_SECANTS_H
+
+#include "solver/master/exchange.h"
+
+enum { MOST_SECANT_PAIRS = 20 };
+
+typedef struct {
+    const problem_t *problem;
+    size_t features, outputs, size;
+    float *inverse, *means;      /* of the diagonal, and of the features */
+    float *masses, *stiffness;   /* for each output: h and m'D^-1 m */
+    bool is_delicate;            /* some column's offset dwarfs its spread, so rounded messages will not do */
+    size_t slots, count, newest; /* of the pairs; one slot is always spare */
+    float *s[MOST_SECANT_PAIRS + 1], *y[MOST_SECANT_PAIRS + 1];
+    double sy[MOST_SECANT_PAIRS + 1];
+    float *masked, *sums; /* scratch */
+} secants_t;
+
+/* False when memory runs out; release it either way. */
+bool secants_init(secants_t *model, const problem_t *problem, const view_t *view, size_t pairs);
+void secants_release(secants_t *model);
+
+void secants_set_diagonal(secants_t *model, const view_t *view); /* from its moments */
+
+/* What some weights add to each output's mean score. The result lasts until the next call on the model. */
+const float *secants_mean_scores(const secants_t *model, const float *weights);
+
+/* Room for a new pair, which counts only once it is added with its product s'y. */
+size_t secants_spare(const secants_t *model);
+void secants_add(secants_t *model, double sy);
+
+/* vector = H vector, among the variables whose mask is 1, or among all if it is NULL. */
+void secants_solve(secants_t *model, const float *mask, float *vector);
+
+#endif

@@ -1,0 +1,37 @@
+/* Passes over a task's local rows, at a point that the sweep keeps. The sums leave out the penalty. */
+#ifndef SOLVER_WORKER_LOCAL_SWEEP_H
+#define SOLVER_WORKER_LOCAL_SWEEP_H
+
+#include "data/store/arena.h"
+#include "solver/worker/local_rows.h"
+
+/* The tables are as in solver/kernels/chunk.h. */
+typedef struct {
+    double value;
+    double *gradient;
+    double *firsts, *seconds; /* the values and their squares, each times its row's curvature */
+    double *arrow;
+    double *scores; /* scratch */
+} local_sums_t;
+
+typedef struct {
+    const objective_t *objective;
+    const local_rows_t *rows;
+    size_t stride, table_size;
+    double *point;
+    double *reported; /* the gradient as the master knows it */
+    size_t threads;
+    local_sums_t *sums;    /* one for each thread; after a pass, the first has the totals */
+    arena_t arena, arrows; /* their huge pages halve the cost of scattered sums */
+} local_sweep_t;
+
+/* The point starts at zero. The sweep takes fewer threads if `memory` bytes do not hold their sums. False
+ * when memory runs out; release it either way. */
+bool local_sweep_init(local_sweep_t *sweep, const local_rows_t *rows, const objective_t *objective,
+                      double memory);
+void local_sweep_release(local_sweep_t *sweep);
+
+/* `head` is given for SUMS_ARROW. False when memory runs out. */
+bool local_sweep_run(local_sweep_t *sweep, sums_choice_t choice, const feature_list_t *head);
+
+#endif

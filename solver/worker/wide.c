@@ -1,0 +1,198 @@
+/* The worker's half of the wide methods: it keeps a point on its own features, and sweeps its local rows. */
+#include <math.h>
+
+#include "common/alloc.h"
+#include "solver/worker/arrow_head.h"
+#include "solver/worker/local_sweep.h"
+#include "solver/worker/task_state.h"
+
+/* Fractions of the task's memory. The master plans for the rest. */
+static const double THREAD_SUMS_MEMORY = 0.25, ARROWS_MEMORY = 0.75;
+
+struct wide_task {
+    local_rows_t rows[VIEW_COUNT];
+    local_sweep_t sweeps[VIEW_COUNT]; /* without threads until there is such a view */
+    head_search_t head_search;
+    feature_list_t head;
+};
+
+void wide_task_destroy(wide_task_t *wide)
+{
+    if (!wide)
+        return;
+    for (size_t v = 0; v < VIEW_COUNT; v++) {
+        local_sweep_release(&wide->sweeps[v]);
+        local_rows_release(&wide->rows[v]);
+    }
+    feature_list_release(&wide->head);
+    free(wide);
+}
+
+static bool open_view(task_state_t *state, feature_view_t view)
+{
+    return local_sweep_init(&state->wide->sweeps[view], &state->wide->rows[view], state->objective,
+                            THREAD_SUMS_MEMORY * state->memory);
+}
+
+static bool make_wide_task(task_state_t *state)
+{
+    wide_task_t *wide = state->wide = must_alloc(1, sizeof *wide);
+    bool ok = local_rows_copy(&wide->rows[VIEW_WHOLE], state->objective) && open_view(state, VIEW_WHOLE);
+    if (ok && state->objective->problem.outputs == 1)
+        wide->head_search = arrow_head_find(&wide->rows[VIEW_WHOLE], &wide->head);
+    if (ok && wide->head_search != HEAD_OUT_OF_MEMORY)
+        return true;
+    wide_task_destroy(wide);
+    state->wide = NULL;
+    return false;
+}
+
+void localise_command(task_state_t *state, reader_t *in, writer_t *out)
+{
+    task_adopt(state, NULL, NULL);
+    if (!task_allocated(state, state->wide || make_wide_task(state), in))
+        return;
+    wide_task_t *wide = state->wide;
+    local_rows_t *rows = &wide->rows[VIEW_WHOLE];
+    local_rows_weigh(rows, state->objective);
+    local_sweep_release(&wide->sweeps[VIEW_FOCUS]);
+    feature_list_write(&rows->features, state->objective->problem.features, out);
+    put_raw(out, rows->tiers, rows->features.count);
+    put_f64(out, rows->largest);
+    put_u8(out, wide->head_search == HEAD_FOUND);
+    if (wide->head_search == HEAD_FOUND)
+        feature_list_write(&wide->head, rows->features.count, out);
+}
+
+void focus_command(task_state_t *state, reader_t *in, writer_t *out)
+{
+    (void)out;
+    wide_task_t *wide = state->wide;
+    in->failed |= !wide;
+    const uint8_t *bits = wide ? get_feature_bits(in, wide->rows[VIEW_WHOLE].features.count) : NULL;
+    if (!bits)
+        return;
+    local_sweep_release(&wide->sweeps[VIEW_FOCUS]);
+    task_allocated(
+        state,
+        local_rows_select(&wide->rows[VIEW_FOCUS], &wide->rows[VIEW_WHOLE], bits, state->objective) &&
+            open_view(state, VIEW_FOCUS),
+        in);
+}
+
+/* The numbers of a table that travel: all but its padding, in the table's own order. */
+static size_t sent_features(const local_sweep_t *sweep, size_t *outputs)
+{
+    *outputs = sweep->objective->problem.outputs;
+    return sweep->rows->features.count;
+}
+
+static void read_move(local_sweep_t *sweep, move_form_t form, reader_t *in)
+{
+    size_t outputs, features = sent_features(sweep, &outputs), stride = sweep->stride;
+    if (form == MOVE_TO_ZERO) {
+        vector_zero(sweep->table_size, sweep->point);
+        return;
+    }
+    packed_t weights = get_packed(in, features * outputs, form == MOVE_BY_STEP);
+    get_vector(in, outputs, sweep->point + features * stride);
+    size_t runs = stride == outputs ? 1 : features, length = stride == outputs ? features * outputs : outputs;
+    for (size_t r = 0; r < runs && !in->failed; r++) {
+        double *point = sweep->point + r * stride;
+        if (!weights.brief) {
+            memcpy(point, weights.bytes + r * length * sizeof(double), length * sizeof(double));
+            continue;
+        }
+#pragma omp simd
+        for (size_t i = 0; i < length; i++)
+            point[i] += brief_value(packed_brief(weights.bytes, r * length + i));
+    }
+}
+
+/* With `reported`, it is the change since then, and whatever is rounded away goes into the next. */
+static void write_briefs(size_t count, const double *values, double *reported, uint8_t *bytes)
+{
+    if (!reported) {
+#pragma omp simd
+        for (size_t i = 0; i < count; i++)
+            packed_set_brief(bytes, i, brief_of(values[i]));
+        return;
+    }
+#pragma omp simd
+    for (size_t i = 0; i < count; i++) {
+        brief_t change = brief_of(values[i] - reported[i]);
+        reported[i] += brief_value(change);
+        packed_set_brief(bytes, i, change);
+    }
+}
+
+static void write_table(const local_sweep_t *sweep, const double *table, double *reported, bool brief,
+                        writer_t *out)
+{
+    size_t outputs, features = sent_features(sweep, &outputs), stride = sweep->stride;
+    size_t runs = stride == outputs ? 1 : features, length = stride == outputs ? features * outputs : outputs;
+    size_t run_bytes = length * (brief ? sizeof(brief_t) : sizeof(double));
+    uint8_t *bytes = writer_extend(out, runs * run_bytes);
+    for (size_t r = 0; bytes && r < runs; r++) {
+        if (brief)
+            write_briefs(length, table + r * stride, reported ? reported + r * stride : NULL,
+                         bytes + r * run_bytes);
+        else
+            memcpy(bytes + r * run_bytes, table + r * stride, run_bytes);
+    }
+    put_f64s(out, table + features * stride, outputs);
+    if (reported && !brief)
+        vector_copy(sweep->table_size, table, reported);
+}
+
+static void write_sums(local_sweep_t *sweep, sums_choice_t choice, bool brief, size_t head, writer_t *out)
+{
+    const local_sums_t *sums = sweep->sums;
+    size_t size = sweep->table_size, arrow = choice == SUMS_ARROW ? (size - 1) * (head + 1) : 0;
+    bool finite = isfinite(sums->value) && vector_is_finite(size, sums->gradient) &&
+                  (choice == SUMS_GRADIENT ||
+                   (vector_is_finite(size, sums->firsts) && vector_is_finite(size, sums->seconds) &&
+                    vector_is_finite(arrow, sums->arrow)));
+    put_u8(out, finite ? ANSWER_FINITE : ANSWER_OVERFLOW);
+    if (!finite)
+        return;
+    put_f64(out, fmax(sums->value, 0));
+    write_table(sweep, sums->gradient, sweep->reported, brief, out);
+    if (choice == SUMS_GRADIENT)
+        return;
+    write_table(sweep, sums->firsts, NULL, brief, out);
+    write_table(sweep, sums->seconds, NULL, brief, out);
+    put_f64s(out, sums->arrow, arrow);
+}
+
+static void read_head(task_state_t *state, const local_sweep_t *sweep, feature_list_t *head, reader_t *in)
+{
+    size_t features = sweep->rows->features.count;
+    const uint8_t *bits = get_feature_bits(in, features);
+    if (!bits || !task_allocated(state, feature_list_of_bits(head, bits, features), in))
+        return;
+    double bytes = (double)((sweep->threads + 1) * features) * (double)(head->count + 1) * sizeof(double);
+    in->failed |= sweep->stride > 1 || sweep->rows->longest > ARROW_MOST_ENTRIES ||
+                  head->count > ARROW_MOST_HEAD || bytes > ARROWS_MEMORY * state->memory;
+}
+
+void move_command(task_state_t *state, reader_t *in, writer_t *out)
+{
+    feature_view_t view = get_u8(in);
+    move_form_t form = get_u8(in);
+    sums_choice_t choice = get_u8(in);
+    unsigned brief = get_u8(in);
+    in->failed |= !state->wide || view >= VIEW_COUNT || form > MOVE_BY_STEP || choice > SUMS_ARROW ||
+                  brief > 1 || state->wide->sweeps[view].threads == 0;
+    if (in->failed)
+        return;
+    local_sweep_t *sweep = &state->wide->sweeps[view];
+    feature_list_t head = {0};
+    read_move(sweep, form, in);
+    if (choice == SUMS_ARROW)
+        read_head(state, sweep, &head, in);
+    if (!in->failed && task_allocated(state, local_sweep_run(sweep, choice, &head), in))
+        write_sums(sweep, choice, brief, head.count, out);
+    state->objective->sweeps++;
+    feature_list_release(&head);
+}

@@ -1,0 +1,276 @@
+/* The methods for wide data, judged by optimality conditions that the tests work out for themselves. */
+#include <math.h>
+#include <string.h>
+
+#include "common/alloc.h"
+#include "common/capabilities.h"
+#include "solver/packing.h"
+#include "tests/unit/planted.h"
+#include "tests/unit/suite.h"
+
+static const char *const LOSSES[] = {"logistic", "softmax", "squared", "poisson", "squared-hinge"};
+enum { LOSS_COUNT = COUNT_OF(LOSSES), NUMBERS = 3, SMALL_LEVELS = 6, LARGE_LEVELS = 1100 };
+
+/* Rows of zeros, whose labels follow the NUMBERS columns that `signal` takes. */
+static planted_t empty_table(const char *loss, size_t rows, size_t features, planted_t *signal)
+{
+    *signal = planted_new(loss, rows, NUMBERS, 0.3, rows);
+    planted_t table = *signal;
+    table.problem.features = features;
+    table.values = vector_new(rows * features);
+    table.targets = must_copy(signal->targets, rows, sizeof(double));
+    return table;
+}
+
+/* Counts of words, of which the first are common and some follow the label. */
+static planted_t text_table(const char *loss, size_t rows, size_t features)
+{
+    planted_t signal, table = empty_table(loss, rows, features, &signal);
+    for (size_t i = 0; i < rows; i++) {
+        double *row = table.values + i * features;
+        for (size_t word = 0; word < 20 + i % 40; word++)
+            row[(size_t)pow((double)features, random_uniform(&table.random)) - 1] += word % 2 ? 0.1 : 0.25;
+        for (size_t j = 0; j < NUMBERS; j++)
+            row[features - 1 - j] = fmax(signal.values[i * NUMBERS + j], 0);
+    }
+    planted_release(&signal);
+    return table;
+}
+
+/* Numbers of the given size, and the indicators of a small and a large text column. */
+static planted_t indicator_table(const char *loss, double size)
+{
+    size_t features = NUMBERS + SMALL_LEVELS + LARGE_LEVELS;
+    planted_t signal, table = empty_table(loss, 2 * (size_t)LARGE_LEVELS, features, &signal);
+    for (size_t i = 0; i < table.rows; i++) {
+        double *row = table.values + i * features;
+        for (size_t j = 0; j < NUMBERS; j++)
+            row[j] = size * (3 + signal.values[i * NUMBERS + j]);
+        row[NUMBERS + random_below(&table.random, SMALL_LEVELS)] = 1;
+        row[NUMBERS + SMALL_LEVELS + i % LARGE_LEVELS] = 1;
+    }
+    planted_release(&signal);
+    return table;
+}
+
+/* Over slow links, a full curvature would be worth its cost. */
+static sim_fit_t *near_sim(const planted_t *table, size_t workers)
+{
+    sim_fit_t *sim = planted_sim(table, workers);
+    for (size_t i = 0; i < workers; i++)
+        sim->workers[i].pace = 1e-4;
+    return sim;
+}
+
+/* The shortest subgradient bounds the gap under l2. Under l1 alone it must be tiny beside the penalty, in
+ * units of a large column's values. */
+static void assert_optimal(const planted_t *table, sim_fit_t *sim, const char *method)
+{
+    const problem_t *problem = &table->problem;
+    const fit_report_t *report = sim_fit_finish(sim);
+    ck_assert_msg(report->status == FIT_CONVERGED, "not converged: %s", report->message);
+    ck_assert_str_eq(report->method, method);
+    ck_assert_uint_eq(report->note_count, 0);
+    const double *point = fit_point(sim->fit);
+    plain_t rows = planted_rows(table, 0, table->rows);
+    double *gradient = vector_new(problem_size(problem));
+    double value = plain_objective(problem, &rows, point, gradient), squares = 0;
+    size_t zeros = 0;
+    for (size_t i = 0; i < problem_size(problem); i++) {
+        bool is_weight = i % problem_width(problem) < problem->features;
+        double l1 = is_weight ? problem->penalty.l1 : 0;
+        double slope = point[i] == 0 ? fmax(fabs(gradient[i]) - l1, 0) : gradient[i] + copysign(l1, point[i]);
+        ck_assert(is_weight || (problem->intercept ? fabs(slope) < 1e-4 : point[i] == 0));
+        value += l1 * fabs(point[i]);
+        if (is_weight && problem->penalty.l2 == 0)
+            slope /= fmax(1, table->values[i % problem_width(problem)]);
+        squares += is_weight ? slope * slope : 0;
+        zeros += point[i] == 0;
+    }
+    ck_assert_double_le(squares,
+                        fmax(4 * problem->penalty.l2 * 1e-8 * value, pow(1e-4 * problem->penalty.l1, 2)));
+    ck_assert(problem->penalty.l1 == 0 || zeros > problem->features / 20);
+    ck_assert_double_eq_tol(report->objective, value, 1e-12 * value);
+    free(gradient);
+}
+
+static void check_fit(planted_t *table, size_t workers, const char *options, const char *method)
+{
+    sim_fit_t *sim = near_sim(table, workers);
+    planted_start(table, sim, options);
+    assert_optimal(table, sim, method);
+    sim_fit_destroy(sim);
+    planted_release(table);
+}
+
+START_TEST(text_converges_under_every_loss_and_penalty)
+{
+    static const penalty_t penalties[] = {{.l2 = 1e-3}, {.l1 = 1e-3}, {.l2 = 1e-4, .l1 = 1e-3}};
+    planted_t table = text_table(LOSSES[_i % LOSS_COUNT], 600, 4000);
+    table.problem.penalty = penalties[_i / LOSS_COUNT % 3];
+    table.problem.intercept = _i < 3 * LOSS_COUNT;
+    check_fit(&table, 1 + (size_t)_i % 3, "", "l-bfgs");
+}
+
+START_TEST(narrow_rows_converge_too_when_the_method_is_named)
+{
+    planted_t table = planted_new(LOSSES[_i], 500, 8, 0.9, (uint64_t)_i);
+    planted_sort(&table);
+    check_fit(&table, 4, "method: l-bfgs", "l-bfgs");
+}
+
+START_TEST(one_large_text_column_takes_few_newton_steps)
+{
+    static const char *const losses[] = {"logistic", "squared", "poisson", "squared-hinge"};
+    planted_t table = indicator_table(losses[_i % 4], 1);
+    table.problem.penalty.l1 = _i / 4 % 2 ? 2e-4 : 0;
+    table.problem.intercept = _i < 8;
+    check_fit(&table, 1 + (size_t)_i % 3, "max_passes: 15", "sparse-newton");
+}
+
+/* Their slopes cannot be summed to within tol times l1. */
+START_TEST(large_values_do_not_stop_the_proof_under_l1)
+{
+    planted_t table = indicator_table("poisson", 1e4);
+    table.problem.penalty = (penalty_t){.l1 = 2e-4};
+    check_fit(&table, 2, "max_passes: 15", "sparse-newton");
+}
+
+START_TEST(a_column_with_an_offset_does_not_spoil_text)
+{
+    planted_t table = text_table("logistic", 600, 30000);
+    for (size_t i = 0; i < table.rows; i++)
+        table.values[(i + 1) * table.problem.features - 1] += 2000;
+    sim_fit_t *sim = near_sim(&table, 8);
+    planted_start(&table, sim, "max_passes: 60");
+    ck_assert_int_eq(sim_fit_finish(sim)->status, FIT_CONVERGED);
+    double shifted = fit_report(sim->fit)->objective;
+    sim_fit_destroy(sim);
+    planted_release(&table);
+    table = text_table("logistic", 600, 30000);
+    sim = near_sim(&table, 8);
+    planted_start(&table, sim, "");
+    assert_optimal(&table, sim, "l-bfgs");
+    ck_assert_double_eq_tol(fit_report(sim->fit)->objective, shifted, 1e-8 * shifted);
+    sim_fit_destroy(sim);
+    planted_release(&table);
+}
+
+START_TEST(messages_are_rounded_and_hold_only_a_shards_own_features)
+{
+    planted_t table = text_table(LOSSES[_i], 1600, 6000);
+    sim_fit_t *sim = near_sim(&table, 32);
+    planted_start(&table, sim, "synchronous: true"); /* or the links would be timed */
+    assert_optimal(&table, sim, "l-bfgs");
+    double in_full = 2 * 32 * (double)problem_size(&table.problem) * sizeof(double);
+    ck_assert_double_lt(sim->bytes / fit_report(sim->fit)->passes, in_full / 8);
+    sim_fit_destroy(sim);
+    planted_release(&table);
+}
+
+static double objective_of(sim_fit_t *sim, const char *options, const double *start)
+{
+    sim_fit_start(sim, options, start, NULL);
+    ck_assert_int_eq(sim_fit_finish(sim)->status, FIT_CONVERGED);
+    return fit_report(sim->fit)->objective;
+}
+
+START_TEST(class_weights_and_a_list_of_l2_give_what_old_workers_do)
+{
+    static const char options[] = "class_weight: balanced\nl2: [1, 0.01, 1e-4]";
+    planted_t table = text_table("logistic", 600, 4000);
+    sim_fit_t *sim = near_sim(&table, 3);
+    double objective = objective_of(sim, options, NULL);
+    fit_report_t report = *fit_report(sim->fit);
+    sim->capabilities &= ~CAPABILITY_WIDE;
+    ck_assert_double_eq_tol(objective_of(sim, options, NULL), objective, 1e-8 * objective);
+    ck_assert_str_eq(report.method, "l-bfgs");
+    ck_assert_str_eq(fit_report(sim->fit)->method, "dave-qn");
+    for (size_t i = 0; i < 3; i++)
+        ck_assert_double_eq_tol(fit_report(sim->fit)->scores[i].heldout_loss, report.scores[i].heldout_loss,
+                                1e-4);
+    sim_fit_destroy(sim);
+    planted_release(&table);
+}
+
+START_TEST(a_start_is_kept_unless_it_is_wild)
+{
+    const char *options = _i % 2 ? "loss: poisson\nl1: 0.001" : "loss: poisson";
+    planted_t table = _i < 2 ? text_table("poisson", 600, 4000) : indicator_table("poisson", 1);
+    sim_fit_t *sim = near_sim(&table, 2);
+    double objective = objective_of(sim, options, NULL);
+    size_t size = problem_size(&table.problem);
+    double *start = must_copy(fit_point(sim->fit), size, sizeof *start);
+    objective_of(sim, options, start);
+    ck_assert_double_eq_tol(fit_report(sim->fit)->passes, 1, 1e-9);
+    for (size_t j = 0; j < size; j++)
+        start[j] = 1000;
+    ck_assert_double_eq_tol(objective_of(sim, options, start), objective, 1e-8 * objective);
+    free(start);
+    sim_fit_destroy(sim);
+    planted_release(&table);
+}
+
+START_TEST(a_synchronous_fit_repeats_bit_for_bit)
+{
+    const char *options = _i ? "synchronous: true\nl1: 0.001" : "synchronous: true";
+    planted_t table = text_table("logistic", 8000, 1500);
+    sim_fit_t *sim = near_sim(&table, 2);
+    team_t *own_team = sim->team;
+    sim->team = team_new(3);
+    sim->jitter = 0.9;
+    objective_of(sim, options, NULL);
+    size_t size = problem_size(&table.problem);
+    double *first = must_copy(fit_point(sim->fit), size, sizeof *first);
+    objective_of(sim, options, NULL);
+    ck_assert_str_eq(fit_report(sim->fit)->method, "l-bfgs");
+    ck_assert_mem_eq(first, fit_point(sim->fit), size * sizeof *first);
+    free(first);
+    sim_fit_destroy(sim);
+    team_destroy(own_team);
+    planted_release(&table);
+}
+
+START_TEST(a_reply_of_the_wrong_size_changes_nothing)
+{
+    planted_t table = _i ? indicator_table("logistic", 1) : text_table("logistic", 600, 4000);
+    sim_fit_t *sim = near_sim(&table, 2);
+    planted_start(&table, sim, "synchronous: true");
+    while (fit_report(sim->fit)->status == FIT_RUNNING) {
+        const writer_t *reply = &sim->workers[sim_fit_next(sim)].reply;
+        ck_assert(!sim_fit_deliver(sim, reader_of(reply->data, reply->size - 1), &(err_t){0}));
+        sim_fit_step(sim);
+    }
+    assert_optimal(&table, sim, _i ? "sparse-newton" : "l-bfgs");
+    sim_fit_destroy(sim);
+    planted_release(&table);
+}
+
+START_TEST(brief_numbers_are_near_and_always_finite)
+{
+    for (int power = -100; power <= 100; power++)
+        ck_assert_double_eq_tol(brief_value(brief_of(-ldexp(1.7, power))), -ldexp(1.7, power),
+                                ldexp(1, power - 8));
+    ck_assert(isfinite(brief_value(brief_of(1e300))) && brief_value(brief_of(-1e300)) < -1e38);
+    reader_t infinite = reader_of((uint8_t[]){0, 0, 0x80, 0x7f}, 4);
+    get_packed(&infinite, 2, true);
+    ck_assert(infinite.failed);
+}
+
+Suite *test_suite(void)
+{
+    TCase *tests;
+    Suite *suite = suite_with_case("wide", &tests);
+    tcase_add_loop_test(tests, text_converges_under_every_loss_and_penalty, 0, 6 * LOSS_COUNT);
+    tcase_add_loop_test(tests, narrow_rows_converge_too_when_the_method_is_named, 0, LOSS_COUNT);
+    tcase_add_loop_test(tests, one_large_text_column_takes_few_newton_steps, 0, 16);
+    tcase_add_test(tests, large_values_do_not_stop_the_proof_under_l1);
+    tcase_add_test(tests, a_column_with_an_offset_does_not_spoil_text);
+    tcase_add_loop_test(tests, messages_are_rounded_and_hold_only_a_shards_own_features, 0, 2);
+    tcase_add_test(tests, class_weights_and_a_list_of_l2_give_what_old_workers_do);
+    tcase_add_loop_test(tests, a_start_is_kept_unless_it_is_wild, 0, 4);
+    tcase_add_loop_test(tests, a_synchronous_fit_repeats_bit_for_bit, 0, 2);
+    tcase_add_loop_test(tests, a_reply_of_the_wrong_size_changes_nothing, 0, 2);
+    tcase_add_test(tests, brief_numbers_are_near_and_always_finite);
+    return suite;
+}
