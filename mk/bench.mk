@@ -1,7 +1,7 @@
 # Benchmarks and the paper's experiment. Run them on an otherwise idle machine.
 #
 #   make bench                              both of the next two
-#   make bench-peers [ONLY='WORKLOAD...']   against LIBLINEAR and scikit-learn
+#   make bench-peers [ONLY='WORKLOAD...']   against LIBLINEAR, glum, skglm and scikit-learn
 #   make bench-limits [ONLY='TABLE...']     against the machine's limits
 #   make experiments [REAL='SUSY=FILE...'] [EXPERIMENT_SECONDS=15]
 
@@ -9,8 +9,9 @@
 shape_tall.svm := correlated 1000000 18
 shape_tall.csv := correlated 1000000 18
 shape_tall-tenth.svm := correlated 100000 18
-shape_wide.svm := tfidf 200000 50000
-shape_wide-tenth.svm := tfidf 20000 50000
+shape_words.svm := counts 200000 100000
+shape_words-tenth.svm := counts 20000 100000
+shape_words-broad.svm := counts 200000 1000000
 shape_tiny.svm := correlated 200 10
 shape_correlated.svm := correlated 50000 100
 shape_counts.svm := counts 20000 1000
@@ -21,6 +22,7 @@ shape_like-covtype.svm := indicators 500000 54
 shape_like-epsilon.svm := unit 10000 2000
 shape_like-cifar10.svm := images 6000 3072
 GENERATED_DATA := $(patsubst shape_%,$(DATA)/%,$(filter shape_%,$(.VARIABLES)))
+TEXT_DATA := $(patsubst %,$(DATA)/%.svm,gloss gloss-counts gloss-45 passages)
 
 BENCH = BUILD=$(BUILD) DATA=$(DATA) MPLBACKEND=agg $(PYTHON) -B
 BENCH_PROGRAMS := $(patsubst tests/bench/%.c,$(BUILD)/bench/%,$(wildcard tests/bench/*.c))
@@ -30,26 +32,36 @@ $(GENERATED_DATA): $(DATA)/%:
 	@mkdir -p $(@D)
 	$(PYTHON) -B tests/bench/generate.py $(shape_$*) $@
 
+$(TEXT_DATA): $(DATA)/%.svm:
+	@mkdir -p $(@D)
+	$(PYTHON) -B tests/bench/wordnet.py $* $@
+
+$(DATA)/claims.csv:
+	@mkdir -p $(@D)
+	$(PYTHON) -B tests/bench/claims.py 1000000 $@
+
 $(BUILD)/bench/%: $(BUILD)/obj/tests/bench/%.o $(BUILD)/obj/tests/unit/sim_fit.o $(ARCHIVE)
 	@mkdir -p $(@D)
 	@$(LINK) -o $@ $^ $(LDLIBS)
 
-$(BUILD)/venv/installed:
+$(BUILD)/venv/peers-installed:
 	$(PYTHON) -m venv $(@D)
-	$(@D)/bin/pip install --quiet --upgrade scikit-learn
+	$(@D)/bin/pip install --quiet --upgrade liblinear-multicore glum skglm scikit-learn polars
 	@touch $@
 
 .PHONY: bench bench-inputs bench-peers bench-limits experiments
 bench-inputs:
 	@mk/packages install build demo bench
 	@$(MAKE) --no-print-directory -j$(JOBS) all $(BENCH_PROGRAMS) $(GENERATED_DATA) \
-	    $(DATA)/fashion-train.svm $(DATA)/fashion-binary-train.svm
+	    $(DATA)/gloss.svm $(DATA)/fashion-binary-train.svm
 
 bench:
 	@$(MAKE) --no-print-directory -j1 bench-peers bench-limits
 
-bench-peers: bench-inputs
-	@$(MAKE) --no-print-directory --silent $(BUILD)/venv/installed
+bench-peers:
+	@mk/packages install build demo bench
+	@$(MAKE) --no-print-directory --silent -j$(JOBS) all $(BUILD)/venv/peers-installed \
+	    $$($(BENCH) tests/bench/peers.py --files $(ONLY))
 	@$(BENCH) tests/bench/peers.py $(ONLY)
 
 bench-limits: bench-inputs

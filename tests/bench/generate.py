@@ -64,25 +64,23 @@ def images(random: np.random.Generator, rows: int, features: int) -> Iterator[Ba
         yield labels.astype(float), sparse.csr_matrix(pixels / 255)
 
 
-def words(random: np.random.Generator, rows: int, features: int, weighted: bool) -> Iterator[Batch]:
-    """Words drawn by Zipf's law, about 76 different ones a row: tf-idf of unit length, or else raw counts of
-    documents with varied lengths and 20 topics."""
+def words(random: np.random.Generator, rows: int, features: int) -> Iterator[Batch]:
+    """Counts of words drawn by Zipf's law, in documents with varied lengths and 20 topics."""
     chances = 1 / np.arange(1, features + 1)
     chances /= chances.sum()
     rarity = 1 - np.log1p(-((1 - chances) ** 100))
     truth, shuffle = random.normal(size=features), random.permutation(features)
     for count in batch_sizes(rows, 100):
-        lengths = np.full(count, 96) if weighted else 5 + random.lognormal(4.3, 0.7, count).astype(int)
+        lengths = 5 + random.lognormal(4.3, 0.7, count).astype(int)
         owners = np.repeat(np.arange(count), lengths)
         ranks = np.minimum(np.searchsorted(np.cumsum(chances), random.random(len(owners))), features - 1)
-        if not weighted:
-            topical = (ranks >= 20) & (random.random(len(ranks)) < 0.5)
-            ranks[topical] = (ranks // 20 * 20 + random.integers(20, size=count)[owners])[topical] % features
+        topical = (ranks >= 20) & (random.random(len(ranks)) < 0.5)
+        ranks[topical] = (ranks // 20 * 20 + random.integers(20, size=count)[owners])[topical] % features
         counts = sparse.csr_matrix((np.ones(len(owners)), (owners, ranks)), shape=(count, features))
         values = counts @ sparse.diags(rarity)
         values = sparse.diags(1 / np.sqrt(values.power(2).sum(axis=1).A1)) @ values
         scores = 4 * (values @ truth)
-        yield draw_signs(random, scores - scores.mean()), (values if weighted else counts)[:, shuffle].sorted_indices()
+        yield draw_signs(random, scores - scores.mean()), counts[:, shuffle].sorted_indices()
 
 
 KINDS: dict[str, Callable[[np.random.Generator, int, int], Iterator[Batch]]] = {
@@ -90,8 +88,7 @@ KINDS: dict[str, Callable[[np.random.Generator, int, int], Iterator[Batch]]] = {
     "unit": lambda random, rows, features: correlated(random, rows, features, unit_rows=True),
     "indicators": indicators,
     "images": images,
-    "tfidf": lambda random, rows, features: words(random, rows, features, weighted=True),
-    "counts": lambda random, rows, features: words(random, rows, features, weighted=False),
+    "counts": words,
 }
 
 

@@ -11,9 +11,9 @@ from typing import Iterator
 
 import numpy as np
 from cluster import cluster
-from harness import BUILD, CORES, DATA, Summary, finished, print_table, train
+from harness import BUILD, CORES, DATA, Summary, Timed, finished, print_table, train
 
-LARGE = ["fashion-binary-train.svm", "tall.svm", "wide.svm"]
+LARGE = ["fashion-binary-train.svm", "tall.svm", "gloss.svm"]
 Row = list[object]
 
 PEER_LIMIT = 2000  # the master's LIMIT_PEERS
@@ -34,22 +34,34 @@ def sweeping() -> Iterator[Row]:
                f"{speed / sweep['bandwidth']:.0%}", f"{sweep['bytes'] / 1e6:.0f}", f"{peak / sweep['bytes']:.2f}"]
 
 
+def median_solve(name: str, *options: object) -> tuple[Timed, Summary]:
+    return sorted((train(DATA / name, *options) for _ in range(3)), key=lambda run: run[1]["solve_seconds"])[1]
+
+
 def growth() -> Iterator[Row]:
-    for name in ("tall-tenth.svm", "tall.svm", "wide-tenth.svm", "wide.svm"):
-        runs = [train(DATA / name)[0] for _ in range(5)]
-        yield [name, f"{statistics.median(run.seconds for run in runs):.3f}", f"{runs[0].peak_bytes / 1e6:.0f}"]
+    for name in ("tall-tenth.svm", "tall.svm", "words-tenth.svm", "words.svm", "words-broad.svm"):
+        run, summary = median_solve(name)
+        yield [name, f"{run.seconds:.3f}", f"{summary['solve_seconds']:.3f}", f"{summary['passes']:.0f}",
+               f"{run.peak_bytes / 1e6:.0f}"]
+
+
+def workers() -> Iterator[Row]:
+    for count in (1, 3, 16, 64):
+        summary = median_solve("gloss.svm", "--no-intercept", "--workers", count)[1]
+        yield [count, f"{summary['solve_seconds']:.2f}", f"{summary['passes']:.0f}",
+               f"{(summary['bytes_up'] + summary['bytes_down']) / 1e6:.0f}"]
 
 
 def start_up() -> Iterator[Row]:
     model = BUILD / "bench/tiny.json"
-    for workers in (1, 2):
+    for count in (1, 2):
         times = []
         for _ in range(41):
             start = time.perf_counter()
-            subprocess.run([BUILD / "bin/daveqn", "train", DATA / "tiny.svm", "--workers", str(workers), "--model",
+            subprocess.run([BUILD / "bin/daveqn", "train", DATA / "tiny.svm", "--workers", str(count), "--model",
                             model], check=True, capture_output=True)
             times.append(time.perf_counter() - start)
-        yield [workers, f"{statistics.median(times) * 1e3:.0f}"]
+        yield [count, f"{statistics.median(times) * 1e3:.0f}"]
 
 
 def converged(summary: Summary) -> Summary:
@@ -71,8 +83,8 @@ def asynchrony() -> Iterator[Row]:
 
 
 def workers_kept_busy(updates_a_second: float, pass_seconds: float) -> str:
-    workers = updates_a_second * pass_seconds
-    return f"{workers:.0f}" if workers < PEER_LIMIT else "the limit"
+    count = updates_a_second * pass_seconds
+    return f"{count:.0f}" if count < PEER_LIMIT else "the limit"
 
 
 def ceiling() -> Iterator[Row]:
@@ -89,7 +101,8 @@ def ceiling() -> Iterator[Row]:
 TABLES = {
     "parsing": (parsing, ["File", "MB/s on one core"]),
     "sweeping": (sweeping, ["File", "Pass (ms)", "GB/s", "Memory (GB/s)", "Share", "Stored (MB)", "Peak ÷ stored"]),
-    "growth": (growth, ["File", "Whole (s)", "Peak (MB)"]),
+    "growth": (growth, ["File", "Whole (s)", "Solve (s)", "Passes", "Peak (MB)"]),
+    "workers": (workers, ["Workers", "Solve (s)", "Passes", "Sent (MB)"]),
     "start-up": (start_up, ["Workers", "Whole (ms)"]),
     "asynchrony": (asynchrony, ["File", "Link (ms)", "Curvature", "Asynchronous (s)", "Synchronous (s)", "Gain"]),
     "ceiling": (ceiling, ["p", "Updates a second", "Workers at 0.1 s a pass", "Workers at 1 s a pass"]),
