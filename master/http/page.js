@@ -125,7 +125,7 @@ function drawJob(job) {
     ["Features", count(job.features)], ["Shards", count(job.shards)], ["Loss", job.loss ?? UNKNOWN],
     ["Curvature", job.curvature ?? UNKNOWN], ["Restarts", count(job.restarts)],
   ];
-  const limit = job?.bottleneck && `Its speed ${job.done ? "was" : "is"} limited by ${job.bottleneck}.`;
+  const limit = job?.bottleneck && `Its speed ${job.status === "running" ? "is" : "was"} limited by ${job.bottleneck}.`;
   byId("job-title").textContent = job ? titleOf(job) : "Convergence";
   fill("facts", facts.map(([name, value]) => element("div", "", element("dt", "", name), element("dd", "", value))));
   const notes = job ? [job.message, limit, ...job.notes] : [];

@@ -6,8 +6,9 @@
 #include "common/capabilities.h"
 #include "common/log.h"
 #include "common/text.h"
-#include "master/cluster/limits.h"
+#include "master/jobs/admission.h"
 #include "master/jobs/job_pools.h"
+#include "master/jobs/job_shards_private.h"
 #include "master/jobs/pacing.h"
 #include "master/jobs/parts.h"
 
@@ -48,7 +49,7 @@ job_shard_t *job_shards_find(const list_t *list, const shard_id_t *id)
     return NULL;
 }
 
-static void add_note(names_t *notes, char *note)
+void job_shards_add_note(names_t *notes, char *note)
 {
     bool wanted = notes->count < MOST_NOTES;
     for (size_t i = 0; i < notes->count; i++)
@@ -59,7 +60,7 @@ static void add_note(names_t *notes, char *note)
         free(note);
 }
 
-static bool has_origin(const job_shard_t *shard, uint64_t origin)
+bool job_shard_has_origin(const job_shard_t *shard, uint64_t origin)
 {
     for (size_t i = 0; i < SHARD_ORIGINS; i++)
         if (origin != 0 && shard->origins[i] == origin)
@@ -67,15 +68,15 @@ static bool has_origin(const job_shard_t *shard, uint64_t origin)
     return false;
 }
 
-static void add_origin(job_shard_t *shard, uint64_t origin)
+void job_shard_add_origin(job_shard_t *shard, uint64_t origin)
 {
-    if (has_origin(shard, origin))
+    if (job_shard_has_origin(shard, origin))
         return;
     memmove(shard->origins + 1, shard->origins, (SHARD_ORIGINS - 1) * sizeof *shard->origins);
     shard->origins[0] = origin;
 }
 
-static void attach(job_shards_t *shards, job_shard_t *shard, worker_session_t *session)
+void job_shards_attach(job_shards_t *shards, job_shard_t *shard, worker_session_t *session)
 {
     free(shard->worker);
     free(shard->source);
@@ -85,7 +86,7 @@ static void attach(job_shards_t *shards, job_shard_t *shard, worker_session_t *s
     shard->load_seconds = session->shard.load_seconds;
     shard->provenance = session->identity.provenance;
     shard->session = session;
-    add_origin(shard, shard->provenance.origin);
+    job_shard_add_origin(shard, shard->provenance.origin);
     worker_session_enlist(session, shards->job, shards->meter);
     shards->changes++;
     if (shards->started)
@@ -93,7 +94,7 @@ static void attach(job_shards_t *shards, job_shard_t *shard, worker_session_t *s
                  shard_name(&shard->id).text);
 }
 
-static void detach(job_shards_t *shards, job_shard_t *shard, double now)
+void job_shards_detach(job_shards_t *shards, job_shard_t *shard, double now)
 {
     if (shard->session)
         worker_session_discharge(shard->session);
@@ -127,7 +128,7 @@ static void notice_departures(job_shards_t *shards, double now)
         bool never_worked =
             shard->session->departure == DEPARTURE_EXPELLED && !shard->proven && !wire_is_pool(&shard->id);
         job_shards_note_loss(shards, shard->session);
-        detach(shards, shard, now);
+        job_shards_detach(shards, shard, now);
         if (!shards->started) {
             list_remove_at(&shards->current, i);
             job_shard_destroy(shard);
@@ -148,9 +149,9 @@ static void find_workers(job_shards_t *shards, const worker_list_t *workers, boo
                                  ? job_shards_find(&shards->current, &session->shard.id)
                                  : NULL;
         if (shard && shard->session)
-            add_origin(shard, session->identity.provenance.origin);
+            job_shard_add_origin(shard, session->identity.provenance.origin);
         else if (shard)
-            attach(shards, shard, session);
+            job_shards_attach(shards, shard, session);
     }
 }
 
@@ -164,8 +165,8 @@ static void relieve_slowest(job_shards_t *shards, const worker_list_t *workers, 
              shard->worker);
     shard->session->replaced = true;
     relief->replaced = false;
-    detach(shards, shard, now);
-    attach(shards, shard, relief);
+    job_shards_detach(shards, shard, now);
+    job_shards_attach(shards, shard, relief);
 }
 
 static bool meet_deadlines(job_shards_t *shards, double now, err_t *err)
@@ -185,49 +186,7 @@ static bool meet_deadlines(job_shards_t *shards, double now, err_t *err)
     return true;
 }
 
-static const worker_session_t *served_from(const worker_list_t *workers, const shard_id_t *id,
-                                           uint64_t origin)
-{
-    size_t cursor = 0;
-    for (const worker_session_t *session; (session = worker_list_next(workers, NULL, &cursor));)
-        if (worker_session_serves(session) && session->identity.provenance.origin == origin &&
-            shard_id_equal(&session->shard.id, id))
-            return session;
-    return NULL;
-}
-
-/* A machine that died without closing its connection seems present until its timeout. */
-static bool were_alive_together(const worker_session_t *a, const worker_session_t *b)
-{
-    const worker_session_t *earlier = a->changed_at <= b->changed_at ? a : b, *later = earlier == a ? b : a;
-    return earlier->alive_at > later->changed_at;
-}
-
-/* Two shards from one origin are two versions of the same files, unless both are served from it at once:
- * then they may as well be on two machines of the same name. */
-static bool is_other_version(job_shards_t *shards, const worker_list_t *workers, const job_shard_t *shard,
-                             const job_shard_t *newcomer)
-{
-    for (size_t i = 0; i < SHARD_ORIGINS; i++) {
-        uint64_t origin = newcomer->origins[i];
-        if (!has_origin(shard, origin))
-            continue;
-        const worker_session_t *first = served_from(workers, &shard->id, origin);
-        const worker_session_t *second = served_from(workers, &newcomer->id, origin);
-        if (!first || !second)
-            return true;
-        if (!were_alive_together(first, second)) {
-            shards->in_doubt = true;
-            return true;
-        }
-        add_note(&shards->notes,
-                 must_format("two workers on hosts of one name read different rows from %s, and both count",
-                             shard->source));
-    }
-    return false;
-}
-
-static bool is_checking(const job_shards_t *shards, const worker_list_t *workers)
+bool job_shards_are_checking(const job_shards_t *shards, const worker_list_t *workers)
 {
     size_t cursor = 0;
     for (const worker_session_t *session;
@@ -235,171 +194,6 @@ static bool is_checking(const job_shards_t *shards, const worker_list_t *workers
         if (session->peer && session->checking)
             return true;
     return false;
-}
-
-static void exclude(job_shards_t *shards, worker_session_t *session, const char *reason,
-                    const job_shard_t *shard)
-{
-    session->excluded = true;
-    add_note(&shards->exclusions,
-             must_format("worker %s is left out: its shard (%s) %s shard %.8s (%s)", session->identity.name,
-                         session->identity.source, reason, shard_name(&shard->id).text, shard->source));
-}
-
-static void check_versions(job_shards_t *shards, const worker_list_t *workers, worker_session_t *session)
-{
-    const job_shard_t *known = job_shards_find(&shards->lost, &session->shard.id);
-    job_shard_t newcomer = known ? *known : (job_shard_t){.id = session->shard.id};
-    add_origin(&newcomer, session->identity.provenance.origin);
-    for (size_t i = 0; i < shards->current.count && !session->excluded; i++)
-        if (is_other_version(shards, workers, shards->current.items[i], &newcomer))
-            exclude(shards, session, "is a changed version of", shards->current.items[i]);
-}
-
-/* The fraction of their files that a shard and a worker's have in common. */
-static double overlap_with(const job_shard_t *shard, const worker_session_t *session)
-{
-    const provenance_t *first = &shard->provenance, *second = &session->identity.provenance;
-    bool pooled = wire_is_pool(&shard->id) || wire_is_pool(&session->shard.id);
-    if (pooled && first->files != 0 && first->files == second->files)
-        return 1.0 / fmax(first->parts, second->parts);
-    return parts_overlap(first, second);
-}
-
-/* Copies of a pool's files that differ would count most of their rows twice. */
-static bool check_pool_copies(job_shards_t *shards, const worker_list_t *workers, worker_session_t *session,
-                              err_t *err)
-{
-    for (size_t i = 0; i < shards->current.count && session->member && !session->excluded; i++) {
-        const job_shard_t *shard = shards->current.items[i];
-        if (!wire_is_pool(&shard->id) || strcmp(shard->source, session->identity.source) != 0)
-            continue;
-        if (!shards->started && !is_checking(shards, workers))
-            return err_fail(err,
-                            "workers %s and %s both pool %s, but their files or their options for reading "
-                            "differ; make them the same, or give different files different paths",
-                            shard->worker, session->identity.name, shard->source);
-        exclude(shards, session, "is another version of", shard);
-    }
-    return true;
-}
-
-static void drop_shard(job_shards_t *shards, size_t position)
-{
-    job_shard_t *shard = shards->current.items[position];
-    detach(shards, shard, 0);
-    list_remove_at(&shards->current, position);
-    shards->required = min_size(shards->required, shards->current.count + 1);
-    job_shard_destroy(shard);
-}
-
-static void make_room_for(job_shards_t *shards, const worker_session_t *session)
-{
-    for (size_t i = shards->current.count; i-- > 0;)
-        if (overlap_with(shards->current.items[i], session) > 0)
-            drop_shard(shards, i);
-}
-
-/* The parts are admitted next. */
-static void give_way_to_parts(job_shards_t *shards, const worker_list_t *workers)
-{
-    for (size_t i = shards->current.count; i-- > 0;) {
-        const job_shard_t *shard = shards->current.items[i];
-        if (!shard->session && parts_can_replace(shard, workers, shards->options->dataset))
-            drop_shard(shards, i);
-    }
-}
-
-/* A shard whose rows the job has already is left out. One that contains others takes their place, if it has
- * more rows or one of them is missing. */
-static bool check_overlaps(job_shards_t *shards, worker_session_t *session, err_t *err)
-{
-    const job_shard_t *touched = NULL, *straddler = NULL;
-    double covered = 0;
-    bool fills_a_gap = false;
-    for (size_t i = 0; i < shards->current.count; i++) {
-        const job_shard_t *shard = shards->current.items[i];
-        double common = overlap_with(shard, session);
-        if (common == 0)
-            continue;
-        covered += common;
-        touched = shard;
-        straddler = common < 1.0 / shard->provenance.parts - SHARE_SLACK ? shard : straddler;
-        fills_a_gap |= !shard->session;
-    }
-    double own = 1.0 / session->identity.provenance.parts;
-    bool repeats = touched && covered > own - SHARE_SLACK * (double)shards->current.count;
-    if (repeats && (straddler || !fills_a_gap))
-        exclude(shards, session, "repeats rows of", touched);
-    else if (straddler)
-        return err_fail(err, "workers %s (%s) and %s (%s) share some of their rows; divide the files one way",
-                        straddler->worker, straddler->source, session->identity.name,
-                        session->identity.source);
-    else if (touched)
-        make_room_for(shards, session);
-    return true;
-}
-
-/* Those that the worker's shard contains count again. */
-static void forget_lost_within(job_shards_t *shards, const worker_session_t *session)
-{
-    for (size_t i = shards->lost.count; i-- > 0;) {
-        job_shard_t *lost = shards->lost.items[i];
-        if (overlap_with(lost, session) < 1.0 / lost->provenance.parts - SHARE_SLACK)
-            continue;
-        list_remove_at(&shards->lost, i);
-        job_shard_destroy(lost);
-    }
-}
-
-static void admit(job_shards_t *shards, worker_session_t *session)
-{
-    job_shard_t *shard = job_shards_find(&shards->lost, &session->shard.id);
-    if (shard)
-        list_remove(&shards->lost, shard);
-    else
-        shard = must_alloc(1, sizeof *shard);
-    forget_lost_within(shards, session);
-    shard->id = session->shard.id;
-    list_append(&shards->current, shard);
-    attach(shards, shard, session);
-}
-
-static bool has_other_worker(const worker_list_t *workers, const worker_session_t *session)
-{
-    size_t cursor = 0;
-    for (const worker_session_t *other;
-         (other = worker_list_next(workers, session->identity.dataset, &cursor));)
-        if (worker_session_serves(other) && !other->replaced &&
-            shard_id_equal(&other->shard.id, &session->shard.id))
-            return true;
-    return false;
-}
-
-static bool consider_newcomers(job_shards_t *shards, const worker_list_t *workers, err_t *err)
-{
-    names_free(&shards->exclusions);
-    shards->in_doubt = false;
-    size_t cursor = 0;
-    for (worker_session_t *session;
-         (session = worker_list_next(workers, shards->options->dataset, &cursor));) {
-        session->excluded = false;
-        if (session->replaced && has_other_worker(workers, session))
-            continue;
-        if (!worker_session_serves(session) || session->job ||
-            job_shards_find(&shards->current, &session->shard.id))
-            continue;
-        if (shards->current.count + shards->lost.count >= LIMIT_JOB_SHARDS)
-            return err_fail(err, "more than %d shards came and went", LIMIT_JOB_SHARDS);
-        check_versions(shards, workers, session);
-        if (!session->excluded && !check_pool_copies(shards, workers, session, err))
-            return false;
-        if (!session->excluded && !check_overlaps(shards, session, err))
-            return false;
-        if (!session->excluded)
-            admit(shards, session);
-    }
-    return true;
 }
 
 static size_t count_loading(const job_shards_t *shards, const worker_list_t *workers)
@@ -415,7 +209,7 @@ static size_t count_loading(const job_shards_t *shards, const worker_list_t *wor
 static bool check_files(job_shards_t *shards, const worker_list_t *workers, double now, err_t *err)
 {
     if (shards->check_round == 0 ||
-        (now - shards->checked_at > RECHECK_SECONDS && !is_checking(shards, workers)))
+        (now - shards->checked_at > RECHECK_SECONDS && !job_shards_are_checking(shards, workers)))
         shards->check_round++;
     size_t cursor = 0;
     for (worker_session_t *session;
@@ -426,7 +220,7 @@ static bool check_files(job_shards_t *shards, const worker_list_t *workers, doub
         if (worker_session_serves(session))
             worker_session_check_files(session, (wire_check_t){shards->job, shards->check_round});
     }
-    if (is_checking(shards, workers))
+    if (job_shards_are_checking(shards, workers))
         shards->checked_at = now;
     return true;
 }
@@ -439,7 +233,7 @@ static bool lacks_parts(const job_shards_t *shards)
 
 static bool has_gathered(const job_shards_t *shards, const worker_list_t *workers, double now)
 {
-    if (is_checking(shards, workers) || lacks_parts(shards))
+    if (job_shards_are_checking(shards, workers) || lacks_parts(shards))
         return false;
     if (shards->options->shards > 0)
         return shards->current.count >= (size_t)shards->options->shards;
@@ -459,9 +253,10 @@ static void note_absentees(job_shards_t *shards, const worker_list_t *workers)
     for (const worker_session_t *session;
          (session = worker_list_next(workers, shards->options->dataset, &cursor));)
         if (!session->peer && !(session->loaded && job_shards_find(&shards->current, &session->shard.id)))
-            add_note(&shards->notes,
-                     must_format("the job started without worker %s (%s), which had left: %s",
-                                 session->identity.name, session->identity.source, session->cause));
+            job_shards_add_note(&shards->notes,
+                                must_format("the job started without worker %s (%s), which had left: %s",
+                                            session->identity.name, session->identity.source,
+                                            session->cause));
 }
 
 static void start(job_shards_t *shards, const worker_list_t *workers, size_t required)
@@ -508,8 +303,8 @@ static bool meet_arrival_deadline(job_shards_t *shards, const worker_list_t *wor
     shards->makes_do = shards->options->on_lost_shard == LOST_SHARD_CONTINUE && shards->current.count > 0 &&
                        !job_pools_awaited(shards);
     if (shards->makes_do) {
-        add_note(&shards->notes,
-                 must_format("the job went on after %s of %s", text_duration(timeout).text, awaited));
+        job_shards_add_note(&shards->notes, must_format("the job went on after %s of %s",
+                                                        text_duration(timeout).text, awaited));
         start(shards, workers, shards->current.count);
     } else {
         err_set(err, ERR_FAILED, "gave up after %s of %s", text_duration(timeout).text, awaited);
@@ -524,13 +319,13 @@ bool job_shards_update(job_shards_t *shards, const worker_list_t *workers, doubl
     find_workers(shards, workers, false);
     find_workers(shards, workers, true);
     relieve_slowest(shards, workers, now);
-    give_way_to_parts(shards, workers);
+    admission_give_way_to_parts(shards, workers);
     if (!meet_deadlines(shards, now, err) || (!shards->started && !check_files(shards, workers, now, err)))
         return false;
     uint64_t before;
     do { /* one that was admitted may have pushed another out */
         before = shards->changes;
-        if (!consider_newcomers(shards, workers, err))
+        if (!admission_consider(shards, workers, err))
             return false;
     } while (shards->changes != before);
     if (!job_pools_follow(shards, workers, now, err))

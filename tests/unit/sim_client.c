@@ -24,6 +24,13 @@ static void client_asks(sim_cluster_t *cluster)
     client_sends(cluster, &question);
 }
 
+static wire_type_t next_question(const sim_cluster_t *cluster)
+{
+    if (cluster->question == WIRE_SUBMIT && !cluster->plan->watches)
+        return WIRE_STATUS;
+    return cluster->question == WIRE_WAIT ? WIRE_MODEL : WIRE_WAIT;
+}
+
 static void client_takes_answer(sim_cluster_t *cluster, reader_t answer)
 {
     json_t **kept = cluster->question == WIRE_MODEL ? &cluster->outcome.model : &cluster->outcome.summary;
@@ -31,7 +38,9 @@ static void client_takes_answer(sim_cluster_t *cluster, reader_t answer)
     *kept = json_loadb((const char *)answer.data, answer.left, 0, NULL);
     cluster->over = cluster->question == WIRE_MODEL ||
                     (cluster->question == WIRE_WAIT && !json_is_true(json_object_get(*kept, "has_model")));
-    cluster->question = cluster->question == WIRE_SUBMIT ? WIRE_WAIT : WIRE_MODEL;
+    if (cluster->question == WIRE_STATUS && !json_is_true(json_object_get(*kept, "done")))
+        return;
+    cluster->question = next_question(cluster);
     client_asks(cluster);
 }
 
@@ -56,5 +65,7 @@ void sim_tick_client(sim_cluster_t *cluster, sim_event_t *event)
 {
     if (cluster->now - cluster->client_heard_at > CLIENT_RETRY)
         sim_reconnect(&cluster->client);
+    else if (cluster->question == WIRE_STATUS)
+        client_asks(cluster);
     sim_after(cluster, CLIENT_RETRY, sim_tick_client, event->machine);
 }

@@ -26,7 +26,8 @@ typedef struct {
     team_t *team;
     double loss, duplication, holdup, disk_failure; /* the chance for each frame or write */
     size_t faults;                                  /* crashes, freezes and cuts */
-    double sabotage;       /* the chance that a crash follows an order to load or drop pieces */
+    bool watches;    /* the client follows the job's progress; polling costs the simulation far less time */
+    double sabotage; /* the chance that a crash follows an order to load or drop pieces */
     double stormy_seconds; /* after which nothing more goes wrong */
 } sim_plan_t;
 

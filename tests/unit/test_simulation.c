@@ -225,6 +225,7 @@ static void make_scenario(scenario_t *scenario, uint64_t seed)
     scenario->plan.holdup = 0.05 * random_uniform(&random);
     scenario->plan.disk_failure = random_below(&random, 4) == 0 ? 0.3 : 0;
     scenario->plan.faults = random_below(&random, 14);
+    scenario->plan.watches = random_below(&random, 8) == 0;
     scenario->pooled = random_below(&random, 2) == 0;
     for (shard_role_t role = FIRST; role <= (scenario->pooled ? SECOND : THIRD); role++)
         add_worker(scenario, role, random_uniform(&random));

@@ -22,7 +22,7 @@ def browser():
     options.binary_location = shutil.which("chromium")
     for flag in ["--headless=new", "--disable-gpu", "--disable-dev-shm-usage", "--disable-background-networking",
                  "--disable-component-update", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
-                 "--hide-scrollbars", "--window-size=1180,925"]:
+                 "--hide-scrollbars", "--window-size=1180,1000"]:
         options.add_argument(flag)
     if os.geteuid() == 0:
         options.add_argument("--no-sandbox")  # Chromium has none for root

@@ -50,6 +50,11 @@ def test_the_plot_advances_and_a_straggler_and_a_killed_worker_are_flagged(clust
     wait_for(lambda: len(line(browser)) > len(earlier) + 8, "the plot to advance")
     wait_for(lambda: flags(browser) == dict.fromkeys(delays, "working") | {"delft": "straggler"}, "the straggler")
     assert texts(browser, "#alerts li") == []
+    wait_for(lambda: "Its speed is limited by worker delft" in "".join(texts(browser, "#notes li")), "the bottleneck")
+    facts = dict(zip(texts(browser, "#facts dt"), texts(browser, "#facts dd")))
+    assert (facts["Curvature"], facts["Restarts"]) == ("identity", "0")
+    assert sorted(texts(browser, "#workers td:nth-child(6)")) == ["17%", "19%", "20%", "21%", "23%"]
+    assert all(text.endswith("B") for text in texts(browser, "#workers td:last-child"))
     (first_x, first_y), *_, (last_x, last_y) = line(browser)
     assert last_x > first_x and last_y > first_y
 
