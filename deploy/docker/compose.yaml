@@ -1,6 +1,7 @@
-# A master and three workers, encrypted, which train a model. From this folder:
+# A master and a pool of three workers, encrypted, which train a model. From this folder:
 #
 #   docker compose up --build        (or docker-compose, from 1.29)
+#   docker compose up --detach --no-deps --scale worker=6 worker        grows the pool, even during a job
 #
 # docs/operations.md has the environment variables: DATA_FILE, JOB_FILE, HTTP_PORT, BASE and IMAGE.
 
@@ -18,14 +19,8 @@ x-contact: &contact
   DAVEQN_KEY: /node/self.key
   DAVEQN_MASTER_KEY: /node/master.pub
 
-x-worker: &worker
-  <<: *node
-  command: [sh, -c, 'exec daveqn-worker --name "$$(uname -n)" --data /node/shard/*']
-  environment: *contact
-  restart: unless-stopped
-
 services:
-  # Gives each of the others a volume with its own key, and each worker its own shard.
+  # Gives each of the others a volume with its own key, and the workers the data.
   setup:
     image: ${IMAGE:-daveqn}
     build:
@@ -43,9 +38,7 @@ services:
       - ${DATA_FILE:-/dev/null}:/input/data:ro
       - ${JOB_FILE:-./job.yaml}:/input/job.yaml:ro
       - master:/nodes/master
-      - worker1:/nodes/worker1
-      - worker2:/nodes/worker2
-      - worker3:/nodes/worker3
+      - worker:/nodes/worker
       - client:/nodes/client
 
   master:
@@ -61,26 +54,19 @@ services:
     restart: unless-stopped
     stop_grace_period: 15s
 
-  worker1:
-    <<: *worker
-    hostname: worker1
-    volumes: ["worker1:/node:ro"]
-
-  worker2:
-    <<: *worker
-    hostname: worker2
-    volumes: ["worker2:/node:ro"]
-
-  worker3:
-    <<: *worker
-    hostname: worker3
-    volumes: ["worker3:/node:ro"]
+  worker:
+    <<: *node
+    command: [sh, -c, 'exec daveqn-worker --name "$$(uname -n)" --part auto --data /node/data/*']
+    environment: *contact
+    volumes: ["worker:/node:ro"]
+    restart: unless-stopped
+    deploy: {replicas: 3}
 
   # Trains once and exits. For any other command: docker compose run --rm --no-deps client status
   client:
     <<: *node
     entrypoint: [daveqn]
-    command: [submit, /node/job.yaml, --shards, "3", --model, /node/model.json]
+    command: [submit, /node/job.yaml, --shards, "1", --model, /node/model.json]
     environment:
       <<: *contact
       DAVEQN_TIMEOUT: 60
@@ -89,7 +75,5 @@ services:
 volumes:
   state:
   master:
-  worker1:
-  worker2:
-  worker3:
+  worker:
   client:

@@ -10,8 +10,7 @@ from engine import TOP, docker, inspect, run, unique_name
 from problem import Problem
 from web import Web
 
-WORKERS = ["worker1", "worker2", "worker3"]
-SLOW_WORKERS = "services:\n" + "".join(f"  {name}: {{environment: {{DAVEQN_DELAY: 250}}}}\n" for name in WORKERS)
+SLOW_WORKERS = "services: {worker: {environment: {DAVEQN_ROWS_PER_SECOND: 4000}}}"
 
 
 def find_tools():
@@ -31,6 +30,9 @@ class Project:
     def container(self, service):
         return docker("ps", "--all", "--quiet", "--filter", f"label=com.docker.compose.project={self.name}",
                       "--filter", f"label=com.docker.compose.service={service}")
+
+    def workers(self):
+        return self.container("worker").split()
 
     def daveqn(self, *arguments, **options):
         return json.loads(self.compose("run", "--rm", "--no-deps", "-T", "client", *arguments, **options))
@@ -67,18 +69,18 @@ def test_one_command_trains_a_model_and_the_next_start_keeps_keys_and_jobs(proje
     project.compose("up", "--build", "--detach")
     project.wait_for_client()
     summary = project.daveqn("status", "first", "--json")
-    assert (summary["status"], summary["shards"], summary["rows"]) == ("converged", 3, 30000)
+    assert (summary["status"], summary["shards"], summary["rows"]) == ("converged", 1, 30000)
     assert project.daveqn("submit", "-", "--wait", "--json", input="l2: 0.5")["l2"] == 0.5
 
     master = project.container("master")
-    for node in [master, *map(project.container, WORKERS)]:
+    for node in [master, *project.workers()]:
         wait_for(lambda: inspect(node)["State"]["Health"]["Status"] == "healthy", "a healthy container")
         assert docker("exec", node, "id", "-un") == "daveqn"
-    keys = {docker("exec", project.container(node), "cat", "/node/self.pub") for node in ["master", *WORKERS]}
-    assert len(keys) == 4
+    keys = {docker("exec", node, "cat", "/node/self.pub") for node in [master, *project.workers()]}
+    assert len(keys) == 2 and len(project.workers()) == 3
     assert "requires keys" in run("docker", "exec", master, "env", "-i", "daveqn", "status", check=False).stderr
 
-    worker = project.container("worker1")
+    worker = project.workers()[0]
     docker("stop", master)
     wait_for(lambda: run("docker", "exec", worker, "daveqn-health", check=False).returncode == 1, "a failing check")
 
@@ -89,37 +91,30 @@ def test_one_command_trains_a_model_and_the_next_start_keeps_keys_and_jobs(proje
     assert project.daveqn("fetch", 1, "--model", "-")["training"]["objective"] == summary["objective"]
 
 
-def test_a_kill_a_partition_and_a_master_restart_leave_the_model_exact(project, tmp_path):
+def test_a_kill_a_partition_scaling_and_a_master_restart_leave_the_model_exact(project, tmp_path):
     problem = Problem(tmp_path, sizes=(3000,), features=30)
-    (tmp_path / "job.yaml").write_text("curvature: diagonal\ntol: 1e-12\n")
+    (tmp_path / "job.yaml").write_text("curvature: identity\nsynchronous: true\ntol: 1e-12\n")
     (tmp_path / "slow.yaml").write_text(SLOW_WORKERS)
     project.command += ["--file", tmp_path / "slow.yaml"]
     project.variables |= {"DATA_FILE": str(problem.paths[0]), "JOB_FILE": str(tmp_path / "job.yaml")}
     project.compose("up", "--build", "--detach")
-    master, killed, cut_off = map(project.container, ["master", "worker1", "worker2"])
+    master, (killed, cut_off, _) = project.container("master"), project.workers()
     network = f"{project.name}_default"
 
-    def wait_for_progress(since):
-        job = project.watch("/api/jobs/1", lambda job: job["done"] or job["passes"] > since + 3, "progress")
-        assert job["status"] == "running"
-        return job["passes"]
-
-    def wait_for_missing(*names):
+    def wait_for_progress_on(count):
         def agrees(job):
-            return sorted(shard["worker"] for shard in job["missing_shards"]) == list(names)
-        return project.watch("/api/jobs/1", agrees, f"{names} to be missed")
+            working = [worker for worker in job.get("workers", []) if worker["state"] == "working"]
+            return len(working) == count and job["status"] == "running" and all(w["updates"] > 1 for w in working)
+        assert not project.watch("/api/jobs/1", lambda job: job["done"] or agrees(job), f"{count} workers")["done"]
 
-    wait_for_progress(0)
+    wait_for_progress_on(3)
     docker("kill", killed)
-    passes = wait_for_missing("worker1")["passes"]
-    docker("start", killed)
-
-    wait_for_progress(passes)
+    wait_for_progress_on(2)
     docker("network", "disconnect", network, cut_off)
-    passes = wait_for_missing("worker2")["passes"]
+    wait_for_progress_on(1)
     docker("network", "connect", network, cut_off)
-
-    wait_for_progress(passes)
+    project.compose("up", "--detach", "--no-deps", "--scale", "worker=5", "worker")
+    wait_for_progress_on(5)
     docker("kill", master)
     docker("start", master)
     project.wait_for_client()
