@@ -38,18 +38,16 @@ typedef struct {
     err_t death;    /* of a daemon */
 } training_t;
 
-/* They all plan their memory at the same moment. */
-static char *memory_share_flag(const training_t *training)
-{
-    return must_format("--memory-share=%.6f", 1 / ((double)training->plan.workers + 1));
-}
+/* The daemons all plan their memory at the same moment. What the master holds grows with the workers, and
+ * comes to about as much as they hold together. */
+#define MASTER_MEMORY_SHARE 0.5
 
 static bool start_master(training_t *training, err_t *err)
 {
     names_t flags = {0};
     names_add(&flags, must_format("--listen=%s", children_endpoint(training->children)));
     names_add(&flags, must_strdup("--log-level=off"));
-    names_add(&flags, memory_share_flag(training));
+    names_add(&flags, must_format("--memory-share=%g", MASTER_MEMORY_SHARE));
     bool ok = children_start(training->children, "daveqn-master", "the master", flags, err);
     names_free(&flags);
     return ok;
@@ -66,7 +64,7 @@ static bool start_worker(training_t *training, size_t index, err_t *err)
     names_add(&flags, must_format("--dataset=%s", options->job.dataset));
     names_add(&flags, must_format("--threads=%zu", plan.threads));
     names_add(&flags, must_strdup("--log-level=off"));
-    names_add(&flags, memory_share_flag(training));
+    names_add(&flags, must_format("--memory-share=%g", (1 - MASTER_MEMORY_SHARE) / (double)plan.workers));
     if (options->delay.count > 0)
         names_add(&flags, must_format("--delay=%.17g", options->delay.items[index % options->delay.count]));
     if (!plan.file_each && plan.workers > 1)

@@ -74,6 +74,17 @@ uint64_t identity_stamp(const shard_source_t *source)
     return sum_over_files(source->paths, hash_status);
 }
 
+static bool has_pipe(names_t paths)
+{
+    for (size_t i = 0; i < paths.count; i++) {
+        struct stat status;
+        if (strcmp(paths.items[i], "-") == 0 ||
+            (stat(paths.items[i], &status) == 0 && !S_ISREG(status.st_mode) && !S_ISDIR(status.st_mode)))
+            return true;
+    }
+    return false;
+}
+
 static provenance_t provenance_of(const char *host, const shard_source_t *source)
 {
     provenance_t provenance = {.part = (uint32_t)source->part, .parts = (uint32_t)source->parts};
@@ -83,7 +94,7 @@ static provenance_t provenance_of(const char *host, const shard_source_t *source
         provenance.origin += hash_path(host, source->paths.items[i]);
     provenance.origin += (uint64_t)provenance.parts << 32 | provenance.part;
     provenance.files = sum_over_files(source->paths, hash_samples);
-    if (provenance.files == 0) /* a path such as /dev/stdin says nothing about what comes through it */
+    if (has_pipe(source->paths)) /* a path such as /dev/stdin says nothing about what comes through it */
         provenance.origin += (uint64_t)getpid();
     return provenance;
 }

@@ -24,6 +24,7 @@
 
 /* Seconds. */
 #define TICK 0.05               /* finer than any heartbeat, and about how soon a stop is noticed */
+#define LONGEST_PAUSE 1e6       /* so that a deadline fits its type */
 #define FIRST_COMPLAINT 2.0     /* a master that starts together with us is up by then */
 #define COMPLAINT_INTERVAL 60.0 /* so that a long wait does not fill the log */
 
@@ -274,7 +275,7 @@ static void compute(runner_t *runner)
     worker_outcome_t outcome = worker_compute(runner->worker);
     double pause = pause_after(runner->options, outcome, machine_seconds() - started_at);
     if (pause > 0)
-        pause_for(runner, pause);
+        pause_for(runner, fmin(pause, LONGEST_PAUSE));
     pthread_mutex_lock(&runner->lock);
     worker_finish_work(runner->worker);
 }

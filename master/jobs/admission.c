@@ -67,6 +67,10 @@ static void check_versions(job_shards_t *shards, const worker_list_t *workers, w
     for (size_t i = 0; i < shards->current.count && !session->excluded; i++)
         if (is_other_version(shards, workers, shards->current.items[i], &newcomer))
             exclude(shards, session, "is a changed version of", shards->current.items[i]);
+    const job_shard_t *sibling =
+        session->excluded ? NULL : parts_find_other_version(shards, workers, session);
+    if (sibling)
+        exclude(shards, session, "is cut from other content than", sibling);
 }
 
 /* The fraction of their files that a shard and a worker's have in common. */

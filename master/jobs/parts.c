@@ -125,3 +125,37 @@ bool parts_can_replace(const job_shard_t *shard, const worker_list_t *workers, c
     }
     return position < end_of(whole) + SHARE_SLACK;
 }
+
+static bool has_all_its_siblings(const worker_list_t *workers, const worker_session_t *session)
+{
+    const provenance_t *own = &session->identity.provenance;
+    size_t cursor = 0, count = 0;
+    for (const worker_session_t *other;
+         (other = worker_list_next(workers, session->identity.dataset, &cursor));)
+        count += worker_session_serves(other) && other->identity.provenance.files == own->files;
+    return count >= own->parts;
+}
+
+static bool name_same_paths(const char *source, const char *other)
+{
+    int length = length_without_part(source);
+    return length_without_part(other) == length && strncmp(source, other, (size_t)length) == 0;
+}
+
+const job_shard_t *parts_find_other_version(const job_shards_t *shards, const worker_list_t *workers,
+                                            const worker_session_t *session)
+{
+    const provenance_t *own = &session->identity.provenance;
+    if (own->files == 0 || !worker_session_can(session, CAPABILITY_RELOAD) ||
+        has_all_its_siblings(workers, session))
+        return NULL;
+    for (size_t i = 0; i < shards->current.count; i++) {
+        const job_shard_t *shard = shards->current.items[i];
+        if (knows_its_files(shard) && shard->provenance.files != own->files &&
+            shard->provenance.parts == own->parts &&
+            name_same_paths(shard->source, session->identity.source) &&
+            covered_until(&shards->current, shard, start_of(own)) == 0)
+            return shard;
+    }
+    return NULL;
+}

@@ -13,6 +13,11 @@ double parts_overlap(const provenance_t *a, const provenance_t *b);
  */
 char *parts_missing(const job_shards_t *shards);
 
+/* A shard whose missing sibling this worker seems to be, by its paths and part, though its files have other
+ * content; or NULL. The two were cut at different places, so together they would lose or repeat rows. */
+const job_shard_t *parts_find_other_version(const job_shards_t *shards, const worker_list_t *workers,
+                                            const worker_session_t *session);
+
 /* Whether workers without a job hold all the rows of a shard, as smaller parts of one size. */
 bool parts_can_replace(const job_shard_t *shard, const worker_list_t *workers, const char *dataset);
 

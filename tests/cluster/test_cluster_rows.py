@@ -118,6 +118,25 @@ def test_parts_of_two_versions_of_a_file_never_make_a_whole(cluster, problem):
     problem.check(*cluster.fetch(job), shards=[0, 1])
 
 
+def test_parts_of_different_files_under_one_path_count_only_when_each_file_is_whole(cluster, problem, tmp_path):
+    def start(site, part):
+        cluster.start_worker("rows.svm", "--part", part, cwd=tmp_path / site)
+
+    for site, path in zip("ab", problem.paths):
+        (tmp_path / site).mkdir()
+        path.rename(tmp_path / site / "rows.svm")
+    cluster.start_master()
+    start("a", "1/2")
+    start("b", "2/2")
+    job = cluster.submit(shards=2)
+    cluster.wait_for_workers("working", "excluded")
+    assert "other content" in cluster.status(job)["notes"][0]
+    cluster.ask("cancel", job)
+    start("a", "2/2")
+    start("b", "1/2")
+    problem.check(*cluster.fetch(cluster.submit(shards=4)), shards=[0, 1])
+
+
 def test_a_touched_or_deleted_file_keeps_its_worker_and_its_rows(cluster, problem):
     cluster.start_master()
     worker = cluster.start_worker(problem.paths[0])
