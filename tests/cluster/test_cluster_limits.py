@@ -89,9 +89,16 @@ def limit_addresses(kilobytes):
 
 
 @unsanitized
-@pytest.mark.parametrize("kilobytes, status", [(200000, 1), (300000, 0), (500000, 0)])
-def test_a_limit_on_address_space_ends_in_a_model_or_an_error(cluster, tmp_path, kilobytes, status):
-    problem, limit = Problem(tmp_path), limit_addresses(kilobytes)
+@pytest.mark.parametrize("spare_megabytes, status", [(80, 1), (210, 0), (400, 0)])
+def test_a_limit_on_address_space_ends_in_a_model_or_an_error(cluster, tmp_path, spare_megabytes, status):
+    """The limit is set above what an idle worker takes, which depends on the system's libraries."""
+    problem = Problem(tmp_path)
+    cluster.endpoint = "ipc://socket"
+    idle = cluster.start_worker(problem.paths[0], preexec_fn=limit_addresses(4000000))
+    idle.wait_for_log("loaded")
+    with open(f"/proc/{idle.pid}/status") as lines:
+        limit = limit_addresses(int(re.search(r"VmSize:\s*(\d+)", lines.read())[1]) + 1024 * spare_megabytes)
+    idle.kill()
     done = daveqn("train", problem.paths[0], "--threads", 4, "--curvature", "full", "--model", tmp_path / "m",
                   status=status, preexec_fn=limit)
     assert status == 0 or "ulimit -v" in done.stderr
