@@ -30,6 +30,7 @@ job_t *job_new(const job_setup_t *setup, reader_t yaml, reader_t start_model, er
     job->id = setup->id;
     job->trace = setup->trace;
     job->options = options;
+    job->lessons = lessons_new();
     job->shards = (job_shards_t){.job = job->id, .options = options, .meter = &job->traffic};
     job->worker_changes = UINT64_MAX;
     job->behind = job->id;
@@ -57,6 +58,7 @@ void job_destroy(job_t *job)
         return;
     if (job->run)
         run_destroy(job->run);
+    lessons_destroy(job->lessons);
     set_best(job, NULL);
     if (job->schema)
         schema_destroy(job->schema);
@@ -354,7 +356,8 @@ static void start_run(job_t *job)
                          .schema = can_keep_schema(job) ? job->schema : NULL,
                          .best = job->best,
                          .start_model = reader_of(job->start_model.data, job->start_model.size),
-                         .resume = job->report};
+                         .resume = job->report,
+                         .lessons = job->lessons};
     forget_measures(&setup.resume);
     job->run_checked = job->run_announced = false;
     job->traced_checks = job->report.checks;

@@ -44,6 +44,7 @@ typedef struct {
     char *bottleneck; /* what set the pace of the last run, or NULL */
 
     problem_size_t problem;
+    lessons_t *lessons; /* from one run to the next */
     fit_report_t report;
     uint64_t signature; /* of the shards that the report is about */
     model_t *best;      /* may lag behind the report while there is a run */

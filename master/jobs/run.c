@@ -249,7 +249,8 @@ static bool start_fit(run_t *run, const double *start, err_t *err)
                          .shards = run->count,
                          .capabilities = run->capabilities,
                          .start = start,
-                         .resume = &run->setup.resume};
+                         .resume = &run->setup.resume,
+                         .lessons = run->setup.lessons};
     run->has_blas_buffer = blas_claim(1, err);
     if (!run->has_blas_buffer ||
         !budget_for_fit(run->schema, run->count, run->setup.host->free_memory(), &setup.memory, err))

@@ -22,6 +22,7 @@ typedef struct {
     const model_t *best;    /* the point to start from; if NULL, the start model; if that is empty, zero */
     reader_t start_model;
     fit_report_t resume;
+    lessons_t *lessons;
 } run_setup_t;
 
 run_t *run_new(const run_setup_t *setup);

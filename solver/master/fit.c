@@ -49,6 +49,7 @@ struct fit {
     problem_t problem;
     double memory;
     uint64_t capabilities;
+    lessons_t *lessons;
     double *class_weights;
     double *point; /* the best of the solve under way */
     fit_report_t report;
@@ -179,6 +180,7 @@ static bool set_up_solve(fit_t *fit)
                        .settings = fit->head_start.seconds > 0 ? &fit->head_start_settings : fit->settings,
                        .memory = fit->memory,
                        .capabilities = fit->capabilities,
+                       .lessons = fit->lessons,
                        .shards = counting_shards(fit),
                        .report = &fit->report,
                        .phase = phase,
@@ -502,6 +504,7 @@ fit_t *fit_new(const fit_setup_t *setup, err_t *err)
                                .intercept = setup->settings->intercept},
                    .memory = (double)setup->memory,
                    .capabilities = setup->capabilities,
+                   .lessons = setup->lessons,
                    .shards = must_alloc(setup->shards, sizeof(fit_shard_t)),
                    .shard_count = setup->shards,
                    .uncounted = setup->shards,

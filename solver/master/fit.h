@@ -8,6 +8,7 @@
 #define SOLVER_MASTER_FIT_H
 
 #include "model/model.h"
+#include "solver/master/lessons.h"
 #include "solver/master/report.h"
 #include "solver/settings.h"
 
@@ -21,6 +22,7 @@ typedef struct {
     const fit_report_t *resume; /* counters and scores to go on from, or NULL */
     uint64_t memory;            /* bytes that the fit may take */
     uint64_t capabilities;      /* those that every task has */
+    lessons_t *lessons;         /* outlive the fit, which uses them and leaves its own; may be NULL */
 } fit_setup_t;
 
 fit_t *fit_new(const fit_setup_t *setup, err_t *err);

@@ -203,10 +203,13 @@ static void begin_rounds(lbfgs_t *lbfgs)
         return;
     }
     lbfgs->exact = !is_worth_rounding(lbfgs);
-    if (solve->problem.penalty.l1 > 0 ||
-        solve_allocated(solve, descent_init(&lbfgs->descent, &solve->problem, &exchange->whole,
-                                            plan_pairs(solve, solve->problem.features))))
-        exchange_open_at_best(exchange, SUMS_MOMENTS, NULL);
+    bool on_all = solve->problem.penalty.l1 == 0;
+    if (on_all && !solve_allocated(solve, descent_init(&lbfgs->descent, &solve->problem, &exchange->whole,
+                                                       plan_pairs(solve, solve->problem.features))))
+        return;
+    if (on_all && solve->lessons)
+        lessons_recall(solve->lessons, &lbfgs->descent.model);
+    exchange_open_at_best(exchange, SUMS_MOMENTS, NULL);
 }
 
 static void finish_round(lbfgs_t *lbfgs)
@@ -254,6 +257,8 @@ static void *start(solve_t *solve)
 static void destroy(void *state)
 {
     lbfgs_t *lbfgs = state;
+    if (lbfgs->solve->lessons && lbfgs->solve->problem.penalty.l1 == 0)
+        lessons_keep(lbfgs->solve->lessons, &lbfgs->descent.model);
     descent_release(&lbfgs->descent);
     exchange_release(&lbfgs->exchange);
     feature_list_release(&lbfgs->set.features);

@@ -8,7 +8,7 @@
 
 enum { MOST_SECANT_PAIRS = 20 };
 
-typedef struct {
+typedef struct secants {
     const problem_t *problem;
     size_t features, outputs, size;
     float *inverse, *means;      /* of the diagonal, and of the features */

@@ -3,6 +3,7 @@
 #ifndef SOLVER_MASTER_SOLVE_H
 #define SOLVER_MASTER_SOLVE_H
 
+#include "solver/master/lessons.h"
 #include "solver/master/probe.h"
 #include "solver/master/report.h"
 #include "solver/master/shards.h"
@@ -44,6 +45,7 @@ typedef struct {
     const fit_settings_t *settings;
     double memory;
     uint64_t capabilities;
+    lessons_t *lessons; /* or NULL */
     solve_shards_t shards;
     fit_report_t *report; /* the solve keeps its counters, names and message */
     uint64_t phase;       /* a reply to a request from an earlier phase never reaches the method */

@@ -110,7 +110,7 @@ void sim_fit_start(sim_fit_t *sim, const char *yaml, const double *start, const 
     require((sim->options = job_options_parse(yaml, strlen(yaml), "job", &err)), &err);
     settle(sim);
     sim->fit = fit_new(&(fit_setup_t){&sim->options->fit, sim->schema, sim->count, start, resume, sim->memory,
-                                      sim->capabilities},
+                                      sim->capabilities, sim->lessons},
                        &err);
     require(sim->fit, &err);
     sim->now = sim->bytes = 0;

@@ -27,6 +27,7 @@ typedef struct {
     fit_t *fit;
     uint64_t memory;       /* that the fit may take */
     uint64_t capabilities; /* that the workers claim */
+    lessons_t *lessons;    /* the caller's, or NULL */
     random_t random;
     double jitter; /* each request's time varies by this fraction */
     double now, bytes;

@@ -354,6 +354,42 @@ START_TEST(auto_sends_a_full_curvature_only_over_links_that_can_bear_it)
     planted_release(&table);
 }
 
+/* The passes of a job whose fit is made anew, from its best point, when it has taken so many. */
+static double passes_with_restart(const planted_t *table, sim_fit_t *sim, double restart_at)
+{
+    static const char job[] = "curvature: diagonal";
+    sim_fit_start(sim, job, NULL, NULL);
+    while (fit_report(sim->fit)->passes < restart_at && fit_report(sim->fit)->status == FIT_RUNNING)
+        sim_fit_step(sim);
+    if (fit_report(sim->fit)->status == FIT_RUNNING) {
+        fit_report_t report = *fit_report(sim->fit);
+        double *point = must_copy(fit_point(sim->fit), problem_size(&table->problem), sizeof *point);
+        sim_fit_start(sim, job, point, &report);
+        free(point);
+    }
+    ck_assert_int_eq(sim_fit_finish(sim)->status, FIT_CONVERGED);
+    return fit_report(sim->fit)->passes;
+}
+
+START_TEST(a_restart_keeps_what_the_diagonal_has_learned)
+{
+    planted_t table = planted_new("logistic", 1000, 1100, 0.9, 1);
+    for (size_t i = 0; i < table.rows * 1100; i++)
+        table.values[i] = table.values[i] > 1.7;
+    sim_fit_t *sim = planted_sim(&table, 3);
+    double undisturbed = passes_with_restart(&table, sim, INFINITY), extra = 0;
+    lessons_t *lessons[3];
+    for (int third = 0; third < 3; third++) {
+        sim->lessons = lessons[third] = lessons_new();
+        extra += passes_with_restart(&table, sim, undisturbed * (third + 1) / 4) - undisturbed;
+    }
+    ck_assert_double_lt(extra / 3, 4);
+    sim_fit_destroy(sim);
+    for (int third = 0; third < 3; third++)
+        lessons_destroy(lessons[third]);
+    planted_release(&table);
+}
+
 /* Offers the next reply cut short, too long and with a NaN. True if the fit took one of them. */
 static bool offer_damaged(sim_fit_t *sim)
 {
@@ -425,5 +461,6 @@ Suite *test_suite(void)
     tcase_add_loop_test(tests, a_malformed_reply_is_refused_and_changes_nothing, 0, 3);
     tcase_add_loop_test(tests, a_far_shard_answers_fewer_rounds_than_under_named_choices, 0, 2);
     tcase_add_loop_test(tests, auto_sends_a_full_curvature_only_over_links_that_can_bear_it, 0, 2);
+    tcase_add_test(tests, a_restart_keeps_what_the_diagonal_has_learned);
     return suite;
 }
