@@ -10,6 +10,7 @@ from scipy.special import xlogy
 from sklearn.linear_model import LogisticRegression, PoissonRegressor
 
 from commands import ROOT, daveqn, generate, train, write_libsvm
+from problem import Problem
 
 
 def examples(page, language):
@@ -118,3 +119,19 @@ def test_compact_storage_keeps_a_column_the_sum_of_two_others(tmp_path, workers)
     squares = np.linalg.lstsq(np.c_[a, b, np.ones(4000)], y, rcond=None)[1][0]
     assert summary["objective"] == pytest.approx(squares / 8000, rel=1e-8)
     assert np.abs(model["weights"]).max() < 2.5
+
+
+def test_unequal_parts_of_a_compressed_file_still_fit_together_after_a_restart(cluster, tmp_path):
+    problem = Problem(tmp_path)
+    (tmp_path / "a.gz").write_bytes(gzip.compress(problem.paths[0].read_bytes()))
+    cluster.start_master("--worker-timeout", 600)
+    slow = cluster.start_worker("a.gz", "--part", "1/2", "--delay", 100)
+    for part in "3/4", "4/4":
+        cluster.start_worker("a.gz", "--part", part)
+    job = cluster.submit(shards=3, curvature="identity", synchronous=True, tol=1e-10)
+    cluster.wait_for_job(job, lambda summary: summary["objective"] and summary["updates"] > 3)
+    slow.kill()
+    cluster.start_worker("a.gz", "--part", "1/2")
+    summary, model = cluster.fetch(job)
+    assert summary["restarts"] == 1
+    problem.check(summary, model, shards=[0])
