@@ -114,8 +114,10 @@ static void put_indices(writer_t *out, const schema_t *schema)
 static void put_zeros(writer_t *out, size_t count)
 {
     uint8_t *text = writer_extend(out, 2 * count);
-    for (size_t i = 0; text && i < count; i++)
-        memcpy(text + 2 * i, "0,", 2);
+    for (size_t i = 0; text && i < count; i++) {
+        text[2 * i] = '0';
+        text[2 * i + 1] = ',';
+    }
 }
 
 static void put_spread(writer_t *out, const schema_t *schema, const double *weights)

@@ -183,9 +183,10 @@ bool settle_labels(schema_t *schema, survey_t *survey, const char *loss, label_d
         return false;
     bool many = column->many_numbers || column->many_words;
     labels.count = many ? SIZE_MAX : labels.text ? column->word_set.count : column->number_set.count;
-    schema->labels = find_domain(loss ? loss : choose_loss(schema, &labels));
+    const char *name = loss ? loss : choose_loss(schema, &labels);
+    schema->labels = find_domain(name);
     if (!schema->labels.loss)
-        return err_usage(err, "unknown loss \"%s\"", name_shown(loss).text);
+        return err_usage(err, "unknown loss \"%s\"", name_shown(name).text);
     if (schema->labels.target == TARGET_BINARY || schema->labels.target == TARGET_CLASSES)
         return settle_classes(schema, &labels, err);
     return check_responses(&schema->labels, &labels, err);
