@@ -9,7 +9,9 @@ PYTHON ?= /usr/bin/python3
 
 LIBRARIES := libzmq libczmq libuv openblas yaml-0.1 jansson libmicrohttpd libsystemd \
              zlib liblzma libzstd libxxhash libutf8proc
-WARNINGS := -Wall -Wextra -Wshadow -Wstrict-prototypes -Wmissing-prototypes -Wformat=2 -Wvla $(WERROR)
+# clang also warns of each `omp simd` loop that it leaves scalar, which is no fault.
+WARNINGS := -Wall -Wextra -Wshadow -Wstrict-prototypes -Wmissing-prototypes -Wformat=2 -Wvla $(WERROR) \
+            $(if $(findstring clang,$(CC)),-Wno-pass-failed)
 SOURCE_FLAGS := -std=c11 -D_GNU_SOURCE -DDAVEQN_VERSION='"$(VERSION)"' -I. -I$(BUILD)/generated -fopenmp-simd \
                 $(patsubst -I%,-isystem %,$(shell $(PKG_CONFIG) --cflags $(LIBRARIES) 2>/dev/null))
 COMPILE = $(CC) $(SOURCE_FLAGS) $(WARNINGS) $(CPPFLAGS) $(CFLAGS) $(SANITIZE) -pthread -MMD -MP

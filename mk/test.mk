@@ -5,8 +5,6 @@ UNIT_SOURCES := $(wildcard tests/unit/test_*.c)
 UNIT_TESTS := $(patsubst tests/unit/%.c,$(BUILD)/tests/%,$(UNIT_SOURCES))
 UNIT_SUPPORT := $(BUILD)/libsupport.a
 SANITIZERS := -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer
-# Checked loops cannot be vectorized, of which clang would warn.
-SANITIZERS += -Wno-pass-failed
 PYTEST = DAVEQN_BIN=$(abspath $(BUILD)/bin) PYTHONPATH=tests/cluster $(PYTHON) -B -m pytest -q -p no:cacheprovider
 
 # Tests of real processes spend much of their time waiting, so each core takes two at once.
