@@ -41,9 +41,9 @@ typedef struct {
     double mistake_cost;  /* the least loss of a misclassified row; 0 for regression */
     const loss_kernel_t *kernels[ISA_COUNT];
     const loss_link_t *link;
-    bool reports_deviance;        /* its mean is a metric, as no other metric says the same */
-    const char *liblinear_solver; /* the solver_type that predicts as it does, or NULL */
+    bool reports_deviance; /* its mean is a metric, as no other metric says the same */
     slope_range_t slope_range;
+    const char *liblinear_solver; /* the solver_type that predicts as it does, or NULL */
 } loss_t;
 
 const loss_t *loss_at(size_t position); /* NULL past the last; the position is the loss's wire code */
