@@ -22,6 +22,7 @@ typedef enum {
     COMMAND_LOCALISE, /* copy the rows onto their own features, and list those */
     COMMAND_FOCUS,    /* a second copy, with only some of them */
     COMMAND_MOVE,     /* the sums at a new point on either copy's features */
+    COMMAND_DUAL_STEPS,
     COMMAND_PAD = 32, /* a reply of a given size, to time the link; it needs CAPABILITY_EXACT_CHECK */
     COMMAND_COUNT,
 } solver_command_t;

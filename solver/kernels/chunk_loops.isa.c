@@ -3,7 +3,8 @@
 #include "solver/kernels/simd.h"
 
 enum {
-    GROUP = 6, /* vectors of outputs that stay in registers along a row */
+    TOGETHER = 4, /* rows or entries, with one output */
+    GROUP = 6,    /* vectors of outputs that stay in registers along a row */
     LINE_DOUBLES = 8,
     CACHED_DOUBLES = 8192, /* the start of a table, where the commonest features are */
 };
@@ -11,21 +12,63 @@ enum {
 typedef double table_lanes_t
     __attribute__((vector_size(TABLE_LANES * sizeof(double)), aligned(8), may_alias));
 
+SPECIALISED bool are_alike(const uint32_t *starts, size_t rows)
+{
+    uint32_t length = starts[1] - starts[0];
+    return rows >= TOGETHER && starts[2] - starts[1] == length && starts[3] - starts[2] == length &&
+           starts[4] - starts[3] == length;
+}
+
+SPECIALISED double product_at(const row_chunk_t *chunk, bool single, size_t at, const double *table)
+{
+    return chunk_value(chunk, single, at) * table[chunk->features[at]];
+}
+
+/* Rows of one length go side by side, which shares the cost of their loop. */
 SPECIALISED void score_one(chunk_batch_t batch, const double *table, bool single, double *scores)
 {
     const row_chunk_t chunk = *batch.chunk;
     const uint32_t *starts = chunk.starts + batch.first;
-    for (size_t i = 0; i < batch.count; i++) {
-        double even = table[batch.features], odd = 0;
-        size_t at = starts[i], end = starts[i + 1];
-        for (; at + 2 <= end; at += 2) {
-            even += chunk_value(&chunk, single, at) * table[chunk.features[at]];
-            odd += chunk_value(&chunk, single, at + 1) * table[chunk.features[at + 1]];
+    for (size_t i = 0; i < batch.count;) {
+        size_t at = starts[i], end = starts[i + 1], length = end - at;
+        double sums[TOGETHER] = {0};
+        if (are_alike(starts + i, batch.count - i)) {
+            for (; at < end; at++) {
+                UNROLLED
+                for (size_t u = 0; u < TOGETHER; u++)
+                    sums[u] += product_at(&chunk, single, at + u * length, table);
+            }
+            UNROLLED
+            for (size_t u = 0; u < TOGETHER; u++)
+                scores[i++] = sums[u] + table[batch.features];
+            continue;
         }
-        if (at < end)
-            even += chunk_value(&chunk, single, at) * table[chunk.features[at]];
-        scores[i] = even + odd;
+        for (; at + TOGETHER <= end; at += TOGETHER) {
+            UNROLLED
+            for (size_t u = 0; u < TOGETHER; u++)
+                sums[u] += product_at(&chunk, single, at + u, table);
+        }
+        for (; at < end; at++)
+            sums[0] += product_at(&chunk, single, at, table);
+        scores[i++] = (sums[0] + sums[1]) + (sums[2] + sums[3]) + table[batch.features];
     }
+}
+
+/* A row's features are distinct, so several can be loaded before any is stored. */
+SPECIALISED void add_entries(const row_chunk_t *chunk, size_t at, size_t count, double factor, bool single,
+                             bool squares, double *table)
+{
+    size_t features[TOGETHER];
+    double sums[TOGETHER];
+    UNROLLED
+    for (size_t u = 0; u < count; u++) {
+        double value = chunk_value(chunk, single, at + u);
+        features[u] = chunk->features[at + u];
+        sums[u] = table[features[u]] + factor * (squares ? value * value : value);
+    }
+    UNROLLED
+    for (size_t u = 0; u < count; u++)
+        table[features[u]] = sums[u];
 }
 
 SPECIALISED void add_one(chunk_batch_t batch, const double *factors, bool single, bool squares, double *table)
@@ -35,13 +78,14 @@ SPECIALISED void add_one(chunk_batch_t batch, const double *factors, bool single
     double total = 0;
     for (size_t i = 0; i < batch.count; i++) {
         double factor = factors[i];
-        size_t end = starts[i + 1];
+        size_t at = starts[i], end = starts[i + 1];
         total += factor;
-#pragma GCC unroll 2
-        for (size_t at = starts[i]; at < end; at++) {
-            double value = chunk_value(&chunk, single, at);
-            table[chunk.features[at]] += factor * (squares ? value * value : value);
-        }
+        for (; at + TOGETHER <= end; at += TOGETHER)
+            add_entries(&chunk, at, TOGETHER, factor, single, squares, table);
+        if ((end - at) & 2)
+            add_entries(&chunk, at, 2, factor, single, squares, table);
+        if ((end - at) & 1)
+            add_entries(&chunk, end - 1, 1, factor, single, squares, table);
     }
     table[batch.features] += total;
 }

@@ -148,6 +148,8 @@ static const method_t *fastest_method(const fit_t *fit, exact_plan_t exact)
     if (exact.at_once && curvature == CURVATURE_AUTO &&
         (!wide || penalty_is_none(fit->solve.problem.penalty)))
         return &newton_method;
+    if (wide && curvature == CURVATURE_AUTO && plan_prefers_dual(&fit->solve))
+        return &dual_method;
     return wide ? &lbfgs_method : chosen_method(fit);
 }
 

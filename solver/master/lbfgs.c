@@ -24,6 +24,8 @@ enum {
 
 static const double NEARLY_PROVED = 2.5; /* times tol; the next round may well end the solve */
 
+static const double SETTLED = 1e-3; /* of the objective; a smaller fall hardly changes the diagonal */
+
 /* A stage on a new set ends at such a part of the fall that it began with. A set that leaves steep features
  * out deserves less work. Any stage ends at a part of tol, and of its own first gap, so that its check can
  * succeed. */
@@ -35,6 +37,7 @@ typedef struct {
     descent_t descent;
     bool begun, exact;
     size_t measure_at, check_at; /* counts of the descent's steps */
+    double measured_value;
 
     working_set_t set;
     double stage_fall, stage_gap; /* either ends a stage */
@@ -47,7 +50,8 @@ static bool is_last_round(const solve_t *solve)
 
 static sums_choice_t next_sums(const lbfgs_t *lbfgs)
 {
-    return lbfgs->descent.steps >= lbfgs->measure_at ? SUMS_MOMENTS : SUMS_GRADIENT;
+    bool settled = fabs(lbfgs->measured_value - lbfgs->descent.value) < SETTLED * lbfgs->descent.value;
+    return lbfgs->descent.steps >= lbfgs->measure_at && !settled ? SUMS_MOMENTS : SUMS_GRADIENT;
 }
 
 /* The curvature changes fastest at first. */
@@ -55,8 +59,10 @@ static bool take_round(lbfgs_t *lbfgs)
 {
     descent_t *descent = &lbfgs->descent;
     bool measured = lbfgs->exchange.round.sums == SUMS_MOMENTS, lower = descent_take(descent, measured);
-    if (lower && measured)
+    if (lower && measured) {
         lbfgs->measure_at = descent->steps + min_size(descent->steps, MEASURE_INTERVAL);
+        lbfgs->measured_value = descent->value;
+    }
     return lower;
 }
 

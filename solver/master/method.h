@@ -18,6 +18,7 @@ extern const method_t dave_qn_method, dave_rpg_method, dane_method, proximal_new
 
 /* These need CAPABILITY_WIDE. The first hands over to the second if the rows suit it. */
 extern const method_t lbfgs_method, sparse_newton_method;
+extern const method_t dual_method; /* needs it too, and one shard */
 
 /* Not a minimiser: one evaluation at the start, which leaves the objective in the best value. */
 extern const method_t scoring_method;

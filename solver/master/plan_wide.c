@@ -10,13 +10,16 @@
 static const double LEAST_WIDE_FEATURES = 1024, MOST_WIDE_DENSITY = 0.1;
 static const double MOST_ARROW_FLOPS = 4e9, MOST_ARROW_BYTES = 1e8; /* beyond them, L-BFGS is faster */
 
+/* A dual step costs as much as the values of such a row, and takes one thread. */
+static const double LEAST_DUAL_LENGTH = 50, MOST_DUAL_THREADS = 16;
+
 /* L-BFGS keeps a pair for every so many values that a feature has, so that the model costs less than a pass.
  */
 static const double PAIR_VALUES = 3, LEAST_PAIRS = 6;
 
 /* What the methods hold at once: points, and copies of an arrow beside one for each thread or shard. */
 enum { MASTER_POINTS = 20, WORKER_POINTS = 16, SHARD_POINTS = 3, ARROW_COPIES = 3 };
-static const double COPIED_VALUE_BYTES = 12, COPIED_ROW_BYTES = 24;
+static const double COPIED_VALUE_BYTES = 16, COPIED_ROW_BYTES = 24;
 
 static census_t total_census(const solve_t *solve)
 {
@@ -61,6 +64,15 @@ bool plan_prefers_wide(const solve_t *solve)
     return (solve->capabilities & CAPABILITY_WIDE) && features >= LEAST_WIDE_FEATURES &&
            total.sparse_values <= MOST_WIDE_DENSITY * features * total.rows &&
            plan_fits(solve, bytes_needed(solve));
+}
+
+bool plan_prefers_dual(const solve_t *solve)
+{
+    const problem_t *problem = &solve->problem;
+    census_t total = total_census(solve);
+    return solve->shards.count == 1 && problem->outputs == 1 && problem->penalty.l1 == 0 &&
+           problem->penalty.l2 > 0 && total.rows <= (double)problem->features &&
+           total.sparse_values >= LEAST_DUAL_LENGTH * total.rows && total.threads <= MOST_DUAL_THREADS;
 }
 
 bool plan_fits_lbfgs(solve_t *solve)

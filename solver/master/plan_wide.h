@@ -7,6 +7,8 @@
 /* Whether the rows are wide and sparse, and the methods for such rows can run. */
 bool plan_prefers_wide(const solve_t *solve);
 
+bool plan_prefers_dual(const solve_t *solve); /* among those */
+
 bool plan_fits_lbfgs(solve_t *solve);                     /* as plan_fits_or_stop */
 size_t plan_pairs(const solve_t *solve, size_t features); /* for an L-BFGS model of so many */
 

@@ -14,7 +14,7 @@
 enum { MODEL_VECTORS = 3 };
 
 /* Parts of a column's curvature about zero. A spread below the first is lost in rounded messages. */
-static const double DELICATE_SPREAD = 1.0 / 16, LEAST_SPREAD = 1e-12;
+static const double DELICATE_SPREAD = 1.0 / 64, LEAST_SPREAD = 1e-12;
 static const double LEAST_CURVATURE = 1e-30; /* a variable with less has no rows that count */
 
 /* The rare words of one row move together, so their own curvatures overstate how they differ from l2's. */

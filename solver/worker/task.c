@@ -203,6 +203,7 @@ static command_handler_t *const handlers[COMMAND_COUNT] = {
     [COMMAND_LOCALISE] = localise_command,
     [COMMAND_FOCUS] = focus_command,
     [COMMAND_MOVE] = move_command,
+    [COMMAND_DUAL_STEPS] = dual_steps_command,
     [COMMAND_PAD] = pad_command,
 };
 

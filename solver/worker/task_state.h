@@ -30,7 +30,7 @@ command_handler_t qn_restart_command, qn_update_command;
 command_handler_t rpg_restart_command, rpg_steps_command;
 command_handler_t dane_solve_command;
 command_handler_t expand_command, try_step_command;
-command_handler_t localise_command, focus_command, move_command;
+command_handler_t localise_command, focus_command, move_command, dual_steps_command;
 
 void wide_task_destroy(wide_task_t *wide);
 

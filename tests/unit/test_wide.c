@@ -112,6 +112,16 @@ START_TEST(text_converges_under_every_loss_and_penalty)
     check_fit(&table, 1 + (size_t)_i % 3, "", "l-bfgs");
 }
 
+START_TEST(few_long_rows_on_one_worker_take_dual_steps)
+{
+    static const char *const losses[] = {"logistic", "squared", "poisson", "squared-hinge"};
+    planted_t table = text_table(losses[_i % 4], 300, 4000);
+    for (size_t i = 0; i < 60 * table.rows; i++)
+        table.values[random_below(&table.random, table.rows * table.problem.features)] += 1;
+    table.problem.intercept = _i < 4;
+    check_fit(&table, 1, "max_passes: 60", "dual");
+}
+
 START_TEST(narrow_rows_converge_too_when_the_method_is_named)
 {
     planted_t table = planted_new(LOSSES[_i], 500, 8, 0.9, (uint64_t)_i);
@@ -262,6 +272,7 @@ Suite *test_suite(void)
     TCase *tests;
     Suite *suite = suite_with_case("wide", &tests);
     tcase_add_loop_test(tests, text_converges_under_every_loss_and_penalty, 0, 6 * LOSS_COUNT);
+    tcase_add_loop_test(tests, few_long_rows_on_one_worker_take_dual_steps, 0, 8);
     tcase_add_loop_test(tests, narrow_rows_converge_too_when_the_method_is_named, 0, LOSS_COUNT);
     tcase_add_loop_test(tests, one_large_text_column_takes_few_newton_steps, 0, 16);
     tcase_add_test(tests, large_values_do_not_stop_the_proof_under_l1);
