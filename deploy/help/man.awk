@@ -1,9 +1,9 @@
 # With parse.awk, turns one --help into a man page. Takes the variables version, date, related, confdir and docdir.
 
 function escape(text) {
-    gsub(/\\/, "\\\\e", text)
-    gsub(/-/, "\\\\-", text)
-    gsub(/[`']/, "\\\\(aq", text)
+    gsub(/\\/, "\\e", text)
+    gsub(/-/, "\\-", text)
+    gsub(/[`']/, "\\(aq", text)
     return text ~ /^\./ ? "\\&" text : text
 }
 

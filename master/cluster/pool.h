@@ -39,6 +39,7 @@ typedef struct pool_member {
 /* What the job on a pool expects, which decides whether a move repays its cost. Zeros without a job. */
 typedef struct {
     double passes_left, restart_seconds;
+    bool recovering; /* from a restart, so that it wants no move for a mere change in speeds */
 } pool_outlook_t;
 
 struct pool {

@@ -122,6 +122,8 @@ static pool_verdict_t decide(pool_draft_t *draft)
     if (!forced && !repays(draft, times))
         return POOL_STAYS;
     bool may_be_a_hiccup = pool->outlook.passes_left > 0 && !pool->has_newcomer && !pool->has_first_speed;
+    if (!forced && may_be_a_hiccup && pool->outlook.recovering)
+        return POOL_STAYS;
     if (!forced && may_be_a_hiccup && !pool->uneven)
         return POOL_SEEMS_UNEVEN;
     for (size_t i = 0; i < draft->count; i++)

@@ -246,13 +246,22 @@ static bool run_has_progressed(const job_t *job)
     return job->report.checks > job->run_start.checks + 1;
 }
 
+/* Speeds that waver would otherwise restart a job for ever. Each restart doubles the passes that the next run
+ * is left in peace for, up to twice all those before it. */
+static bool is_recovering(const job_t *job, const fit_report_t *report)
+{
+    double peace = fmin(USUAL_PASSES * exp2(job->fits - 1.0), 2 * fmax(USUAL_PASSES, job->run_start.passes));
+    return job->fits > 1 && report->passes - job->run_start.passes < peace;
+}
+
 /* A job is taken to be half way, at most. */
 static void tell_pools(const job_t *job, const fit_report_t *report)
 {
     bool closing = job->options->fit.l2.count <= 1 && report->gap < sqrt(job->options->fit.tol);
     double passes_left =
         closing ? fmax(CLOSING_PASSES, report->passes / 4) : fmax(USUAL_PASSES, report->passes);
-    job_pools_expect(&job->shards, (pool_outlook_t){passes_left, run_preparing_seconds(job->run)});
+    job_pools_expect(&job->shards, (pool_outlook_t){passes_left, run_preparing_seconds(job->run),
+                                                    is_recovering(job, report)});
 }
 
 /* The time limit holds from the first measure on, so that there is a model to show for it. */
@@ -345,6 +354,7 @@ static void note_run_start(job_t *job)
     job->run_start.losses = job->shards.losses;
     job->run_start.capabilities = job_shards_capabilities(&job->shards);
     job->run_start.checks = job->report.checks;
+    job->run_start.passes = job->report.passes;
     job->run_start.at = host_now(job->host);
 }
 

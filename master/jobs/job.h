@@ -37,7 +37,7 @@ typedef struct {
     uint32_t runs, fits; /* begun so far */
     struct {
         uint64_t changes, losses, capabilities, checks; /* of the shards and the report */
-        double at;
+        double at, passes;
     } run_start;
     schema_t *schema; /* the last run's, until the next starts */
     fruitless_t fruitless;

@@ -1,10 +1,12 @@
 """Workers with the same files divide the rows among themselves, and standbys take over."""
 import gzip
+import itertools
 import json
 import lzma
 import re
 import shutil
 import signal
+import time
 
 import pytest
 
@@ -93,6 +95,24 @@ def test_the_rows_of_a_member_that_dies_or_freezes_go_to_the_others(cluster, pro
     summary, model = cluster.fetch(job)
     problem.check(summary, model, shards=[0])
     assert summary["lost_shards"] == []
+
+
+def test_speeds_that_keep_changing_do_not_keep_a_job_from_ending(cluster, problem):
+    """The members are frozen in turn, each for many updates' time."""
+    cluster.start_master("--worker-timeout", 600)
+    members = [join(cluster, problem.paths[0], name, "--rows-per-second", 200000) for name in "ab"]
+    wait_for_shares(cluster, lambda shares: len(shares) == 2 and min(shares.values()) > 0)
+    job = cluster.submit(**LONG_JOB | {"max_passes": 60, "synchronous": True})
+    for turn in itertools.count():
+        victim = members[turn // 5 % 2]
+        victim.signal(signal.SIGSTOP)
+        summary = cluster.status(job)
+        time.sleep(0.05)
+        victim.signal(signal.SIGCONT)
+        time.sleep(0.01)
+        if summary["done"]:
+            break
+    assert summary["status"] == "max_passes" and summary["restarts"] <= 3
 
 
 def test_a_job_on_a_pool_outlasts_a_master_restart(cluster, problem):
