@@ -4,9 +4,11 @@
 
 #define LEAST_GAIN 0.1           /* of a pass's time; less is within the noise of the measures */
 #define LEAST_GAIN_SECONDS 0.003 /* the same for passes so short that scheduling decides their time */
-#define RESTART_PASSES 3.0       /* the pass that a move cuts short, and two to regain the curvature */
-#define MOVE_SECONDS 0.05        /* for the exchanges of a move, however little it loads */
-#define SPEED_LIFETIME 600.0     /* seconds, after which a member that was left without rows is tried again */
+#define LEAST_GAIN_IN_JOB 0.4 /* for speeds that were known before; under CPU quotas they waver by a third   \
+                               */
+#define RESTART_PASSES 3.0    /* the pass that a move cuts short, and two to regain the curvature */
+#define MOVE_SECONDS 0.05     /* for the exchanges of a move, however little it loads */
+#define SPEED_LIFETIME 600.0  /* seconds, after which a member that was left without rows is tried again */
 
 typedef struct {
     const pool_t *pool;
@@ -122,7 +124,8 @@ static pool_verdict_t decide(pool_draft_t *draft)
     if (!forced && !repays(draft, times))
         return POOL_STAYS;
     bool may_be_a_hiccup = pool->outlook.passes_left > 0 && !pool->has_newcomer && !pool->has_first_speed;
-    if (!forced && may_be_a_hiccup && pool->outlook.recovering)
+    bool slight = times.pass_after > (1 - LEAST_GAIN_IN_JOB) * times.pass_before;
+    if (!forced && may_be_a_hiccup && (slight || pool->outlook.recovering))
         return POOL_STAYS;
     if (!forced && may_be_a_hiccup && !pool->uneven)
         return POOL_SEEMS_UNEVEN;
