@@ -71,15 +71,27 @@ SPECIALISED void add_entries(const row_chunk_t *chunk, size_t at, size_t count, 
         table[features[u]] = sums[u];
 }
 
+/* Adding works on rows that are cached by now, so meanwhile it fetches as much of the next batch. */
+SPECIALISED void prefetch_entries(const void *array, size_t size, size_t from, size_t to)
+{
+    for (size_t at = from * size; at < to * size; at += LINE_DOUBLES * sizeof(double))
+        __builtin_prefetch((const void *)((uintptr_t)array + at), 0, 3); /* NOLINT */
+}
+
 SPECIALISED void add_one(chunk_batch_t batch, const double *factors, bool single, bool squares, double *table)
 {
     const row_chunk_t chunk = *batch.chunk;
     const uint32_t *starts = chunk.starts + batch.first;
+    size_t lead = batch.count == LOSS_BATCH ? starts[LOSS_BATCH] - starts[0] : 0;
     double total = 0;
     for (size_t i = 0; i < batch.count; i++) {
         double factor = factors[i];
         size_t at = starts[i], end = starts[i + 1];
         total += factor;
+        if (lead > 0) {
+            prefetch_entries(chunk.features, sizeof *chunk.features, at + lead, end + lead);
+            prefetch_entries(chunk.values, single ? sizeof(float) : sizeof(double), at + lead, end + lead);
+        }
         for (; at + TOGETHER <= end; at += TOGETHER)
             add_entries(&chunk, at, TOGETHER, factor, single, squares, table);
         if ((end - at) & 2)

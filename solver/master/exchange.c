@@ -209,7 +209,7 @@ static bool take_features(wide_exchange_t *exchange, size_t shard, reader_t *in)
     if (!solve_allocated(exchange->solve, ok))
         get_raw(in, in->left);
     bool taken = ok && reader_done(in);
-    for (size_t i = 0; taken && exchange->in_head && i < head.count; i++)
+    for (size_t i = 0; taken && held.at && exchange->in_head && i < head.count; i++)
         exchange->in_head[held.at[head.at[i]]] = true;
     if (taken && !has_head) {
         free(exchange->in_head);
@@ -233,7 +233,7 @@ static packed_table_t get_table(reader_t *in, size_t features, size_t outputs, b
 
 static void add_run(packed_t part, size_t first, size_t count, double *sums)
 {
-    if (part.brief) {
+    if (part.brief) { /* NOLINT(bugprone-branch-clone): it cannot see into the loops */
 #pragma omp simd
         for (size_t i = 0; i < count; i++)
             sums[i] += brief_value(packed_brief(part.bytes, first + i));
