@@ -33,4 +33,11 @@ typedef struct {
     double tol, max_passes;
 } fit_settings_t;
 
+/* Only a job that leaves every choice to the fit, and may depend on timing, adapts to its links. */
+static inline bool settings_adapt_to_links(const fit_settings_t *settings)
+{
+    return settings->method == METHOD_AUTO && settings->curvature == CURVATURE_AUTO && settings->safeguard &&
+           !settings->synchronous;
+}
+
 #endif

@@ -4,11 +4,11 @@
 
 #define LEAST_GAIN 0.1           /* of a pass's time; less is within the noise of the measures */
 #define LEAST_GAIN_SECONDS 0.003 /* the same for passes so short that scheduling decides their time */
-#define LEAST_GAIN_IN_JOB 0.4 /* for speeds that were known before; under CPU quotas they waver by a third   \
-                               */
-#define RESTART_PASSES 3.0    /* the pass that a move cuts short, and two to regain the curvature */
-#define MOVE_SECONDS 0.05     /* for the exchanges of a move, however little it loads */
-#define SPEED_LIFETIME 600.0  /* seconds, after which a member that was left without rows is tried again */
+/* For speeds that were known before. Under CPU quotas they waver by a third. */
+#define LEAST_GAIN_IN_JOB 0.4
+#define RESTART_PASSES 3.0   /* the pass that a move cuts short, and two to regain the curvature */
+#define MOVE_SECONDS 0.05    /* for the exchanges of a move, however little it loads */
+#define SPEED_LIFETIME 600.0 /* seconds, after which a member that was left without rows is tried again */
 
 typedef struct {
     const pool_t *pool;

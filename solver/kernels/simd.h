@@ -17,9 +17,15 @@ enum { LANES = 4, REGISTERS = 16 };
 enum { LANES = 2, REGISTERS = 16 };
 #endif
 
-/* Constant arguments turn such a function into a template. */
+/* Constant arguments turn such a function into a template. With a sanitizer's checks in every copy, that
+ * takes minutes to compile. */
+#ifdef SANITIZED
+#define SPECIALISED static inline
+#define UNROLLED
+#else
 #define SPECIALISED static inline __attribute__((always_inline))
 #define UNROLLED _Pragma("GCC unroll 8")
+#endif
 
 /* Runs a statement in which `form` is the block's form as a constant. */
 #define WITH_FORM(block, ...)                                                                                \

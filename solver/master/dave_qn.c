@@ -373,6 +373,8 @@ static void take_evaluation(dave_qn_t *qn, size_t shard, reader_t *in)
     if (!finish_reading(qn, shard, in))
         return;
     solve_count_passes(solve, shard);
+    if (qn->steps_by_anchors && qn->phase == ANCHORING && !qn->at_best)
+        solve_count_update(solve, shard); /* it stands in for one */
     vector_copy(solve->size, solve->answer.gradient, qn->shards[shard].gradient);
     if (qn->phase == SEARCHING && probe_add(&qn->probe, &solve->answer))
         finish_search_probe(qn);

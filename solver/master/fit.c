@@ -9,10 +9,10 @@
 #include "common/capabilities.h"
 #include "solver/master/class_weights.h"
 #include "solver/master/head_start.h"
-#include "solver/master/method.h"
+#include "solver/master/method_choice.h"
 #include "solver/master/notes.h"
 #include "solver/master/plan.h"
-#include "solver/master/plan_wide.h"
+#include "solver/master/start.h"
 #include "solver/master/walk.h"
 
 enum {
@@ -21,15 +21,7 @@ enum {
 };
 
 static const double LEAST_TOTAL_WEIGHT = 1e-200, MOST_TOTAL_WEIGHT = 1e200; /* its inverse scales every sum */
-static const double LARGEST_EXPONENT = 700;                                 /* exp overflows soon after */
 static const uint64_t SEED_MIXER = 0xd1342543de82ef95U; /* odd, so that near seeds give unrelated streams */
-
-static const method_t *const methods[] = {
-    [METHOD_DAVE_QN] = &dave_qn_method,
-    [METHOD_DAVE_RPG] = &dave_rpg_method,
-    [METHOD_DANE] = &dane_method,
-    [METHOD_LBFGS] = &lbfgs_method,
-};
 
 typedef struct {
     census_t census;
@@ -76,16 +68,6 @@ static void fail(fit_t *fit, const char *reason)
 {
     fit->report.status = FIT_FAILED;
     snprintf(fit->report.message, sizeof fit->report.message, "%s", reason);
-}
-
-/* Before the census. Workers that are too old for l-bfgs get what `auto` would give them. */
-static const method_t *chosen_method(const fit_t *fit)
-{
-    const fit_settings_t *settings = fit->settings;
-    bool too_new = settings->method == METHOD_LBFGS && !(fit->capabilities & CAPABILITY_WIDE);
-    if (settings->method != METHOD_AUTO && !too_new)
-        return methods[settings->method];
-    return settings->l1 > 0 ? &dave_rpg_method : &dave_qn_method;
 }
 
 static void end_method(fit_t *fit)
@@ -139,37 +121,6 @@ static solve_shards_t counting_shards(fit_t *fit)
     return counting;
 }
 
-/* Only exact steps can prove a fit without a penalty, so where they are cheap it needs no others. */
-static const method_t *fastest_method(const fit_t *fit, exact_plan_t exact)
-{
-    curvature_choice_t curvature = fit->settings->curvature;
-    bool wide =
-        (curvature == CURVATURE_AUTO || curvature == CURVATURE_DIAGONAL) && plan_prefers_wide(&fit->solve);
-    if (exact.at_once && curvature == CURVATURE_AUTO &&
-        (!wide || penalty_is_none(fit->solve.problem.penalty)))
-        return &newton_method;
-    if (wide && curvature == CURVATURE_AUTO && plan_prefers_dual(&fit->solve))
-        return &dual_method;
-    return wide ? &lbfgs_method : chosen_method(fit);
-}
-
-/* A user who names a first-order method or a cheap curvature gets exact steps only at the very end. */
-static const method_t *plan_methods(fit_t *fit)
-{
-    const fit_settings_t *settings = fit->settings;
-    solve_t *solve = &fit->solve;
-    exact_plan_t exact = plan_exact(solve);
-    bool is_auto = settings->method == METHOD_AUTO && settings->safeguard;
-    bool second_order = (settings->method == METHOD_AUTO || settings->method == METHOD_DAVE_QN) &&
-                        (settings->curvature == CURVATURE_AUTO || settings->curvature == CURVATURE_FULL);
-    solve->rule.exact = exact.possible ? &newton_method : NULL;
-    solve->rule.exact_after =
-        second_order && settings->safeguard ? fit->report.passes + exact.passes : INFINITY;
-    const method_t *method = is_auto ? fastest_method(fit, exact) : chosen_method(fit);
-    snprintf(fit->report.method, sizeof fit->report.method, "%s", method->name);
-    return method;
-}
-
 /* False when memory runs out. */
 static bool set_up_solve(fit_t *fit)
 {
@@ -192,14 +143,6 @@ static bool set_up_solve(fit_t *fit)
     return solve_init(solve, &fit->total, fit->mass);
 }
 
-/* Only a job that leaves every choice to the fit, and may depend on timing, adapts to its links. */
-static bool adapts_to_links(const fit_t *fit)
-{
-    const fit_settings_t *settings = fit->settings;
-    return settings->method == METHOD_AUTO && settings->curvature == CURVATURE_AUTO && settings->safeguard &&
-           !settings->synchronous;
-}
-
 static bool begin_head_start(fit_t *fit)
 {
     fit->head_start = head_start_plan(&fit->solve.shards);
@@ -211,17 +154,19 @@ static bool begin_head_start(fit_t *fit)
 
 static void begin_minimising(fit_t *fit)
 {
-    bool time_links = !fit->links_known && adapts_to_links(fit) && plan_depends_on_links(&fit->solve);
+    bool time_links =
+        !fit->links_known && settings_adapt_to_links(fit->settings) && plan_depends_on_links(&fit->solve);
     fit->links_known = true;
     if (time_links) {
         begin_method(fit, &link_timing_method);
         return;
     }
     bool is_quadratic = fit->problem.loss->slope_range == SLOPES_UNBOUNDED; /* its curvature never changes */
-    bool ok = fit->has_start || is_quadratic || !adapts_to_links(fit) || begin_head_start(fit);
+    bool ok =
+        fit->has_start || is_quadratic || !settings_adapt_to_links(fit->settings) || begin_head_start(fit);
     fit->has_start = true;
     if (ok)
-        begin_method(fit, plan_methods(fit));
+        begin_method(fit, method_choose(&fit->solve));
     else
         fail(fit, MASTER_OUT_OF_MEMORY);
 }
@@ -310,10 +255,7 @@ static void finish_census(fit_t *fit)
         return;
     }
     size_t size = problem_size(&fit->problem);
-    if (fits_counts(fit) && vector_dot(size, fit->point, fit->point) == 0) {
-        double mean_count = fit->total.target_sum / census_mass(&fit->total, ROWS_ALL);
-        fit->point[size - 1] = fmax(-LARGEST_EXPONENT, fmin(log(mean_count), LARGEST_EXPONENT));
-    }
+    start_at_mean(&fit->problem, &fit->total, fit->point);
     fit->walk =
         walk_new(fit->settings, 1 / census_mass(&fit->total, ROWS_ALL), &fit->report, fit->point, size);
     if (!fit->walk) {
@@ -454,24 +396,6 @@ bool fit_reply(fit_t *fit, size_t shard, reader_t *reply, err_t *err)
            err_fail(err, "its reply has the wrong size, or a number that is not finite or is out of range");
 }
 
-/* Only l1 can prefer softmax weights that do not sum to zero over the classes. */
-static void place_start(fit_t *fit, const double *start)
-{
-    const problem_t *problem = &fit->problem;
-    size_t width = problem_width(problem), size = problem_size(problem);
-    vector_copy(size, start, fit->point);
-    for (size_t k = 0; !problem->intercept && k < problem->outputs; k++)
-        fit->point[k * width + problem->features] = 0;
-    if (problem->outputs > 1 && fit->settings->l1 == 0) {
-        class_tree_t *tree = class_tree_new(problem->outputs, NULL);
-        class_tree_to_contrasts(tree, width, fit->point);
-        class_tree_to_classes(tree, width, fit->point);
-        class_tree_destroy(tree);
-    }
-    if (!vector_is_finite(size, fit->point))
-        vector_zero(size, fit->point);
-}
-
 static bool check_memory(const fit_t *fit, err_t *err)
 {
     double needed = LEAST_POINTS_HELD * (double)problem_size(&fit->problem) * sizeof(double);
@@ -491,7 +415,8 @@ static void open_report(fit_t *fit, const fit_report_t *resume)
     fit->report.message[0] = '\0';
     fit->report.note_count = 0;
     fit->report.objective = fit->report.gradient_norm = fit->report.gap = NAN;
-    snprintf(fit->report.method, sizeof fit->report.method, "%s", chosen_method(fit)->name);
+    snprintf(fit->report.method, sizeof fit->report.method, "%s",
+             method_by_settings(fit->settings, fit->capabilities)->name);
 }
 
 fit_t *fit_new(const fit_setup_t *setup, err_t *err)
@@ -520,7 +445,7 @@ fit_t *fit_new(const fit_setup_t *setup, err_t *err)
     }
     open_report(fit, setup->resume);
     if (setup->start)
-        place_start(fit, setup->start);
+        start_place(&fit->problem, fit->settings->l1 == 0, setup->start, fit->point);
     return fit;
 }
 

@@ -54,8 +54,8 @@ static double anchor_cost(const schedule_t *schedule, const solve_t *solve, cons
 /* Under softmax, B0 is only part of the Hessian, and the updates must learn the rest. */
 bool schedule_anchors_are_free(const schedule_t *schedule, const solve_t *solve, const plan_t *plan)
 {
-    return solve->settings->curvature == CURVATURE_AUTO && solve->settings->method == METHOD_AUTO &&
-           solve->settings->safeguard && plan->form == FORM_FULL && solve->problem.outputs == 1 &&
+    return settings_adapt_to_links(solve->settings) && plan->form == FORM_FULL &&
+           solve->problem.outputs == 1 &&
            schedule->anchor_time < FREE_ANCHOR * shards_slowest_link(&solve->shards).round_trip;
 }
 

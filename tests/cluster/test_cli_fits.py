@@ -119,13 +119,16 @@ def test_a_table_of_counts_gives_the_model_of_its_expanded_rows(tmp_path):
     assert counts["weights"][0] == pytest.approx(rows["weights"][0], abs=1e-6)
 
 
-@pytest.mark.parametrize("options", [[], ["--curvature", "diagonal"], ["--l2", 0], ["--l1", 1e-3, "--method", "dave-rpg"]])
+@pytest.mark.parametrize("options", [
+    [], ["--curvature", "diagonal"], ["--l2", 0], ["--l1", 1e-3, "--method", "dave-rpg"],
+])
 @pytest.mark.parametrize("workers", [1, 3])
 def test_a_synchronous_job_repeats_bit_for_bit(tmp_path, workers, options):
     random = np.random.default_rng(0)
     x = np.round(random.normal(size=(12000, 20)), 3)
     data = write_libsvm(tmp_path / "a.svm", x, np.where(x[:, 0] + random.logistic(size=len(x)) > 0, 1, -1))
-    models = [train(tmp_path, data, "--synchronous", "--workers", workers, "--threads", 3, *options)[0] for _ in range(3)]
+    options = ["--synchronous", "--workers", workers, "--threads", 3, *options]
+    models = [train(tmp_path, data, *options)[0] for _ in range(3)]
     assert len({json.dumps([model["weights"], model["intercept"]]) for model in models}) == 1
 
 

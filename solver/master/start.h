@@ -1,0 +1,14 @@
+/* The point that a fit starts from. */
+#ifndef SOLVER_MASTER_START_H
+#define SOLVER_MASTER_START_H
+
+#include "solver/census.h"
+
+/* From a given point. With `centred`, softmax weights are made to sum to zero over the classes, which only l1
+ * can do better than. */
+void start_place(const problem_t *problem, bool centred, const double *given, double *point);
+
+/* For counts, moves the intercept of a point of zeros to the logarithm of their mean. */
+void start_at_mean(const problem_t *problem, const census_t *total, double *point);
+
+#endif
