@@ -11,7 +11,7 @@ enum { SWEEPS_A_ROUND = 20, MOST_CHECKS = 4 };
 
 static const double FIRST_TARGET = 0.2;  /* of tol */
 static const double TARGET_MARGIN = 0.5; /* of the target that a failed check suggests */
-static const double LEAST_GAIN = 3;      /* in the estimate, over a round */
+static const double LEAST_GAIN = 10;     /* in the estimate, over a round */
 static const double NEAR_START = 100;    /* times tol; from there, L-BFGS is faster than starting afresh */
 
 typedef struct {

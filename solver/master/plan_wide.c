@@ -13,6 +13,9 @@ static const double MOST_ARROW_FLOPS = 4e9, MOST_ARROW_BYTES = 1e8; /* beyond th
 /* A dual step costs as much as the values of such a row, and takes one thread. */
 static const double LEAST_DUAL_LENGTH = 50, MOST_DUAL_THREADS = 16;
 
+/* Raw counts or a weak penalty make the dual stiff, and it then wins only with many features for each row. */
+static const double EASY_DUAL_STIFFNESS = 10, STIFF_DUAL_FEATURES = 10;
+
 /* L-BFGS keeps a pair for every so many values that a feature has, so that the model costs less than a pass.
  */
 static const double PAIR_VALUES = 3, LEAST_PAIRS = 6;
@@ -70,8 +73,10 @@ bool plan_prefers_dual(const solve_t *solve)
 {
     const problem_t *problem = &solve->problem;
     census_t total = total_census(solve);
+    double stiffness = solve->shards.at[0].census.row_squares / (total.rows * problem->penalty.l2);
+    double features_a_row = stiffness <= EASY_DUAL_STIFFNESS ? 1 : STIFF_DUAL_FEATURES;
     return solve->shards.count == 1 && problem->outputs == 1 && problem->penalty.l1 == 0 &&
-           problem->penalty.l2 > 0 && total.rows <= (double)problem->features &&
+           problem->penalty.l2 > 0 && features_a_row * total.rows <= (double)problem->features &&
            total.sparse_values >= LEAST_DUAL_LENGTH * total.rows && total.threads <= MOST_DUAL_THREADS;
 }
 
