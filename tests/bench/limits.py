@@ -90,10 +90,11 @@ def workers_kept_busy(updates_a_second: float, pass_seconds: float) -> str:
 def ceiling() -> Iterator[Row]:
     for size in (100, 1000, 50000):
         with cluster(DATA / f"width-{size}.svm", [0] * 8) as machines:
-            machines.run(curvature="diagonal", max_passes=2)
+            machines.run(method="dave-qn", curvature="diagonal", max_passes=2)
             start, updates = machines.master_seconds(), 0
             while machines.master_seconds() - start < 2:
-                updates += machines.run(curvature="diagonal", l2=1e-7, max_passes=100)["updates"]
+                updates += machines.run(method="dave-qn", curvature="diagonal", l2=1e-7,
+                                        max_passes=100)["updates"]
             rate = updates / (machines.master_seconds() - start)
         yield [size, f"{rate:.0f}", workers_kept_busy(rate, 0.1), workers_kept_busy(rate, 1)]
 
