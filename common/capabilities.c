@@ -14,6 +14,7 @@ static const capability_t table[] = {
     {CAPABILITY_JOB_PAGES, "job-pages", .phrase = "deadlines for shards and long lists of jobs",
      .master_only = true},
     {CAPABILITY_RELOAD, "reload", .phrase = "workers that reload changed files"},
+    {CAPABILITY_MODELS, "models", .phrase = "offsets, interactions and the newer losses"},
 };
 
 const capability_t *capability_at(size_t position)

@@ -19,6 +19,7 @@
 #define CAPABILITY_POOLS (UINT64_C(1) << 5)
 #define CAPABILITY_JOB_PAGES (UINT64_C(1) << 6)
 #define CAPABILITY_RELOAD (UINT64_C(1) << 7)
+#define CAPABILITY_MODELS (UINT64_C(1) << 8)
 
 typedef struct {
     uint64_t bit;

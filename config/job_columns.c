@@ -1,6 +1,7 @@
 /* The job options that say what the columns mean. */
 #include "common/capabilities.h"
 #include "config/job_rows.h"
+#include "config/references.h"
 
 const option_t job_column_rows[] = {
     {"label", &option_text, AT(columns.label), "COLUMN",
@@ -11,6 +12,13 @@ const option_t job_column_rows[] = {
      .help = "CSV columns that become one indicator for each value, whatever they look like."},
     {"numeric", &option_names, AT(columns.numeric), "COLUMN,...",
      .help = "CSV columns to read as numbers, with stray words as missing cells."},
+    {"reference", &option_references, AT(columns.references), "COLUMN=LEVEL,...",
+     .help = "The level of a text column that gets no indicator, so that the others are measured against it. "
+             "For the label, the class that comes first.",
+     .needs = CAPABILITY_MODELS},
+    {"interactions", &option_names, AT(columns.interactions), "A:B,...",
+     .help = "Products of CSV columns to add as features. A text column gives one for each level.",
+     .needs = CAPABILITY_MODELS},
     {"missing", &option_choice, AT(columns.missing), "POLICY", "fill",
      .help = "What a missing CSV cell does: it takes the mean or a category of its own, stops the job, or "
              "drops its row.",

@@ -211,6 +211,7 @@ encoding_t *shard_encode_for(shard_t *shard, const schema_t *schema, encode_mode
     encoding_t *encoding = encoding_new(mode);
     encoding->dataset.features = schema->features;
     encoding->dataset.classes = schema->classes.count;
+    encoding->dataset.has_offsets = schema_has_offset(schema);
     encoding->siblings = shard->encodings;
     encoding->may_rearrange = atomic_fetch_add(shard->encodings, 1) == 0;
     bool ok = read_for_job(shard, NULL, schema, mode, &encoding->reread, err);

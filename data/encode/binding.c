@@ -31,22 +31,34 @@ static bool place_by_position(const schema_t *schema, size_t count, encode_mode_
     return true;
 }
 
+static bool is_needed(column_role_t role, bool present, encode_mode_t mode)
+{
+    if (role == ROLE_IGNORED || role == ROLE_CLUSTERS)
+        return role == ROLE_CLUSTERS && mode == ENCODE_TRAINING;
+    if (mode == ENCODE_PREDICTION)
+        return role == ROLE_FEATURE || role == ROLE_OFFSET || role == ROLE_EXPOSURE;
+    return role != ROLE_WEIGHT || present || mode == ENCODE_TRAINING;
+}
+
 static bool bind_column(binding_t *binding, const schema_column_t *column, ptrdiff_t position,
                         encode_mode_t mode, err_t *err)
 {
-    if (column->role == ROLE_IGNORED || (mode == ENCODE_PREDICTION && column->role != ROLE_FEATURE) ||
-        (mode == ENCODE_EVALUATION && column->role == ROLE_WEIGHT && position < 0))
+    if (!is_needed(column->role, position >= 0, mode))
         return true;
+    if (position < 0 && column->role > ROLE_IGNORED)
+        return err_fail(err, "there is no column \"%s\", which is the model's `%s`",
+                        name_shown(column->name).text, role_option(column->role));
     if (position < 0)
         return err_fail(err, "there is no column \"%s\", which %s", name_shown(column->name).text,
                         column->role == ROLE_LABEL ? "holds the labels" : "the model needs");
     bound_t bound = {column, (size_t)position};
     if (column->role == ROLE_LABEL)
         binding->label = bound;
-    else if (column->role == ROLE_WEIGHT)
-        binding->weight = bound;
+    else if (role_is_side(column->role))
+        binding->sides[column->role] = bound;
     else
         binding->features[binding->count++] = bound;
+    binding->has_sides |= role_is_side(column->role);
     binding->all_numbers &= !column->text;
     return true;
 }
@@ -54,7 +66,8 @@ static bool bind_column(binding_t *binding, const schema_column_t *column, ptrdi
 bool binding_make(binding_t *binding, const row_source_t *source, const schema_t *schema, encode_mode_t mode,
                   err_t *err)
 {
-    *binding = (binding_t){try_alloc(schema->column_count, sizeof(bound_t), err), .all_numbers = true};
+    *binding = (binding_t){try_alloc(schema->column_count, sizeof(bound_t), err),
+                           .all_numbers = schema->interaction_count == 0};
     ptrdiff_t *positions = binding->features ? try_alloc(schema->column_count, sizeof *positions, err) : NULL;
     if (!positions)
         return false;

@@ -12,8 +12,9 @@ typedef struct {
 typedef struct {
     bound_t *features; /* in the schema's order */
     size_t count;
-    bound_t label, weight;
-    bool all_numbers;
+    bound_t label, sides[ROLE_COUNT]; /* by role */
+    bool has_sides;
+    bool all_numbers; /* every feature is a column as it stands */
 } binding_t;
 
 /* Free `features` after a failure too. */

@@ -1,7 +1,7 @@
 #include "data/encode/encode_rules.h"
 
 #include "common/alloc.h"
-#include "data/encode/binding.h"
+#include "data/encode/side_columns.h"
 #include "data/text/cell.h"
 
 static bool knows_a_dot(const dict_t *values)
@@ -33,7 +33,9 @@ static void choose_rule(const row_source_t *source, const schema_t *schema, enco
                                             : holds & (HOLDS_SYMBOL_UNIT | HOLDS_LETTER_UNIT);
     rules->columns[bound.position] = (column_rule_t){
         .dots = (holds & (HOLDS_DOT | HOLDS_LETTERED_DOT)) && dots_are_missing(schema, column),
-        .spelling = column->as_written && (holds & HOLDS_NUMBERS) && source->file_id,
+        .spelling = column->role == ROLE_CLUSTERS
+                        ? clusters_need_spellings(source, bound.position, holds)
+                        : column->as_written && (holds & HOLDS_NUMBERS) && source->file_id,
         .units = column->unit ? units : 0,
         .unit = column->unit};
 }
@@ -52,7 +54,8 @@ bool encode_choose_rules(const row_source_t *source, const schema_t *schema, enc
         for (size_t i = 0; i < binding.count; i++)
             choose_rule(source, schema, mode, binding.features[i], held, rules);
         choose_rule(source, schema, mode, binding.label, held, rules);
-        choose_rule(source, schema, mode, binding.weight, held, rules);
+        for (column_role_t role = 0; role < ROLE_COUNT; role++)
+            choose_rule(source, schema, mode, binding.sides[role], held, rules);
         rules->missing = schema->missing_values;
         cell_rules_complete(rules, source->columns.count);
     }

@@ -1,10 +1,12 @@
-/* Encodes a table a block at a time: first the rows to keep with their targets and weights, then the
+/* Encodes a table a block at a time: first the rows to keep with their targets and side columns, then the
  * features. Those are a view of the cells where they are all numbers, and otherwise a copy. */
+#include <math.h>
 #include <strings.h>
 
 #include "common/alloc.h"
 #include "common/machine.h"
 #include "data/encode/encode_table.h"
+#include "data/encode/side_columns.h"
 #include "data/encode/table_view.h"
 
 enum {
@@ -12,6 +14,12 @@ enum {
     COPY_VALUES = 1 << 14,    /* expanded at a time; they stay in the cache */
     UNCHECKED_COPY = 4 << 20, /* too few bytes to be worth asking the system how much is free */
 };
+
+/* A feature column's cell. A number has level 0, and a level has the value 1, or 0 if the schema lacks it. */
+typedef struct {
+    size_t level;
+    double value;
+} coded_cell_t;
 
 typedef struct {
     encoding_t *encoding;
@@ -27,8 +35,10 @@ typedef struct {
     grid_t grid;
     uint32_t *kept; /* rows of the block */
     size_t kept_count;
-    double *targets, *weights;
-    size_t gaps; /* among the features of those rows */
+    double *targets;
+    side_values_t sides;
+    coded_cell_t *cells; /* of the row being copied, by the schema's columns */
+    size_t gaps;         /* among the features of those rows */
     bool has_words;
 } coder_t;
 
@@ -139,9 +149,10 @@ static oddities_t find_oddities(const coder_t *coder, size_t row)
             found.stray = bound;
         }
     }
-    if (!found.gap && binding->weight.column &&
-        bound_kind(&coder->grid, row, binding->weight) == CELL_MISSING)
-        found.gap = &binding->weight;
+    for (const bound_t *side = binding->sides; binding->has_sides && side < binding->sides + ROLE_COUNT;
+         side++)
+        if (!found.gap && side->column && bound_kind(&coder->grid, row, *side) == CELL_MISSING)
+            found.gap = side;
     return found;
 }
 
@@ -172,8 +183,7 @@ static bool admit_row(coder_t *coder, size_t row, err_t *err)
     coder->kept[at] = (uint32_t)row;
     coder->targets[at] = 0;
     return (!binding->label.column || read_target(coder, row, &coder->targets[at], err)) &&
-           (!coder->weights ||
-            grid_weight(&coder->grid, row, binding->weight.position, &coder->weights[at], err));
+           (!binding->has_sides || side_values_read(&coder->sides, row, at, &coder->targets[at], err));
 }
 
 static bool choose_rows(coder_t *coder, err_t *err)
@@ -186,7 +196,7 @@ static bool choose_rows(coder_t *coder, err_t *err)
     coder->kept_count = coder->gaps = 0;
     coder->has_words = false;
     if (!(coder->targets = arena_take(arena, rows * sizeof(double), err)) ||
-        (coder->binding.weight.column && !(coder->weights = arena_take(arena, rows * sizeof(double), err))))
+        !side_values_begin_block(&coder->sides, arena, err))
         return false;
     for (size_t row = 0; row < rows; row++)
         if (!admit_row(coder, row, err))
@@ -197,7 +207,7 @@ static bool choose_rows(coder_t *coder, err_t *err)
 static bool append_block(const coder_t *coder, block_t block, size_t first_kept, err_t *err)
 {
     block.targets = coder->targets + first_kept;
-    block.weights = coder->weights ? coder->weights + first_kept : NULL;
+    side_values_attach(&coder->sides, first_kept, &block);
     return encoding_append(coder->encoding, &block, err);
 }
 
@@ -265,28 +275,66 @@ static ptrdiff_t category_of(const coder_t *coder, size_t row, bound_t bound)
     return category;
 }
 
-/* Writes the row's features that are not zero, and returns how many. */
+static coded_cell_t code_cell(const coder_t *coder, size_t row, bound_t bound)
+{
+    if (bound.column->text) {
+        ptrdiff_t category = category_of(coder, row, bound);
+        return category < 0 ? (coded_cell_t){0, 0} : (coded_cell_t){(size_t)category, 1};
+    }
+    bool present = grid_kind(&coder->grid, row, bound.position) == CELL_NUMBER;
+    return (coded_cell_t){0, present ? grid_value(&coder->grid, row, bound.position) : bound.column->mean};
+}
+
+/* Writes the features of the row's columns that are not zero, and returns how many. */
 static size_t expand_row(const coder_t *coder, size_t row, uint32_t *indices, double *values)
 {
     size_t count = 0;
     for (size_t i = 0; i < coder->binding.count; i++) {
-        bound_t bound = coder->binding.features[i];
-        ptrdiff_t category = bound.column->text ? category_of(coder, row, bound) : 0;
-        if (bound.column->text)
-            values[count] = category >= 0;
-        else if (grid_kind(&coder->grid, row, bound.position) == CELL_NUMBER)
-            values[count] = grid_value(&coder->grid, row, bound.position);
-        else
-            values[count] = bound.column->mean;
-        indices[count] = (uint32_t)(bound.column->first + (size_t)category);
-        count += values[count] != 0;
+        const schema_column_t *column = coder->binding.features[i].column;
+        coded_cell_t cell = code_cell(coder, row, coder->binding.features[i]);
+        coder->cells[column - coder->schema->columns] = cell;
+        values[count] = cell.value;
+        indices[count] = (uint32_t)(column->first + cell.level - column->skipped);
+        count += cell.value != 0 && cell.level >= column->skipped;
     }
     return count;
 }
 
+/* Appends the interactions of the row that was just expanded. Each has at most one feature that is not zero.
+ */
+static bool add_products(const coder_t *coder, size_t row, uint32_t *indices, double *values, size_t *count,
+                         err_t *err)
+{
+    for (size_t i = 0; i < coder->schema->interaction_count; i++) {
+        const interaction_t *term = &coder->schema->interactions[i];
+        size_t feature = term->first;
+        double product = 1;
+        for (const interaction_factor_t *factor = term->factors; factor < term->factors + term->count;
+             factor++) {
+            coded_cell_t cell = coder->cells[factor->column];
+            feature += (cell.level - factor->skipped) * factor->stride;
+            product = cell.value != 0 && cell.level >= factor->skipped ? product * cell.value : 0;
+        }
+        if (!isfinite(product)) {
+            err_set(err, ERR_FAILED, "the product %s overflows; rescale its columns",
+                    name_shown(term->name).text);
+            return source_blame_row(coder->source, coder->grid.segment, coder->grid.first_row + row, err);
+        }
+        values[*count] = product;
+        indices[*count] = (uint32_t)feature;
+        *count += product != 0;
+    }
+    return true;
+}
+
+static size_t most_entries(const coder_t *coder)
+{
+    return coder->binding.count + coder->schema->interaction_count;
+}
+
 static bool pack_copy(const coder_t *coder, err_t *err)
 {
-    size_t columns = coder->binding.count, tile = COPY_VALUES / (columns + 1) + 1;
+    size_t columns = most_entries(coder), tile = COPY_VALUES / (columns + 1) + 1;
     uint32_t *starts = try_alloc(tile + 1, sizeof *starts, err);
     uint32_t *indices = try_alloc(tile * columns, sizeof *indices, err);
     double *values = try_alloc(tile * columns, sizeof *values, err);
@@ -299,12 +347,13 @@ static bool pack_copy(const coder_t *coder, err_t *err)
                               indices,
                               coder->schema->features,
                               .has_zero = true};
-        for (size_t i = 0; i < rows.rows; i++) {
-            rows.count +=
-                expand_row(coder, coder->kept[first + i], indices + rows.count, values + rows.count);
+        for (size_t i = 0; ok && i < rows.rows; i++) {
+            size_t row = coder->kept[first + i];
+            rows.count += expand_row(coder, row, indices + rows.count, values + rows.count);
+            ok = add_products(coder, row, indices, values, &rows.count, err);
             starts[i + 1] = (uint32_t)rows.count;
         }
-        ok = packer_add(&coder->encoding->packer, &rows, err);
+        ok = ok && packer_add(&coder->encoding->packer, &rows, err);
     }
     free(starts);
     free(indices);
@@ -314,7 +363,7 @@ static bool pack_copy(const coder_t *coder, err_t *err)
 
 static bool append_copy(const coder_t *coder, err_t *err)
 {
-    size_t row_bytes = coder->binding.count * (sizeof(double) + sizeof(uint32_t)), count = 0;
+    size_t row_bytes = most_entries(coder) * (sizeof(double) + sizeof(uint32_t)), count = 0;
     if (coder->kept_count * row_bytes > UNCHECKED_COPY &&
         machine_free_memory() / 4 < coder->kept_count * row_bytes)
         return err_fail(err,
@@ -331,7 +380,8 @@ static bool append_copy(const coder_t *coder, err_t *err)
 
 static bool add_segment(coder_t *coder, const segment_t *segment, err_t *err)
 {
-    if (!look_up(coder, &segment->words, false, &coder->meanings, err) ||
+    if (!side_values_begin_segment(&coder->sides, segment, err) ||
+        !look_up(coder, &segment->words, false, &coder->meanings, err) ||
         !look_up(coder, &segment->spellings, true, &coder->spelling_meanings, err))
         return false;
     coder->mixed_count = 0;
@@ -354,7 +404,9 @@ static bool add_segment(coder_t *coder, const segment_t *segment, err_t *err)
 static bool start_coder(coder_t *coder, err_t *err)
 {
     const binding_t *binding = &coder->binding;
-    if (!(coder->mixed = try_alloc(binding->count, sizeof *coder->mixed, err)) ||
+    coder->sides = (side_values_t){coder->source, binding, .grid = &coder->grid};
+    if (!(coder->cells = try_alloc(coder->schema->column_count, sizeof *coder->cells, err)) ||
+        !(coder->mixed = try_alloc(binding->count, sizeof *coder->mixed, err)) ||
         !(coder->columns = try_alloc(coder->source->columns.count, sizeof(schema_column_t *), err)))
         return false;
     for (size_t i = 0; i < binding->count; i++)
@@ -376,6 +428,8 @@ bool encode_table(encoding_t *encoding, row_source_t *source, const schema_t *sc
     free(coder.spelling_meanings);
     free(coder.mixed);
     free(coder.kept);
+    free(coder.cells);
+    side_values_release(&coder.sides);
     free(coder.columns);
     return ok;
 }

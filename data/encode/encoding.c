@@ -79,8 +79,13 @@ bool encoding_target(const schema_t *schema, double label, double *target, err_t
 {
     if (schema->classes.count == 0) {
         *target = label;
+        if (label <= 0 && schema->labels.target == TARGET_POSITIVE)
+            return err_fail(err, "the label is %s, and %s loss needs positive labels%s",
+                            label < 0 ? "negative" : "0", schema->labels.loss,
+                            label < 0 ? "" : "; `loss: tweedie` takes zeros too");
         return label >= 0 || schema->labels.target != TARGET_COUNT ||
-               err_fail(err, "the label is negative, and %s loss needs counts", schema->labels.loss);
+               err_fail(err, "the label is negative, and %s loss needs labels of 0 or more",
+                        schema->labels.loss);
     }
     char name[DECIMAL_SIZE];
     ptrdiff_t position = tally_find(&schema->class_numbers, label);

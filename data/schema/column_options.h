@@ -5,6 +5,10 @@
 #include "common/names.h"
 
 typedef struct {
+    names_t columns, levels; /* one level for each column */
+} references_t;
+
+typedef struct {
     char *label, *weight;
     names_t ignore;
     names_t categorical; /* expand these into indicators, whatever they look like */
@@ -13,6 +17,15 @@ typedef struct {
     int index_base;      /* an index_base_t */
     names_t
         missing_values; /* replace the usual spellings of a missing cell; need CAPABILITY_SHARED_SPELLINGS */
+
+    /* These need CAPABILITY_MODELS. */
+    char *offset, *exposure, *trials, *clusters;
+
+    /* So do these, but only schema_settle reads them, and workers learn of them from the schema. */
+    names_t interactions;    /* each is columns joined by colons */
+    references_t references; /* levels that get no indicator; for the label, the class that comes first */
+    bool drop_references;    /* every other text column loses its first level, */
+    bool no_intercept;       /* but the first of them all keeps its levels, which add up to an intercept */
 
     /* The master sets these for each run. */
     uint64_t capabilities; /* that every worker has; with none, all messages are the first release's */

@@ -20,7 +20,7 @@ enum {
     TOOK_DOTS = 2,
 };
 
-#define DATA_CAPABILITIES (CAPABILITY_SHARED_SPELLINGS | CAPABILITY_SPARSE_FEATURES)
+#define DATA_CAPABILITIES (CAPABILITY_SHARED_SPELLINGS | CAPABILITY_SPARSE_FEATURES | CAPABILITY_MODELS)
 #define MOST_ROWS (UINT64_C(1) << 48)
 
 static void require(reader_t *in, bool condition)
@@ -83,6 +83,8 @@ void column_options_write(const column_options_t *options, writer_t *out)
     put_u64(out, capabilities);
     put_u8(out, options->nested_parts);
     put_names(out, options->missing_values);
+    for (column_role_t role = ROLE_OFFSET; (capabilities & CAPABILITY_MODELS) && role < ROLE_COUNT; role++)
+        put_text(out, column_for_role(options, role));
 }
 
 bool column_options_read(column_options_t *options, reader_t *in, err_t *err)
@@ -101,6 +103,12 @@ bool column_options_read(column_options_t *options, reader_t *in, err_t *err)
         options->nested_parts = get_choice(in, 1);
         get_names(in, &options->missing_values);
     }
+    if (options->capabilities & CAPABILITY_MODELS) {
+        options->offset = get_optional(in, LIMIT_NAME_BYTES);
+        options->exposure = get_optional(in, LIMIT_NAME_BYTES);
+        options->trials = get_optional(in, LIMIT_NAME_BYTES);
+        options->clusters = get_optional(in, LIMIT_NAME_BYTES);
+    }
     if (!in->failed)
         return true;
     column_options_release(options);
@@ -111,6 +119,10 @@ void column_options_release(column_options_t *options)
 {
     free(options->label);
     free(options->weight);
+    free(options->offset);
+    free(options->exposure);
+    free(options->trials);
+    free(options->clusters);
     names_free(&options->ignore);
     names_free(&options->categorical);
     names_free(&options->numeric);
@@ -298,7 +310,7 @@ static bool has_sound_columns(const survey_t *survey)
     if (survey->format == FORMAT_LIBSVM &&
         (survey->column_count != 1 || survey->columns->numbers != survey->rows))
         return false;
-    return roles[ROLE_LABEL] == 1 && roles[ROLE_WEIGHT] <= 1 && survey_label(survey)->missing == 0;
+    return roles_are_sound(roles) && survey_label(survey)->missing == 0;
 }
 
 static void get_spellings(reader_t *in, survey_column_t *column)

@@ -3,30 +3,59 @@
 #include "common/alloc.h"
 #include "common/limits.h"
 
-static size_t column_features(const schema_column_t *column)
-{
-    if (column->role != ROLE_FEATURE)
-        return 0;
-    return column->text ? column->values.count : 1;
-}
-
-static bool number_features(schema_t *schema, err_t *err)
+bool schema_index_columns(schema_t *schema, err_t *err)
 {
     size_t roles[ROLE_COUNT] = {0};
-    schema->features = 0;
     for (size_t i = 0; i < schema->column_count; i++) {
-        schema_column_t *column = &schema->columns[i];
+        const schema_column_t *column = &schema->columns[i];
         if (*column->name ? !name_index_add(&schema->index, column->name, i) : column->role != ROLE_IGNORED)
             return err_fail(err, "the column name \"%s\" is empty or repeated",
                             name_shown(column->name).text);
         roles[column->role]++;
-        column->first = schema->features;
-        schema->features += column_features(column);
     }
     if (!name_index_is_whole(&schema->index, err))
         return false;
-    return (roles[ROLE_LABEL] == 1 && roles[ROLE_WEIGHT] <= 1) ||
-           err_fail(err, "there must be one label column, and at most one of weights");
+    return roles_are_sound(roles) ||
+           err_fail(err, "there must be one label column, and at most one of weights or of any other role");
+}
+
+const schema_column_t *schema_column_with(const schema_t *schema, column_role_t role)
+{
+    for (size_t i = 0; i < schema->column_count; i++)
+        if (schema->columns[i].role == role)
+            return &schema->columns[i];
+    return NULL;
+}
+
+const char *schema_offset_column(const schema_t *schema)
+{
+    const schema_column_t *column = schema_column_with(schema, ROLE_OFFSET);
+    return column ? column->name : NULL;
+}
+
+const char *schema_exposure_column(const schema_t *schema)
+{
+    const schema_column_t *column = schema_column_with(schema, ROLE_EXPOSURE);
+    return column ? column->name : NULL;
+}
+
+bool schema_has_offset(const schema_t *schema)
+{
+    return schema_offset_column(schema) || schema_exposure_column(schema);
+}
+
+bool schema_take_loss(schema_t *schema, label_domain_t labels, err_t *err)
+{
+    schema->labels = labels;
+    if (labels.target == TARGET_CLASSES && schema_has_offset(schema))
+        return err_usage(err,
+                         "%s loss has a score for each class, so it takes no `offset` or `exposure`; for "
+                         "counts, say `loss: poisson`",
+                         labels.loss);
+    if (!schema_column_with(schema, ROLE_TRIALS))
+        return true;
+    schema->labels.target = TARGET_SHARE;
+    return labels.takes_trials || err_usage(err, "`trials` is for logistic loss, not %s", labels.loss);
 }
 
 static bool suits_classes(target_kind_t target, size_t classes)
@@ -49,7 +78,7 @@ bool schema_complete(schema_t *schema, err_t *err)
 {
     if (schema_is_sparse(schema) && !has_sound_indices(schema))
         return err_fail(err, "`indices` must have one LIBSVM index for each weight, within `features`");
-    if (schema->format == FORMAT_CSV && !number_features(schema, err))
+    if (schema->format == FORMAT_CSV && !schema_number_features(schema, err))
         return false;
     size_t classes = schema->classes.count, outputs = schema_outputs(schema);
     target_kind_t target = schema->labels.target;
@@ -95,6 +124,9 @@ void schema_destroy(schema_t *schema)
         dict_release(&schema->columns[i].values);
     }
     free(schema->columns);
+    for (size_t i = 0; i < schema->interaction_count; i++)
+        free(schema->interactions[i].name);
+    free(schema->interactions);
     dict_release(&schema->classes);
     tally_release(&schema->class_numbers);
     name_index_release(&schema->index);
@@ -112,8 +144,11 @@ bool schema_suits_first_release(const schema_t *schema)
             return false;
         if (column->role == ROLE_LABEL && column->as_written)
             return false;
+        if (column->role == ROLE_TRIALS || (column->text && column_features(column) == 0))
+            return false;
     }
-    return schema->missing_values.count == 0 && !schema->quoted_commas;
+    return schema->missing_values.count == 0 && !schema->quoted_commas && !schema->labels.recent &&
+           !schema_has_offset(schema) && schema->interaction_count == 0;
 }
 
 label_domain_t schema_label_domain(const schema_t *schema)
@@ -186,33 +221,14 @@ size_t schema_index_base(const schema_t *schema)
     return schema->index_base;
 }
 
-static const schema_column_t *column_of_feature(const schema_t *schema, size_t feature)
-{
-    size_t low = 0;
-    for (size_t span = schema->column_count; span > 1; span -= span / 2)
-        low += schema->columns[low + span / 2].first <= feature ? span / 2 : 0;
-    return &schema->columns[low];
-}
-
-const char *schema_feature_column(const schema_t *schema, size_t feature)
-{
-    return schema->format == FORMAT_LIBSVM ? NULL : column_of_feature(schema, feature)->name;
-}
-
-char *schema_feature_name(const schema_t *schema, size_t feature)
-{
-    if (schema->format == FORMAT_LIBSVM)
-        return must_format("%zu", schema_feature_place(schema, feature) + schema->index_base);
-    const schema_column_t *column = column_of_feature(schema, feature);
-    if (!column->text)
-        return must_strdup(column->name);
-    const char *value = dict_key(&column->values, feature - column->first);
-    return must_format("%s=%s", column->name, *value ? value : "NA");
-}
-
 uint64_t schema_rows(const schema_t *schema)
 {
     return schema->rows;
+}
+
+uint64_t schema_rows_dropped(const schema_t *schema)
+{
+    return schema->rows_dropped;
 }
 
 double schema_class_mass(const schema_t *schema, size_t position)
@@ -223,27 +239,4 @@ double schema_class_mass(const schema_t *schema, size_t position)
 names_t schema_notes(const schema_t *schema)
 {
     return schema->notes;
-}
-
-static void match_column(const schema_t *from, const schema_column_t *column, ptrdiff_t *positions)
-{
-    ptrdiff_t at = name_index_find(&from->index, column->name);
-    const schema_column_t *old = at < 0 ? NULL : &from->columns[at];
-    if (!old || old->role != ROLE_FEATURE || old->text != column->text)
-        return;
-    for (size_t i = 0; i < column_features(column); i++) {
-        ptrdiff_t value = column->text ? dict_find_text(&old->values, dict_key(&column->values, i)) : 0;
-        if (value >= 0)
-            positions[column->first + i] = (ptrdiff_t)old->first + value;
-    }
-}
-
-void schema_match_features(const schema_t *from, const schema_t *to, ptrdiff_t *positions)
-{
-    bool indexed = from->format == FORMAT_LIBSVM && to->format == FORMAT_LIBSVM;
-    for (size_t feature = 0; feature < to->features; feature++)
-        positions[feature] =
-            indexed ? schema_find_index(from, schema_feature_place(to, feature) + to->index_base) : -1;
-    for (size_t i = 0; i < to->column_count; i++)
-        match_column(from, &to->columns[i], positions);
 }

@@ -51,11 +51,19 @@ size_t schema_classes(const schema_t *schema); /* 0 for regression */
 const char *schema_class_name(const schema_t *schema, size_t position);
 bool schema_class_number(const schema_t *schema, size_t position, double *number); /* false for text */
 ptrdiff_t schema_find_class(const schema_t *schema, const char *label);            /* -1 if unknown */
-const char *schema_feature_column(const schema_t *schema, size_t feature); /* its name; NULL for LIBSVM */
-char *schema_feature_name(const schema_t *schema, size_t feature);         /* the caller frees */
+
+/* The name of its column, or of its interaction, such as age:sex. NULL for LIBSVM. */
+const char *schema_feature_column(const schema_t *schema, size_t feature);
+char *schema_feature_name(const schema_t *schema, size_t feature); /* the caller frees */
+
+/* The names of the columns that are added to the score, the second as its logarithm; or NULL. */
+const char *schema_offset_column(const schema_t *schema);
+const char *schema_exposure_column(const schema_t *schema);
+bool schema_has_offset(const schema_t *schema); /* from either */
 
 /* Known only to a schema that schema_settle made, and to its copies. */
 uint64_t schema_rows(const schema_t *schema);
+uint64_t schema_rows_dropped(const schema_t *schema);              /* for a missing label or other cell */
 double schema_class_mass(const schema_t *schema, size_t position); /* the sum of its rows' weights */
 names_t schema_notes(const schema_t *schema); /* borrowed lines for the user: choices made, cells filled */
 

@@ -7,8 +7,10 @@
 
 enum { TEXT_TYPE = ROLE_COUNT };
 
-/* By role, and then for a feature that is text. */
-static const char *const column_types[] = {"number", "label", "weight", "ignored", "text"};
+/* By role, and then for a feature that is text. Scoring has no use for clusters, so that column is ignored,
+ * and has a mark that the first release passes over. */
+static const char *const column_types[] = {"number",   "label",  "weight",  "ignored", "offset",
+                                           "exposure", "trials", "ignored", "text"};
 static const char *const policies[] = {"fill", "error", "drop"};
 
 static json_t *class_to_json(const schema_t *schema, size_t position)
@@ -37,20 +39,28 @@ static json_t *with_key(json_t *object, const char *key, json_t *value)
     return NULL;
 }
 
+static json_t *level_to_json(const schema_column_t *column, size_t level)
+{
+    const char *value = dict_key(&column->values, level);
+    return *value ? json_string(value) : json_null();
+}
+
 static json_t *column_to_json(const schema_column_t *column)
 {
     json_t *json = json_pack("{ssss}", "name", column->name, "type",
                              column_types[column->text ? TEXT_TYPE : column->role]);
     if (column->text) {
         json_t *values = json_array();
-        for (size_t i = 0; values && i < column->values.count; i++) {
-            const char *value = dict_key(&column->values, i);
-            values = with_item(values, *value ? json_string(value) : json_null());
-        }
+        for (size_t i = column->skipped; values && i < column->values.count; i++)
+            values = with_item(values, level_to_json(column, i));
         json = with_key(json, "values", values);
     } else if (column->role == ROLE_FEATURE) {
         json = with_key(json, "mean", json_real(column->mean));
     }
+    if (column->has_reference)
+        json = with_key(json, "reference", level_to_json(column, 0));
+    if (column->role == ROLE_CLUSTERS)
+        json = with_key(json, "clusters", json_true());
     if (column->as_written)
         json = with_key(json, "as_written", json_true());
     if (column->truths)
@@ -74,6 +84,21 @@ static json_t *with_spellings(json_t *json, const schema_t *schema)
     return with_key(json, "missing_values", codes);
 }
 
+static json_t *with_interactions(json_t *json, const schema_t *schema)
+{
+    if (schema->interaction_count == 0)
+        return json;
+    json_t *terms = json_array();
+    for (size_t i = 0; i < schema->interaction_count; i++) {
+        const interaction_t *term = &schema->interactions[i];
+        json_t *names = json_array();
+        for (size_t k = 0; k < term->count; k++)
+            names = with_item(names, json_string(schema->columns[term->factors[k].column].name));
+        terms = with_item(terms, names);
+    }
+    return with_key(json, "interactions", terms);
+}
+
 json_t *schema_describe(const schema_t *schema)
 {
     json_t *classes = json_array();
@@ -88,7 +113,7 @@ json_t *schema_describe(const schema_t *schema)
         columns = with_item(columns, column_to_json(&schema->columns[i]));
     json = with_key(json, "header", json_boolean(schema->header));
     json = with_key(json, "missing", json_string(policies[schema->missing]));
-    return with_key(with_spellings(json, schema), "columns", columns);
+    return with_interactions(with_key(with_spellings(json, schema), "columns", columns), schema);
 }
 
 bool schema_to_json(const schema_t *schema, json_t *model)
@@ -134,18 +159,25 @@ static bool read_classes(schema_t *schema, const json_t *classes, err_t *err)
     return true;
 }
 
-static bool read_values(schema_column_t *column, const json_t *values, err_t *err)
+static bool read_value(schema_column_t *column, const json_t *value, err_t *err)
 {
-    for (size_t i = 0; i < json_array_size(values); i++) {
-        const json_t *value = json_array_get(values, i);
-        if (json_is_string(value) || json_is_null(value))
-            dict_add_text(&column->values, json_is_null(value) ? MISSING_CATEGORY : json_string_value(value),
-                          0);
-        if (!dict_is_whole(&column->values, err))
+    size_t before = column->values.count;
+    if (json_is_string(value) || json_is_null(value))
+        dict_add_text(&column->values, json_is_null(value) ? MISSING_CATEGORY : json_string_value(value), 0);
+    return dict_is_whole(&column->values, err) &&
+           (column->values.count > before || err_fail(err, "`values` must be distinct strings"));
+}
+
+/* A reference level that has a feature after all is the first of the values too. */
+static bool read_values(schema_column_t *column, const json_t *values, const json_t *reference, err_t *err)
+{
+    column->has_reference = reference != NULL;
+    column->skipped = reference && !json_equal(reference, json_array_get(values, 0));
+    if (column->skipped && !read_value(column, reference, err))
+        return false;
+    for (size_t i = 0; i < json_array_size(values); i++)
+        if (!read_value(column, json_array_get(values, i), err))
             return false;
-        if (column->values.count != i + 1)
-            return err_fail(err, "`values` must be distinct strings");
-    }
     return column->values.count > 0 || err_fail(err, "a text column needs a list of `values`");
 }
 
@@ -160,6 +192,8 @@ static bool read_column(schema_column_t *column, const json_t *json, err_t *err)
         return false;
     column->text = type == TEXT_TYPE;
     column->role = column->text ? ROLE_FEATURE : (column_role_t)type;
+    if (column->role == ROLE_IGNORED && json_is_true(json_object_get(json, "clusters")))
+        column->role = ROLE_CLUSTERS;
     column->words_are_missing = json_is_true(json_object_get(json, "words_are_missing"));
     column->as_written = json_is_true(json_object_get(json, "as_written"));
     column->truths = json_is_true(json_object_get(json, "truths"));
@@ -168,7 +202,7 @@ static bool read_column(schema_column_t *column, const json_t *json, err_t *err)
         return false;
     column->mean = json_number_value(mean);
     if (column->text)
-        return read_values(column, json_object_get(json, "values"), err);
+        return read_values(column, json_object_get(json, "values"), json_object_get(json, "reference"), err);
     return column->role != ROLE_FEATURE || json_is_number(mean) ||
            err_fail(err, "a number column needs a `mean`");
 }
@@ -193,6 +227,34 @@ static bool read_spellings(schema_t *schema, const json_t *model, err_t *err)
     return sound || err_fail(err, "`missing_values` must be a list of strings");
 }
 
+static bool read_interaction(schema_t *schema, const json_t *names, err_t *err)
+{
+    interaction_t term = {.count = json_array_size(names)};
+    if (term.count > LIMIT_FACTORS)
+        return err_fail(err, "it has more than the limit of %d columns", LIMIT_FACTORS);
+    for (size_t i = 0; i < term.count; i++) {
+        const char *name = json_string_value(json_array_get(names, i));
+        ptrdiff_t column = name ? name_index_find(&schema->index, name) : -1;
+        if (column < 0)
+            return err_fail(err, "it must be a list of the columns' names");
+        term.factors[i].column = (size_t)column;
+    }
+    return schema_add_interaction(schema, term, err);
+}
+
+static bool read_interactions(schema_t *schema, const json_t *terms, err_t *err)
+{
+    if (terms && (!json_is_array(terms) || json_array_size(terms) > LIMIT_INTERACTIONS))
+        return err_fail(err, "`interactions` must be a list of up to %d", LIMIT_INTERACTIONS);
+    for (size_t i = 0; i < json_array_size(terms); i++) {
+        if (!read_interaction(schema, json_array_get(terms, i), err)) {
+            err->kind = ERR_FAILED;
+            return err_context(err, "interaction %zu", i + 1);
+        }
+    }
+    return true;
+}
+
 static bool read_table(schema_t *schema, const json_t *model, err_t *err)
 {
     const json_t *columns = json_object_get(model, "columns");
@@ -209,7 +271,8 @@ static bool read_table(schema_t *schema, const json_t *model, err_t *err)
     for (size_t i = 0; i < count; i++)
         if (!read_column(&schema->columns[schema->column_count++], json_array_get(columns, i), err))
             return err_context(err, "column %zu", i + 1);
-    return read_spellings(schema, model, err);
+    return read_spellings(schema, model, err) && schema_index_columns(schema, err) &&
+           read_interactions(schema, json_object_get(model, "interactions"), err);
 }
 
 static bool read_input(schema_t *schema, const json_t *model, err_t *err)
@@ -232,12 +295,11 @@ static bool read_schema(schema_t *schema, const json_t *model, size_t features,
     const char *loss = json_string_value(json_object_get(model, "loss"));
     if (!loss)
         return err_fail(err, "`loss` is missing");
-    schema->labels = find_domain(loss);
-    if (!schema->labels.loss)
+    if (!find_domain(loss).loss)
         return err_fail(err, "unknown loss \"%s\"", name_shown(loss).text);
     schema->features = features;
     if (!read_classes(schema, json_object_get(model, "classes"), err) || !read_input(schema, model, err) ||
-        !schema_complete(schema, err))
+        !schema_take_loss(schema, find_domain(loss), err) || !schema_complete(schema, err))
         return false;
     return schema->features == features ||
            err_fail(err, "`columns` make %zu features, not %zu", schema->features, features);

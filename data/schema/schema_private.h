@@ -20,8 +20,26 @@ typedef struct {
     char *unit;             /* that its numbers may have, or NULL */
     double mean;            /* stands in for a missing number */
     dict_t values;
-    size_t first; /* its first feature */
+    bool has_reference; /* which is the first of the values */
+    size_t skipped;     /* 1 if that has no feature */
+    size_t first;       /* its first feature */
 } schema_column_t;
+
+enum { LIMIT_FACTORS = 8, LIMIT_INTERACTIONS = 2000 }; /* enough for all pairs of 60 columns */
+
+typedef struct {
+    size_t column;
+    size_t skipped,
+        levels;    /* the first of its values that have no product, and the rest; 0 and 1 for a number */
+    size_t stride; /* among the features, from one level to the next */
+} interaction_factor_t;
+
+typedef struct {
+    char *name;
+    size_t count;
+    interaction_factor_t factors[LIMIT_FACTORS]; /* in the name's order */
+    size_t first, features;
+} interaction_t;
 
 /* Once complete it never changes, so copies share it. */
 struct schema {
@@ -43,13 +61,23 @@ struct schema {
     schema_column_t *columns; /* in a file's order; exactly one is the label */
     size_t column_count;
     name_index_t index;
+    interaction_t *interactions; /* those of fewer columns first */
+    size_t interaction_count;
 
-    uint64_t rows;
+    uint64_t rows, rows_dropped;
     names_t notes;
 };
 
-/* Numbers a table's features and checks the whole. Every new schema passes through here. */
+/* Every new schema passes through these in turn. The last numbers a table's features and checks the whole. */
+bool schema_index_columns(schema_t *schema, err_t *err);
+bool schema_take_loss(schema_t *schema, label_domain_t labels, err_t *err);
 bool schema_complete(schema_t *schema, err_t *err);
+
+/* Takes a term with only its count and its factors' columns. One that is already there is left out. */
+bool schema_add_interaction(schema_t *schema, interaction_t term, err_t *err);
+bool schema_number_features(schema_t *schema, err_t *err);
+size_t column_features(const schema_column_t *column);
+const schema_column_t *schema_column_with(const schema_t *schema, column_role_t role); /* or NULL */
 
 /* The same as schema_from_json, with the indices apart. It empties them if it takes them. */
 schema_t *schema_of_description(const json_t *json, size_t features, size_t width, tally_t *indices,
@@ -74,6 +102,7 @@ bool settle_labels(schema_t *schema, survey_t *survey, const char *loss, label_d
 bool settle_check_coding(const survey_t *survey, const char *loss, label_domain_finder_t *find_domain,
                          const column_options_t *options, err_t *err);
 bool settle_columns(schema_t *schema, survey_t *survey, const column_options_t *options, err_t *err);
+bool settle_terms(schema_t *schema, const survey_t *survey, const column_options_t *options, err_t *err);
 bool settle_marks(schema_t *schema, const survey_t *survey, err_t *err);
 void settle_note_oddities(schema_t *schema, const survey_column_t *column); /* words that may be mistakes */
 

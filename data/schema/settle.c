@@ -47,8 +47,13 @@ static bool check_rows(const survey_t *total, err_t *err)
 /* The first option given that only a table can follow, or NULL. */
 static const char *option_for_tables(const column_options_t *options)
 {
-    if (options->weight)
-        return "weight";
+    for (column_role_t role = 0; role < ROLE_COUNT; role++)
+        if (column_for_role(options, role))
+            return role_option(role);
+    if (options->interactions.count > 0)
+        return "interactions";
+    if (options->references.columns.count > 0)
+        return "reference";
     if (options->ignore.count > 0)
         return "ignore";
     if (options->categorical.count > 0)
@@ -112,12 +117,14 @@ static bool settle(schema_t *schema, survey_t *total, const column_options_t *op
 {
     schema->format = total->format;
     schema->rows = total->rows;
+    schema->rows_dropped = total->unlabelled + total->incomplete;
     note_skipped(schema, total);
     if (!settle_check_coding(total, loss, find_domain, options, err))
         return false;
     bool described = total->format == FORMAT_CSV ? settle_columns(schema, total, options, err)
                                                  : settle_indices(schema, total, options, err);
-    if (!described || !settle_labels(schema, total, loss, find_domain, err) || !schema_complete(schema, err))
+    if (!described || !settle_labels(schema, total, loss, find_domain, err) ||
+        !settle_terms(schema, total, options, err) || !schema_complete(schema, err))
         return false;
     return schema->features > 0 || err_fail(err, "%s: the rows have labels but no features", total->origin);
 }

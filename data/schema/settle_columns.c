@@ -194,5 +194,5 @@ bool settle_columns(schema_t *schema, survey_t *survey, const column_options_t *
     note_list(schema, "left out for having no values", &remarks.empty);
     note_list(schema, "left out for having no name", &remarks.unnamed);
     note_list(schema, "named like ids but used as numbers (`ignore` leaves them out)", &remarks.ids);
-    return true;
+    return schema_index_columns(schema, err);
 }

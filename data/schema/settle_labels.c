@@ -47,6 +47,12 @@ static const char *choose_loss(schema_t *schema, const labels_t *labels)
 {
     bool few_whole = !labels->column->fractional && labels->count <= SOFTMAX_WHOLE_NUMBERS;
     bool classes = labels->text || few_whole || labels->column->type == TYPE_TEXT;
+    if (schema_column_with(schema, ROLE_TRIALS))
+        return "logistic";
+    if (schema_exposure_column(schema) && !labels->text) {
+        schema_note(schema, "chose poisson loss, since there is an exposure");
+        return "poisson";
+    }
     if (labels->count <= 2) {
         schema_note(schema, "chose logistic loss, since there are two distinct labels");
         return "logistic";
@@ -135,10 +141,10 @@ static bool check_responses(const label_domain_t *domain, const labels_t *labels
     if (!column->many_numbers && !(mass > 0))
         return err_fail(err, "every row has weight 0");
     if (domain->target != TARGET_COUNT)
-        return true;
+        return true; /* encoding checks each row of the other domains */
     if (column->negative_at)
-        return err_fail(err, "%s: the label is negative, and %s loss needs counts", column->negative_at,
-                        domain->loss);
+        return err_fail(err, "%s: the label is negative, and %s loss needs labels of 0 or more",
+                        column->negative_at, domain->loss);
     return labels->count != 1 || column->number_set.entries->number != 0 ||
            err_fail(err, "every count is 0, so %s loss has no minimum", domain->loss);
 }
@@ -151,7 +157,8 @@ bool settle_check_coding(const survey_t *survey, const char *loss, label_domain_
     const survey_column_t *label = survey_label(survey);
     bool matched = (options->capabilities & CAPABILITY_SHARED_SPELLINGS) && settle_is_all_truths(label);
     bool two_kinds = label->numbers > 0 && label->words > 0;
-    if (!label->clash || matched || survey_distinct(label) <= 2 || (survey->most_labels > 2 && !two_kinds) ||
+    if (!label->clash || options->trials || (options->exposure && !loss) || matched ||
+        survey_distinct(label) <= 2 || (survey->most_labels > 2 && !two_kinds) ||
         (loss && find_domain(loss).target != TARGET_BINARY))
         return true;
     return err_usage(
@@ -184,9 +191,10 @@ bool settle_labels(schema_t *schema, survey_t *survey, const char *loss, label_d
     bool many = column->many_numbers || column->many_words;
     labels.count = many ? SIZE_MAX : labels.text ? column->word_set.count : column->number_set.count;
     const char *name = loss ? loss : choose_loss(schema, &labels);
-    schema->labels = find_domain(name);
-    if (!schema->labels.loss)
+    if (!find_domain(name).loss)
         return err_usage(err, "unknown loss \"%s\"", name_shown(name).text);
+    if (!schema_take_loss(schema, find_domain(name), err))
+        return false;
     if (schema->labels.target == TARGET_BINARY || schema->labels.target == TARGET_CLASSES)
         return settle_classes(schema, &labels, err);
     return check_responses(&schema->labels, &labels, err);

@@ -15,7 +15,29 @@ enum {
     LIMIT_FRACTIONAL_CLASSES = 100, /* distinct labels, when some are not whole numbers */
 };
 
-typedef enum { ROLE_FEATURE, ROLE_LABEL, ROLE_WEIGHT, ROLE_IGNORED, ROLE_COUNT } column_role_t;
+/* Positions are wire codes. */
+typedef enum {
+    ROLE_FEATURE,
+    ROLE_LABEL,
+    ROLE_WEIGHT,
+    ROLE_IGNORED,
+    ROLE_OFFSET,
+    ROLE_EXPOSURE,
+    ROLE_TRIALS,
+    ROLE_CLUSTERS,
+    ROLE_COUNT
+} column_role_t;
+
+const char *role_option(column_role_t role); /* the job key that gives it */
+
+/* One column at most has each of these roles, and a survey does not look at its values. */
+static inline bool role_is_side(column_role_t role)
+{
+    return role == ROLE_WEIGHT || role > ROLE_IGNORED;
+}
+
+bool roles_are_sound(const size_t counts[ROLE_COUNT]); /* of the columns that have each */
+
 typedef enum { TYPE_AUTO, TYPE_NUMBER, TYPE_TEXT, TYPE_COUNT } column_type_t;
 
 /* Over the rows that the job will use. A set that passes its limit is emptied and marked as too many. */
@@ -115,6 +137,9 @@ static inline void survey_add_number(survey_column_t *column, double number, dou
     else
         survey_add_new_number(column, number, amount);
 }
+
+/* The column that the options give a side role, or NULL. */
+const char *column_for_role(const column_options_t *options, column_role_t role);
 
 /* Gives each of the source's columns its name, role and type. */
 bool survey_assign_roles(survey_t *survey, const row_source_t *source, const column_options_t *options,

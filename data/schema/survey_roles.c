@@ -5,6 +5,31 @@
 
 enum { COLUMNS_SHOWN = 12 };
 
+const char *role_option(column_role_t role)
+{
+    static const char *const options[ROLE_COUNT] = {"",       "label",    "weight", "ignore",
+                                                    "offset", "exposure", "trials", "clusters"};
+    return options[role];
+}
+
+const char *column_for_role(const column_options_t *options, column_role_t role)
+{
+    const char *const columns[ROLE_COUNT] = {[ROLE_WEIGHT] = options->weight,
+                                             [ROLE_OFFSET] = options->offset,
+                                             [ROLE_EXPOSURE] = options->exposure,
+                                             [ROLE_TRIALS] = options->trials,
+                                             [ROLE_CLUSTERS] = options->clusters};
+    return columns[role];
+}
+
+bool roles_are_sound(const size_t counts[ROLE_COUNT])
+{
+    for (column_role_t role = 0; role < ROLE_COUNT; role++)
+        if (role_is_side(role) && counts[role] > 1)
+            return false;
+    return counts[ROLE_LABEL] == 1;
+}
+
 ptrdiff_t survey_find_column(const name_index_t *index, size_t count, const char *reference)
 {
     char *name = name_clean(reference, strlen(reference));
@@ -46,11 +71,10 @@ bool survey_no_such_column(const survey_t *survey, const char *option, const cha
 
 static bool assign_role(survey_t *survey, ptrdiff_t position, column_role_t role, err_t *err)
 {
-    static const char *const options[ROLE_COUNT] = {"", "label", "weight", "ignore"};
     survey_column_t *column = &survey->columns[position];
     if (column->role != ROLE_FEATURE && column->role != role)
         return err_usage(err, "column \"%s\" is given for both `%s` and `%s`", name_shown(column->name).text,
-                         options[column->role], options[role]);
+                         role_option(column->role), role_option(role));
     column->role = role;
     return true;
 }
@@ -60,7 +84,7 @@ static bool assign_one(survey_t *survey, const name_index_t *index, const char *
 {
     ptrdiff_t position = survey_find_column(index, survey->column_count, reference);
     if (position < 0)
-        return survey_no_such_column(survey, role == ROLE_LABEL ? "label" : "weight", reference, err);
+        return survey_no_such_column(survey, role_option(role), reference, err);
     return assign_role(survey, position, role, err);
 }
 
@@ -112,8 +136,11 @@ static bool assign_all(survey_t *survey, const name_index_t *index, const column
         if (position >= 0)
             survey->columns[position].role = ROLE_IGNORED;
     }
-    return (!options->weight || assign_one(survey, index, options->weight, ROLE_WEIGHT, err)) &&
-           (options->label ? assign_one(survey, index, options->label, ROLE_LABEL, err)
+    for (column_role_t role = 0; role < ROLE_COUNT; role++)
+        if (column_for_role(options, role) &&
+            !assign_one(survey, index, column_for_role(options, role), role, err))
+            return false;
+    return (options->label ? assign_one(survey, index, options->label, ROLE_LABEL, err)
                            : assign_usual_label(survey, index, err)) &&
            assign_types(survey, index, options->numeric, TYPE_NUMBER, err) &&
            assign_types(survey, index, options->categorical, TYPE_TEXT, err);

@@ -48,7 +48,7 @@ static column_rule_t choose_rule(const row_source_t *source, size_t position, co
     if (column->type == TYPE_NUMBER)
         return (column_rule_t){.units = survey_readable_units(source, position, held)};
     uint8_t known = lists_missing ? held : with_head(source, position, held);
-    bool text = column->role != ROLE_WEIGHT && (column->type == TYPE_TEXT || (known & HOLDS_WORDS));
+    bool text = !role_is_side(column->role) && (column->type == TYPE_TEXT || (known & HOLDS_WORDS));
     return (column_rule_t){.dots = !text && !lists_missing && (held & (HOLDS_DOT | HOLDS_LETTERED_DOT)) &&
                                    (known & (HOLDS_NUMBERS | HOLDS_DOT)),
                            .spelling = text && (held & HOLDS_NUMBERS)};

@@ -57,6 +57,11 @@ typedef struct {
     const double *targets; /* as target_kind_t describes */
     const double *weights; /* finite and not negative; NULL means all 1 */
 
+    /* Each is NULL unless the schema has such a column. */
+    const double *offsets;    /* finite, and added to the scores: the offset plus the exposure's logarithm */
+    const double *trials;     /* which the weights already include as a factor */
+    const uint64_t *clusters; /* a hash of the cell, which is the same on every shard; only for training */
+
     row_numbering_t *numbering; /* if NULL, the rows' ids count up from `position` */
     size_t position;            /* of the first row, among all that its maker made */
 } block_t;
@@ -67,6 +72,7 @@ typedef struct {
     size_t classes;  /* 0 for regression */
     size_t block_count;
     const block_t *blocks;
+    bool has_offsets;
 } dataset_t;
 
 /* A row's id is the same however the rows are divided among parts, threads and workers, and whether or not

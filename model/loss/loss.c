@@ -81,5 +81,5 @@ const loss_t *loss_of_schema(const schema_t *schema)
 label_domain_t loss_label_domain(const char *name)
 {
     const loss_t *loss = loss_find(name);
-    return loss ? (label_domain_t){loss->name, loss->target} : (label_domain_t){0};
+    return loss ? (label_domain_t){loss->name, .target = loss->target} : (label_domain_t){0};
 }

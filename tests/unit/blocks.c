@@ -107,11 +107,12 @@ random_rows_t *random_rows_new(const problem_t *problem, size_t rows, storage_t 
     size_t features = problem->features;
     block_t *blocks = must_alloc(BLOCKS, sizeof *blocks);
     random_rows_t *sample = must_alloc(1, sizeof *sample);
-    *sample = (random_rows_t){
-        {rows, features, loss_has_classes(problem->loss) ? max_size(problem->outputs, 2) : 0, BLOCKS, blocks},
-        vector_new(rows * features),
-        vector_new(rows),
-        vector_new(rows)};
+    *sample =
+        (random_rows_t){{rows, features, loss_has_classes(problem->loss) ? max_size(problem->outputs, 2) : 0,
+                         BLOCKS, .blocks = blocks},
+                        vector_new(rows * features),
+                        vector_new(rows),
+                        vector_new(rows)};
     fill(sample, problem, stored == STORED_SPARSE ? 0.1 : 0.7, random);
     for (size_t b = 0; b < BLOCKS; b++) {
         size_t first = rows * b * b / BLOCKS / BLOCKS, end = rows * (b + 1) * (b + 1) / BLOCKS / BLOCKS;

@@ -24,6 +24,8 @@ BEYOND_THE_RELEASE = [
     ("master", {"method": "l-bfgs"}),
     ("worker", {"method": "l-bfgs"}),
     ("master", {"arrival_timeout": 600}),
+    ("master", {"interactions": ["a:b"]}),
+    ("worker", {"interactions": ["a:b"]}),
 ]
 
 
