@@ -8,7 +8,7 @@ PKG_CONFIG ?= pkg-config
 PYTHON ?= /usr/bin/python3
 
 LIBRARIES := libzmq libczmq libuv openblas yaml-0.1 jansson libmicrohttpd libsystemd \
-             zlib liblzma libzstd libxxhash libutf8proc
+             zlib liblzma libzstd libxxhash libutf8proc libsodium
 # clang also warns of each `omp simd` loop that it leaves scalar, which is no fault.
 WARNINGS := -Wall -Wextra -Wshadow -Wstrict-prototypes -Wmissing-prototypes -Wformat=2 -Wvla $(WERROR) \
             $(if $(findstring clang,$(CC)),-Wno-pass-failed)

@@ -2,7 +2,6 @@
 
 #include <errno.h>
 #include <fcntl.h>
-#include <libgen.h>
 #include <signal.h>
 #include <stdio.h>
 #include <string.h>
@@ -14,6 +13,7 @@
 
 #include "cli/console.h"
 #include "common/alloc.h"
+#include "common/path.h"
 
 #define FOLDER_NAME "/daveqn-XXXXXX"
 #define SOCKET_NAME "/master"
@@ -117,17 +117,6 @@ const char *children_endpoint(const children_t *children)
     return children->endpoint;
 }
 
-static char *locate(const char *program)
-{
-    char *self = realpath("/proc/self/exe", NULL);
-    char *beside = self ? must_format("%s/%s", dirname(self), program) : NULL;
-    free(self);
-    if (beside && access(beside, X_OK) == 0)
-        return beside;
-    free(beside);
-    return must_strdup(program);
-}
-
 static bool starts_with(const char *text, const char *prefix)
 {
     return strncmp(text, prefix, strlen(prefix)) == 0;
@@ -180,7 +169,7 @@ bool children_start(children_t *children, const char *program, const char *role,
                     err_t *err)
 {
     char **argv = must_alloc(arguments.count + 2, sizeof *argv), **variables = daemon_environment();
-    argv[0] = locate(program);
+    argv[0] = path_of_program(program);
     memcpy(argv + 1, arguments.items, arguments.count * sizeof *argv);
     pid_t parent = getpid(), pid = fork_quietly();
     if (pid == 0)

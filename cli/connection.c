@@ -2,12 +2,16 @@
 
 #include "cli/console.h"
 #include "cli/interrupt.h"
+#include "config/home.h"
 
 #define AT(field) offsetof(connection_options_t, field)
 
 const option_t connection_option_rows[] = {
-    {"master", &option_text, AT(contact.master), "ENDPOINT", ENDPOINT_DEFAULT,
-     .help = "The master: tcp://HOST:PORT, HOST:PORT or ipc://PATH.", .check = endpoint_check},
+    {"master", &option_text, AT(contact.master), "ENDPOINT",
+     .help = "The master: tcp://HOST:PORT, HOST:PORT or ipc://PATH. By default it is the one that `daveqn "
+             "join` or "
+             "`daveqn setup` saved with its keys, or else " ENDPOINT_DEFAULT ".",
+     .check = endpoint_check},
     {"key", &option_text, AT(contact.key), "FILE", .help = "This client's secret key, from daveqn keygen."},
     {"master_key", &option_text, AT(contact.master_key), "FILE", .help = "The master's public key."},
     {"timeout", &option_seconds, AT(timeout), "SECONDS", "5",
@@ -35,13 +39,16 @@ static void on_notice(void *context, const char *message)
 
 bool connection_open(master_connection_t *connection, const connection_options_t *options, err_t *err)
 {
-    client_options_t client = {.contact = options->contact,
+    contact_t saved = {0};
+    bool ok = saved_client_for(&options->contact, &saved, err);
+    client_options_t client = {.contact = saved.master || saved.key ? saved : options->contact,
                                .timeout = options->timeout,
                                .context = &connection->progress,
                                .interrupted = on_interrupted,
                                .progress = on_progress,
                                .notice = on_notice};
-    *connection = (master_connection_t){.client = client_new(&client, err)};
+    *connection = (master_connection_t){.client = ok ? client_new(&client, err) : NULL};
+    options_release(saved_client_groups, &saved);
     if (!connection->client)
         err->kind = ERR_USAGE; /* the endpoint or a key */
     return connection->client != NULL;

@@ -33,6 +33,9 @@ static const option_t security_rows[] = {
              "within a second."},
     {"allow_clients", &option_text, AT(allow_clients), "PATH",
      .help = "The public keys that may submit and manage jobs, in the same form."},
+    {"members", &option_text, AT(members), "FILE",
+     .help = "Keep the invitations of `daveqn invite` here, and the keys that joined with them. These count "
+             "beside the allow-lists, which are then optional."},
     {"insecure", &option_switch, AT(insecure), NULL, "false",
      .help = "Allow listening beyond loopback without keys."},
     {0},

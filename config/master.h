@@ -6,7 +6,7 @@
 
 typedef struct {
     char *listen, *state, *http;
-    char *key, *allow_workers, *allow_clients;
+    char *key, *allow_workers, *allow_clients, *members;
     bool insecure;
     double worker_timeout, checkpoint_interval, memory_share;
     int log_level; /* a log_level_t */

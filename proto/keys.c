@@ -3,7 +3,7 @@
 #include <dirent.h>
 #include <errno.h>
 #include <libgen.h>
-#include <stdint.h>
+#include <stdio.h>
 #include <string.h>
 #include <sys/stat.h>
 #include <unistd.h>
@@ -18,6 +18,53 @@
 #define BLANKS " \t\r"
 
 enum { FILE_LIMIT = 4 << 20 };
+
+curve_key_t key_of_bytes(const uint8_t bytes[static KEY_BYTES])
+{
+    curve_key_t key;
+    zmq_z85_encode(key.text, bytes, KEY_BYTES);
+    return key;
+}
+
+void key_to_bytes(const curve_key_t *key, uint8_t bytes[static KEY_BYTES])
+{
+    zmq_z85_decode(bytes, key->text);
+}
+
+bool key_parse(const char *text, curve_key_t *key)
+{
+    uint8_t bytes[KEY_BYTES];
+    if (strlen(text) != KEY_LETTERS || !text_is_safe(text) || !zmq_z85_decode(bytes, text))
+        return false;
+    *key = key_of_bytes(bytes);
+    return true;
+}
+
+bool key_equal(const curve_key_t *a, const curve_key_t *b)
+{
+    return strcmp(a->text, b->text) == 0;
+}
+
+key_id_t key_id(const curve_key_t *public_key)
+{
+    uint8_t bytes[KEY_BYTES] = {0};
+    key_to_bytes(public_key, bytes);
+    key_id_t id;
+    snprintf(id.text, sizeof id.text, "%02x%02x%02x%02x", bytes[0], bytes[1], bytes[2], bytes[3]);
+    return id;
+}
+
+bool keys_make_pair(curve_key_t *secret_key, curve_key_t *public_key, err_t *err)
+{
+    return zmq_curve_keypair(public_key->text, secret_key->text) == 0 ||
+           err_fail(err, "cannot make a key: %s", zmq_strerror(errno));
+}
+
+bool keys_derive_public(const curve_key_t *secret_key, curve_key_t *public_key, err_t *err)
+{
+    return zmq_curve_public(public_key->text, secret_key->text) == 0 ||
+           err_usage(err, "%s", zmq_strerror(errno));
+}
 
 static bool save_key(const char *path, char *line, mode_t mode, err_t *err)
 {
@@ -35,8 +82,8 @@ static bool is_free(const char *path, err_t *err)
 bool keys_generate(const char *stem, curve_key_t *public_key, err_t *err)
 {
     curve_key_t secret_key;
-    if (zmq_curve_keypair(public_key->text, secret_key.text) != 0)
-        return err_fail(err, "cannot make a key: %s", zmq_strerror(errno));
+    if (!keys_make_pair(&secret_key, public_key, err))
+        return false;
     char *secret_path = must_format("%s.key", stem), *public_path = must_format("%s.pub", stem);
     char *owner = text_safe(stem);
     bool ok = is_free(secret_path, err) && is_free(public_path, err) &&
@@ -66,12 +113,11 @@ static bool parse_line(char *line, const char *label, key_list_t *list, err_t *e
         return err_usage(err, "this is a public key, where a secret one (.key) is needed");
 
     const char *text = strtok_r(NULL, BLANKS, &rest);
-    uint8_t bytes[KEY_BYTES];
-    if (strcmp(first, label) != 0 || !text || strlen(text) != KEY_LETTERS || !text_is_safe(text) ||
-        !zmq_z85_decode(bytes, text))
+    curve_key_t key;
+    if (strcmp(first, label) != 0 || !text || !key_parse(text, &key))
         return err_usage(err, "expected '%s' and a key, as `daveqn keygen` writes them", label);
     list->items = must_resize(list->items, list->count + 1, sizeof *list->items);
-    zmq_z85_encode(list->items[list->count++].text, bytes, sizeof bytes);
+    list->items[list->count++] = key;
     return true;
 }
 
@@ -105,13 +151,21 @@ static bool read_one_key(const char *path, const char *label, curve_key_t *key, 
 bool keys_load_secret(const char *path, curve_key_t *secret_key, curve_key_t *public_key, err_t *err)
 {
     return read_one_key(path, SECRET_LABEL, secret_key, err) &&
-           (zmq_curve_public(public_key->text, secret_key->text) == 0 ||
-            err_usage(err, "%s: %s", path, zmq_strerror(errno)));
+           (keys_derive_public(secret_key, public_key, err) || err_context(err, "%s", path));
 }
 
 bool keys_load_public(const char *path, curve_key_t *public_key, err_t *err)
 {
     return read_one_key(path, PUBLIC_LABEL, public_key, err);
+}
+
+bool keys_keep_public(const char *path, const curve_key_t *public_key, const char *comment, err_t *err)
+{
+    curve_key_t present;
+    if (keys_load_public(path, &present, err) && key_equal(&present, public_key))
+        return true;
+    return is_free(path, err) &&
+           save_key(path, must_format(PUBLIC_LABEL " %s %s\n", public_key->text, comment), 0644, err);
 }
 
 static bool read_folder(const char *path, DIR *folder, key_list_t *list, err_t *err)

@@ -10,7 +10,6 @@
 
 #include "common/alloc.h"
 #include "common/machine.h"
-#include "proto/keys.h"
 #include "proto/socket.h"
 
 /* Seconds. A local master that starts together with us is worth looking for eagerly. */
@@ -49,6 +48,7 @@ struct link {
     double created_at, attempted_at;
     double deadline; /* the end of the attempt, or of the pause before the next one */
     err_t trouble;
+    link_refusal_t refusal;
 };
 
 static bool load_keys(link_t *link, const contact_t *contact, err_t *err)
@@ -81,6 +81,21 @@ link_t *link_new(const contact_t *contact, err_t *err)
     if ((link->context || err_fail(err, "cannot start ZeroMQ: %s", zmq_strerror(errno))) &&
         endpoint_parse(link->name, &link->endpoint, err) && check_target(link, err) &&
         load_keys(link, contact, err))
+        return link;
+    link_destroy(link);
+    return NULL;
+}
+
+link_t *link_new_with_keys(const char *master, const curve_key_t *secret_key, const curve_key_t *master_key,
+                           err_t *err)
+{
+    link_t *link = link_new(&(contact_t){.master = (char *)master}, err);
+    if (!link)
+        return NULL;
+    link->encrypted = true;
+    link->secret_key = *secret_key;
+    link->master_key = *master_key;
+    if (keys_derive_public(secret_key, &link->public_key, err))
         return link;
     link_destroy(link);
     return NULL;
@@ -200,13 +215,16 @@ static bool may_accept_us(link_t *link, err_t *err)
         return true;
     bool encrypted = strcmp(greeting + MECHANISM_AT, "CURVE") == 0;
     if (encrypted && !link->encrypted)
-        return err_fail(err, "the master at %s requires keys: give --key and --master-key", link->name);
+        return err_fail(err,
+                        "the master at %s requires keys: give --key and --master-key, or see 'daveqn join'",
+                        link->name);
     if (!encrypted && link->encrypted)
         return err_fail(err, "the master at %s was started without keys, so it cannot prove who it is",
                         link->name);
-    if (encrypted && link->failed_handshakes >= HANDSHAKE_TRIES)
-        return err_fail(err, "the master at %s does not hold the key that --master-key names", link->name);
-    return true;
+    if (!encrypted || link->failed_handshakes < HANDSHAKE_TRIES)
+        return true;
+    link->refusal = REFUSED_MASTER_KEY;
+    return err_fail(err, "the master at %s does not hold the key that --master-key names", link->name);
 }
 
 static link_event_t fail_attempt(link_t *link, const char *cause, err_t *err)
@@ -233,7 +251,9 @@ static link_event_t handle_event(link_t *link, socket_event_t event, err_t *err)
         return LINK_UP;
     case ZMQ_EVENT_HANDSHAKE_FAILED_AUTH:
         link_reset(link);
-        err_set(err, ERR_FAILED, "the master at %s refused our key: %s is on neither of its allow-lists",
+        link->refusal = REFUSED_OUR_KEY;
+        err_set(err, ERR_FAILED,
+                "the master at %s refused our key: %s is on neither of its allow-lists, or was revoked",
                 link->name, link->public_key.text);
         return LINK_REFUSED;
     case ZMQ_EVENT_CONNECT_RETRIED:
@@ -315,6 +335,11 @@ bool link_is_receiving(link_t *link)
     uint64_t before = link->bytes_received;
     link->bytes_received = link->up ? socket_bytes_received(link->fd) : 0;
     return link->bytes_received > before;
+}
+
+link_refusal_t link_refusal(const link_t *link)
+{
+    return link->refusal;
 }
 
 const char *link_name(const link_t *link)

@@ -260,6 +260,15 @@ static void walk_error_answer(wire_codec_t *codec, message_t *message)
     walk_error(codec, &message->error);
 }
 
+static void walk_enrol(wire_codec_t *codec, message_t *message)
+{
+    uint8_t role = walk_choice(codec, message->enrol.role, ROLE_WORKER, ROLE_CLIENT);
+    if (codec->in)
+        message->enrol.role = (role_t)role;
+    WALK(codec, message->enrol.key);
+    WALK_TEXT(codec, message->enrol.name);
+}
+
 static void (*const layouts[UINT8_MAX + 1])(wire_codec_t *codec, message_t *message) = {
     [WIRE_HELLO] = walk_hello,
     [WIRE_BYE] = walk_bye,
@@ -291,6 +300,8 @@ static void (*const layouts[UINT8_MAX + 1])(wire_codec_t *codec, message_t *mess
     [WIRE_ANSWER] = walk_answer,
     [WIRE_PROGRESS] = walk_answer,
     [WIRE_ERROR] = walk_error_answer,
+    [WIRE_ENROL] = walk_enrol,
+    [WIRE_ENROLLED] = walk_enrol,
 };
 
 void wire_encode(const message_t *message, writer_t *frame)

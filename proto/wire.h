@@ -8,6 +8,7 @@
 #include "common/bytes.h"
 #include "common/err.h"
 #include "data/shard.h"
+#include "proto/keys.h"
 #include "proto/piece_set.h"
 
 enum {
@@ -60,6 +61,10 @@ typedef enum {
     WIRE_ANSWER = 48,
     WIRE_PROGRESS = 49,
     WIRE_ERROR = 50,
+
+    /* All that the holder of a token may say, and the master's consent. */
+    WIRE_ENROL = 100,
+    WIRE_ENROLLED = 101,
 
     /* No type's byte: it travels as a REPLY with a tag of zeros. The first release's master ignores that,
      * where it would drop a worker for a new type or a longer HELLO. */
@@ -158,6 +163,12 @@ typedef struct {
 } wire_submit_t;
 
 typedef struct {
+    role_t role;
+    uint8_t key[KEY_BYTES]; /* the new member's public key */
+    char name[WIRE_NAME_BYTES];
+} wire_enrol_t;
+
+typedef struct {
     uint32_t job, run, sequence;
 } wire_tag_t;
 
@@ -178,6 +189,7 @@ typedef struct {
         wire_hold_t hold;
         wire_holding_t holding;
         wire_submit_t submit;
+        wire_enrol_t enrol;        /* of ENROL, and of ENROLLED as the master has recorded it */
         char job[WIRE_NAME_BYTES]; /* what a question is about: an id or a name */
         uint32_t last_job;         /* of JOBS */
         err_t error;               /* of LOAD_FAILED, FAILURE and ERROR */

@@ -3,8 +3,7 @@
 #include "common/alloc.h"
 #include "common/log.h"
 #include "common/machine.h"
-#include "proto/keys.h"
-#include "proto/wire.h"
+#include "master/state/members_file.h"
 
 /* Seconds between readings of the lists. */
 #define REFRESH_INTERVAL 0.4
@@ -22,19 +21,28 @@ typedef struct {
 struct auth {
     curve_key_t secret_key, public_key;
     allow_list_t workers, clients;
+    members_file_t *members; /* NULL without --members */
+    bool members_faulty;
     double read_at, refreshed_at;
     zsock_t *socket;
 };
 
-static bool open_gate(auth_t *auth, const master_options_t *options, err_t *err)
+static bool load_list(allow_list_t *list, err_t *err)
 {
-    if (!options->allow_workers || !options->allow_clients)
-        return err_usage(err, "--key needs --allow-workers and --allow-clients, which say who may connect");
+    return !list->path || keys_load_list(list->path, &list->keys, err);
+}
+
+static bool start(auth_t *auth, const master_options_t *options, err_t *err)
+{
+    if (!options->members && (!options->allow_workers || !options->allow_clients))
+        return err_usage(
+            err, "--key needs --allow-workers and --allow-clients, or --members, which say who may connect");
     auth->workers.path = options->allow_workers;
     auth->clients.path = options->allow_clients;
+    auth->members = options->members ? members_file_new(options->members) : NULL;
     if (!keys_load_secret(options->key, &auth->secret_key, &auth->public_key, err) ||
-        !keys_load_list(auth->workers.path, &auth->workers.keys, err) ||
-        !keys_load_list(auth->clients.path, &auth->clients.keys, err))
+        !load_list(&auth->workers, err) || !load_list(&auth->clients, err) ||
+        (auth->members && !members_file_read(auth->members, err)))
         return false;
     auth->socket = zsock_new_rep("@inproc://zeromq.zap.01");
     return auth->socket || err_fail(err, "cannot start authentication: %s", zmq_strerror(errno));
@@ -43,7 +51,7 @@ static bool open_gate(auth_t *auth, const master_options_t *options, err_t *err)
 auth_t *auth_new(const master_options_t *options, err_t *err)
 {
     auth_t *auth = must_alloc(1, sizeof *auth);
-    if (open_gate(auth, options, err))
+    if (start(auth, options, err))
         return auth;
     auth_destroy(auth);
     return NULL;
@@ -56,6 +64,7 @@ void auth_destroy(auth_t *auth)
     zsock_destroy(&auth->socket);
     free(auth->workers.keys.items);
     free(auth->clients.keys.items);
+    members_file_destroy(auth->members);
     free(auth);
 }
 
@@ -76,10 +85,19 @@ static void read_list(allow_list_t *list)
 {
     err_t err;
     free(list->keys.items);
-    bool ok = keys_load_list(list->path, &list->keys, &err);
+    bool ok = load_list(list, &err);
     if (!ok && !list->faulty)
         log_error("an allow-list is faulty, and only the keys that could be read count: %s", err.message);
     list->faulty = !ok;
+}
+
+static void read_members(auth_t *auth)
+{
+    err_t err;
+    bool ok = !auth->members || members_file_read(auth->members, &err);
+    if (!ok && !auth->members_faulty)
+        log_error("no member can connect until this is mended: %s", err.message);
+    auth->members_faulty = !ok;
 }
 
 static void read_lists(auth_t *auth)
@@ -88,6 +106,7 @@ static void read_lists(auth_t *auth)
         return;
     read_list(&auth->workers);
     read_list(&auth->clients);
+    read_members(auth);
     auth->read_at = machine_seconds();
 }
 
@@ -103,7 +122,64 @@ bool auth_refresh(auth_t *auth)
 unsigned auth_roles(const auth_t *auth, const char *key)
 {
     return (keys_contain(&auth->workers.keys, key) ? ROLE_WORKER : ROLE_NONE) |
-           (keys_contain(&auth->clients.keys, key) ? ROLE_CLIENT : ROLE_NONE);
+           (keys_contain(&auth->clients.keys, key) ? ROLE_CLIENT : ROLE_NONE) |
+           (auth->members ? members_role(members_file_content(auth->members), key) : ROLE_NONE);
+}
+
+bool auth_is_token(const auth_t *auth, const char *key)
+{
+    return auth->members && members_with_token(members_file_content(auth->members), key);
+}
+
+/* A key has one standing, so that revoking a member takes all that the key can do, and nothing of another's.
+ */
+static bool is_spoken_for(const auth_t *auth, const curve_key_t *key)
+{
+    return key_equal(key, &auth->public_key) || keys_contain(&auth->workers.keys, key->text) ||
+           keys_contain(&auth->clients.keys, key->text);
+}
+
+static enrol_outcome_t fail_to_record(const err_t *cause, err_t *err)
+{
+    log_rationed("cannot record a new member: %s", cause->message);
+    err_set(err, ERR_FAILED,
+            "the master cannot record a new member, and its log says why; the token is not used up");
+    return ENROL_REFUSED;
+}
+
+static enrol_outcome_t enrol_under_lock(auth_t *auth, enrolment_t *enrolment, err_t *err)
+{
+    members_t *members = members_file_content(auth->members);
+    const membership_t *known = members_with_token(members, enrolment->token_key);
+    bool repeated = known && known->joined_at > 0;
+    const membership_t *member = members_enrol(members, enrolment, (int64_t)time(NULL), err);
+    if (!member)
+        return ENROL_REFUSED;
+    membership_t joined = *member;
+    err_t cause;
+    if (!repeated && !members_file_save(auth->members, &cause))
+        return fail_to_record(&cause, err);
+    if (!repeated)
+        log_info("%s %s (%s) joined from %s with the key %s", role_name(joined.role), joined.name,
+                 key_id(&joined.token_key).text, joined.address, joined.key.text);
+    wire_set_text(enrolment->request->name, sizeof enrolment->request->name, joined.name);
+    return ENROL_DONE;
+}
+
+enrol_outcome_t auth_enrol(auth_t *auth, const char *token_key, const char *address, wire_enrol_t *request,
+                           err_t *err)
+{
+    err_t cause;
+    lock_outcome_t lock = members_file_lock(auth->members, &cause);
+    if (lock == LOCK_BUSY)
+        return ENROL_LATER;
+    if (lock == LOCK_FAILED)
+        return fail_to_record(&cause, err);
+    curve_key_t key = key_of_bytes(request->key);
+    enrolment_t enrolment = {token_key, address, request, is_spoken_for(auth, &key)};
+    enrol_outcome_t outcome = enrol_under_lock(auth, &enrolment, err);
+    members_file_unlock(auth->members);
+    return outcome;
 }
 
 /* The key becomes the connection's User-Id, which ZeroMQ attaches to each of its messages. */
@@ -115,10 +191,10 @@ static void answer(auth_t *auth, zmsg_t *request)
     curve_key_t key = {""};
     if (frames[ZAP_KEY] && zframe_streq(frames[ZAP_MECHANISM], "CURVE") &&
         zframe_size(frames[ZAP_KEY]) == KEY_BYTES)
-        zmq_z85_encode(key.text, zframe_data(frames[ZAP_KEY]), KEY_BYTES);
+        key = key_of_bytes(zframe_data(frames[ZAP_KEY]));
 
     read_lists(auth);
-    bool allowed = auth_roles(auth, key.text) != ROLE_NONE;
+    bool allowed = auth_roles(auth, key.text) != ROLE_NONE || auth_is_token(auth, key.text);
     if (!allowed && frames[ZAP_ADDRESS])
         log_rationed("refused a peer at %.*s: its key %s is on neither allow-list",
                      (int)zframe_size(frames[ZAP_ADDRESS]), (const char *)zframe_data(frames[ZAP_ADDRESS]),

@@ -32,7 +32,8 @@ static bool check_exposure(const address_t *address, const master_options_t *opt
         return true;
     if (!options->insecure)
         return err_usage(err,
-                         "other machines could reach it, and it has no keys; give --key, --allow-workers and "
+                         "other machines could reach it, and it has no keys; use `daveqn setup`, give --key, "
+                         "--allow-workers and "
                          "--allow-clients (see `daveqn keygen`), or --insecure on a network that you trust");
     log_warning("listening without keys: anyone who can reach %s can submit jobs and read models",
                 address->text);

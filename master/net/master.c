@@ -133,7 +133,7 @@ void master_set_roles(master_t *master, peer_t *peer, unsigned roles)
     peer->roles = roles;
     if (peer->role == ROLE_NONE || (roles & peer->role))
         return;
-    refuse(master, peer, DEPARTURE_LOST, "its key was removed from the allow-list");
+    refuse(master, peer, DEPARTURE_LOST, "its key was removed from the allow-list, or revoked");
     master_advance(master);
 }
 

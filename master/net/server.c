@@ -41,6 +41,7 @@ typedef struct {
     int fd;
     curve_key_t key; /* empty without encryption */
     unsigned roles, strikes;
+    bool enrolling; /* its key is a token's, so the master never sees its frames */
     peer_t *peer;
     backlog_t *backlog;
     bool ended;            /* the master is yet to be told */
@@ -93,6 +94,8 @@ static bool open_sockets(server_t *server, const master_options_t *options, err_
 {
     if (!options->key && (options->allow_workers || options->allow_clients))
         return err_usage(err, "an allow-list needs --key, the master's own secret key");
+    if (!options->key && options->members)
+        return err_usage(err, "--members needs --key, the master's own secret key");
     server->router = zsock_new(ZMQ_ROUTER);
     if (!server->router)
         return err_fail(err, "cannot make a socket: %s", zmq_strerror(errno));
@@ -253,6 +256,7 @@ static connection_t *add_connection(server_t *server, const routing_id_t *id, zm
     connection->fd = zmq_msg_get(frame, ZMQ_SRCFD);
     wire_set_text(connection->key.text, sizeof connection->key.text, key);
     connection->roles = server->auth ? auth_roles(server->auth, key) : ROLE_WORKER | ROLE_CLIENT;
+    connection->enrolling = connection->roles == ROLE_NONE && auth_is_token(server->auth, key);
     connection->backlog = must_alloc(1, sizeof *connection->backlog);
     atomic_init(connection->backlog, 1);
     connection->peer = master_connect(server->master, connection, address_of(frame), connection->roles);
@@ -276,6 +280,42 @@ static connection_t *find_sender(server_t *server, const routing_id_t *id, zmq_m
     return add_connection(server, id, frame, key);
 }
 
+static void say_last_word(server_t *server, connection_t *connection, const message_t *message)
+{
+    writer_t frame = {0};
+    wire_encode(message, &frame);
+    server_send(server, connection, frame.data, frame.size);
+    writer_release(&frame);
+    server_close(connection);
+}
+
+/* The holder of a token gets one frame and one answer for each connection. */
+static void take_enrolment(server_t *server, connection_t *sender, zmq_msg_t *frame)
+{
+    if (sender->shut_at > 0)
+        return;
+    message_t message;
+    err_t err;
+    if (!wire_decode(zmq_msg_data(frame), zmq_msg_size(frame), &message, &err) ||
+        message.type != WIRE_ENROL) {
+        master_expel(server->master, sender->peer, "a token is good only for joining");
+        return;
+    }
+    switch (auth_enrol(server->auth, sender->key.text, address_of(frame), &message.enrol, &err)) {
+    case ENROL_DONE:
+        message.type = WIRE_ENROLLED;
+        say_last_word(server, sender, &message);
+        break;
+    case ENROL_LATER:
+        say_last_word(server, sender,
+                      &(message_t){.type = WIRE_BYE, .bye = {true, "its file of members is locked"}});
+        break;
+    case ENROL_REFUSED:
+        master_expel(server->master, sender->peer, err.message);
+        break;
+    }
+}
+
 static bool receive_message(server_t *server)
 {
     void *router = zsock_resolve(server->router);
@@ -291,6 +331,8 @@ static bool receive_message(server_t *server)
     connection_t *sender = find_sender(server, &id, &frame);
     if (zmq_msg_more(&frame))
         master_expel(server->master, sender->peer, "a message of several frames");
+    else if (sender->enrolling)
+        take_enrolment(server, sender, &frame);
     else
         master_receive(server->master, sender->peer, zmq_msg_data(&frame), zmq_msg_size(&frame));
     connections_note_message(server->connections, sender->fd, master_has_admitted(sender->peer));

@@ -9,12 +9,18 @@ import pytest
 from commands import ROOT, daveqn, refusal
 from daemons import BIN
 
-COMMANDS = ["train", "predict", "eval", "export", "split", "submit", "status", "fetch", "cancel", "delete", "keygen"]
+COMMANDS = ["train", "predict", "eval", "export", "split", "submit", "status", "fetch", "cancel", "delete",
+            "setup", "invite", "join", "members", "revoke", "keygen"]
+BORROWS_FROM = {"setup": "daveqn-master", "join": "daveqn-worker"}
 
 
 def flags_in(text):
     terms = re.findall(r"^  (--[\w-]+(?:, --[\w-]+)?)", text, re.MULTILINE)
     return {flag for term in terms for flag in term.split(", ")}
+
+
+def flags_of(daemon):
+    return flags_in(subprocess.run([BIN / daemon, "--help"], capture_output=True, text=True, check=True).stdout)
 
 
 def unnamed(flags, *pages):
@@ -35,12 +41,13 @@ def test_the_manual_names_every_option_of_a_command(name):
     text = daveqn(name, "--help").stdout
     assert text.startswith(f"Usage: daveqn {name} ") and text == daveqn("help", name).stdout
     assert "--help" in flags_in(text)
-    assert not unnamed(flags_in(text), ROOT / "docs/cli.md", ROOT / "docs/jobs.md")
+    borrowed = flags_of(BORROWS_FROM[name]) if name in BORROWS_FROM else set()
+    assert not unnamed(flags_in(text) - borrowed, ROOT / "docs/cli.md", ROOT / "docs/jobs.md")
 
 
 @pytest.mark.parametrize("program", ["daveqn-master", "daveqn-worker"])
 def test_the_manual_names_every_option_of_a_daemon(program):
-    flags = flags_in(subprocess.run([BIN / program, "--help"], capture_output=True, text=True, check=True).stdout)
+    flags = flags_of(program)
     assert "--config" in flags
     assert not unnamed(flags, *(ROOT / "docs").glob("*.md"))
 

@@ -45,6 +45,8 @@ static const message_t samples[] = {
     {.type = WIRE_HOLD, .hold = {3, {{5, 0, 0, 1}}}},
     {.type = WIRE_HOLDING, .holding = {3, {{5, 0, 0, 1}}, 4096, 0.25, true, "no"}, PAYLOAD},
     {.type = WIRE_TIMED_STEP, TAG, PAYLOAD},
+    {.type = WIRE_ENROL, .enrol = {ROLE_WORKER, {1, 2, [31] = 3}, "beta"}},
+    {.type = WIRE_ENROLLED, .enrol = {ROLE_CLIENT, {1, 2, [31] = 3}, "beta"}},
 };
 
 static writer_t sample_frame(int position)

@@ -8,16 +8,13 @@ from daemons import wait_for
 from engine import TOP, docker, unique_name
 from problem import Problem
 
-# A bare server, with a user who has sudo and can ssh to its twins.
+# A bare server, with a user who has sudo and, as Debian's adduser makes it, a private home folder.
 SERVER = """
 ARG BASE
 FROM ${BASE}
-RUN apt-get update && apt-get install -y --no-install-recommends systemd dbus sudo openssh-server \\
+RUN apt-get update && apt-get install -y --no-install-recommends systemd dbus sudo \\
     && rm /usr/sbin/policy-rc.d && systemctl mask getty.target systemd-sysctl systemd-binfmt systemd-modules-load \\
-    && useradd --create-home user && echo 'user ALL=(ALL) NOPASSWD: ALL' >/etc/sudoers.d/user
-RUN su user -c 'cd; mkdir -m 700 .ssh; ssh-keygen -q -t ed25519 -N "" -f .ssh/id_ed25519' \\
-    && cp -p /home/user/.ssh/id_ed25519.pub /home/user/.ssh/authorized_keys \\
-    && echo 'StrictHostKeyChecking accept-new' >>/etc/ssh/ssh_config
+    && useradd --create-home user && chmod 700 /home/user && echo 'user ALL=(ALL) NOPASSWD: ALL' >/etc/sudoers.d/user
 """
 
 # systemd needs to write to the container's own control group, in whichever layout the engine gave it.
@@ -28,15 +25,29 @@ done
 exec /lib/systemd/systemd
 """
 
-CLIENT = "--key me.key --master-key /etc/daveqn/master.pub"
+
+def steps_of(page):
+    """A host and a script for each block that begins with `# On HOST`."""
+    blocks = re.findall(r"```sh\n# On ([a-z ]+)\n(.*?)```", (TOP / "docs" / page).read_text(), re.DOTALL)
+    assert blocks
+    return [(host, script) for hosts, script in blocks for host in hosts.split(" and ")]
 
 
 def follow(page, machines):
-    """Types each block that begins with `# On HOST`. Returns what was printed."""
-    blocks = re.findall(r"```sh\n# On ([a-z ]+)\n(.*?)```", (TOP / "docs" / page).read_text(), re.DOTALL)
-    assert blocks
-    return "\n".join(machines[host].shell(script, user="user")
-                     for hosts, script in blocks for host in hosts.split(" and "))
+    """Types the page's commands, with the token that was printed last pasted in. Returns what was printed."""
+    printed = ""
+    for host, script in steps_of(page):
+        if "TOKEN" in script:
+            script = script.replace("TOKEN", re.findall(r"daveqn1_\S+", printed)[-1])
+        printed += machines[host].shell(script, user="user") + "\n"
+    return printed
+
+
+def test_the_tutorial_has_at_most_ten_commands_and_all_are_run():
+    """A command counts on each machine that it is typed on, and so does each half of a pipe."""
+    blocks = re.findall(r"```(.*?)```", (TOP / "docs/tutorial.md").read_text(), re.DOTALL)
+    assert all(block.startswith("sh\n# On ") for block in blocks)
+    assert sum(len(re.split(r"[\n|;&(`]+", script.strip())) for _, script in steps_of("tutorial.md")) <= 10
 
 
 def show(machine, unit, name):
@@ -46,6 +57,30 @@ def show(machine, unit, name):
 def wait_for_restart(machine, unit):
     wait_for(lambda: show(machine, unit, "NRestarts") != "0" and show(machine, unit, "SubState") == "running",
              f"{unit} to be restarted")
+
+
+def check_later_joins(alpha, beta, problem):
+    def join(options, role="worker", status=0):
+        token = alpha.shell(f"sudo daveqn invite --role {role}", user="user")
+        return beta.shell(f"umask 077; sudo daveqn join {token} {options} 2>&1 || [ $? = {status} ]", user="user")
+
+    def served():
+        workers = json.loads(beta.shell("daveqn status --json", user="user"))["workers"]
+        return {worker["name"] for worker in workers if worker["state"] == "idle"}
+
+    join("", role="client")
+    assert beta.shell("find /home/user/.config ! -user user") == ""
+
+    beta.put(problem.paths[2], "/tmp/more.svm")
+    join("--name more --dataset more --data /tmp/more.svm")
+    wait_for(lambda: served() == {"alpha", "beta", "more"}, "the third worker")
+    alpha.shell("sudo daveqn revoke more", user="user")
+    wait_for(lambda: served() == {"alpha", "beta"}, "the revoked worker to go")
+
+    beta.shell("install -m 600 /tmp/more.svm /srv/secret.svm; printf '1 1:2\\n1 1:x\\n' >/srv/broken.svm")
+    assert "--user" in join("--name secret --data /srv/secret.svm", status=1)
+    assert "broken.svm:2" in join("--name broken --data /srv/broken.svm", status=1)
+    beta.shell("systemctl disable --now daveqn-worker@more daveqn-worker@broken")
 
 
 @pytest.fixture
@@ -70,19 +105,22 @@ def test_the_tutorial_and_the_operations_page_work_and_systemd_restarts_the_daem
     problem = Problem(tmp_path)
     for host, path in zip(machines, problem.paths):
         machines[host].put(path, "/home/user/rows.svm")
-    alpha.put(problem.paths[2], "/home/user/test.svm")
-    alpha.put(package, "/home/user")
+        machines[host].put(package, "/home/user")
+    alpha.shell("chmod 711 /home/user")
 
     print(follow("tutorial.md", machines))
     model = json.loads(alpha.shell("cat model.json", user="user"))
     problem.check(model["training"], model, shards=[0, 1])
-    daemons = [(alpha, "daveqn-master"), (beta, "daveqn-worker@main")]
-    for machine, unit in daemons:
+    daemons = [(alpha, "daveqn-master"), (beta, "daveqn-worker@beta")]
+    for machine, unit, user in (*daemons[0], "daveqn"), (alpha, "daveqn-worker@alpha", "daveqn"), (*daemons[1], "user"):
+        assert show(machine, unit, "UnitFileState") == "enabled"
         process = machine.shell(f"cd /proc/{show(machine, unit, 'MainPID')}; cat status mountinfo")
-        assert "NoNewPrivs:\t1" in process and f"Uid:\t{machine.shell('id -u daveqn')}\t" in process
+        assert "NoNewPrivs:\t1" in process and f"Uid:\t{machine.shell(f'id -u {user}')}\t" in process
         assert " / ro," in process
     entry = json.loads(alpha.shell("journalctl --unit daveqn-master --output json --grep 'is listening'"))
     assert entry["PRIORITY"] == "6" and entry["MESSAGE"].startswith("daveqn-master")
+
+    check_later_joins(alpha, beta, problem)
 
     for machine, unit in daemons:
         before = show(machine, unit, "MainPID")
@@ -90,15 +128,15 @@ def test_the_tutorial_and_the_operations_page_work_and_systemd_restarts_the_daem
         assert show(machine, unit, "MainPID") not in (before, "0"), "an upgrade restarts what is running"
 
     print(follow("operations.md", machines))
-    assert json.loads(alpha.shell(f"daveqn status first --json {CLIENT}", user="user"))["status"] == "converged"
+    assert json.loads(alpha.shell("daveqn status 1 --json", user="user"))["status"] == "converged"
 
-    before = show(beta, "daveqn-worker@main", "MainPID")
-    beta.shell("systemctl reload daveqn-worker@main")
+    before = show(beta, "daveqn-worker@beta", "MainPID")
+    beta.shell("systemctl reload daveqn-worker@beta")
     wait_for(lambda: "reloading" in beta.shell(f"journalctl _PID={before}"), "the worker to reload")
-    assert show(beta, "daveqn-worker@main", "MainPID") == before
+    assert show(beta, "daveqn-worker@beta", "MainPID") == before
 
-    beta.shell("systemctl kill --signal KILL daveqn-worker@main")
-    wait_for_restart(beta, "daveqn-worker@main")
+    beta.shell("systemctl kill --signal KILL daveqn-worker@beta")
+    wait_for_restart(beta, "daveqn-worker@beta")
     [override] = re.findall(r"```ini\n(.*?)```", (TOP / "docs/operations.md").read_text(), re.DOTALL)
     alpha.shell(f"""install -d -o daveqn /srv/daveqn-state
                     mkdir /etc/systemd/system/daveqn-master.service.d; cd $_
@@ -111,4 +149,4 @@ def test_the_tutorial_and_the_operations_page_work_and_systemd_restarts_the_daem
     assert "Watchdog timeout" in alpha.shell("journalctl --unit daveqn-master")
 
     beta.shell("apt-get remove -y daveqn")
-    assert show(beta, "daveqn-worker@main", "MainPID") == "0"
+    assert show(beta, "daveqn-worker@beta", "MainPID") == "0"
