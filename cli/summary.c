@@ -5,6 +5,7 @@
 #include <string.h>
 
 #include "cli/console.h"
+#include "cli/score_table.h"
 #include "cli/table.h"
 #include "common/alloc.h"
 
@@ -56,27 +57,6 @@ void summary_print_problem(const json_t *summary, FILE *out)
     free(of_classes);
 }
 
-static void print_scores(const json_t *summary, FILE *out)
-{
-    const json_t *scores = json_object_get(summary, "scores");
-    if (json_array_size(scores) == 0)
-        return;
-    table_t table =
-        table_start("rrrrl", (const char *const[]){"L2", "HELD-OUT LOSS", "OBJECTIVE", "PASSES", ""});
-    for (size_t i = 0; i < json_array_size(scores); i++) {
-        const json_t *score = json_array_get(scores, i);
-        bool chosen = field_is(summary, "status", "converged") &&
-                      field_number(score, "l2") == field_number(summary, "l2");
-        table_add_number(&table, 6, field_number(score, "l2"));
-        table_add_number(&table, 7, field_number(score, "heldout_loss"));
-        table_add_number(&table, 7, field_number(score, "objective"));
-        table_add(&table, "%.1f", field_number(score, "passes"));
-        table_add(&table, "%s%s", chosen ? "chosen " : "",
-                  field_is_true(score, "converged") ? "" : "(not converged)");
-    }
-    table_finish(&table, out);
-}
-
 static const char *verdict(const json_t *summary)
 {
     static const char *const verdicts[][2] = {
@@ -95,7 +75,7 @@ static const char *verdict(const json_t *summary)
 
 void summary_print_result(const json_t *summary, FILE *out)
 {
-    print_scores(summary, out);
+    score_table_print(summary, out);
     double objective = field_number(summary, "objective"), gap = field_number(summary, "gap");
     if (isnan(objective))
         return;

@@ -17,7 +17,8 @@ bool field_is(const json_t *object, const char *key, const char *text);
 phrase_t summary_id(const json_t *summary); /* as the client's calls take it */
 
 void summary_print_problem(const json_t *summary, FILE *out); /* the rows, features and loss, if known */
-void summary_print_result(const json_t *summary, FILE *out);  /* the table of l2, and how far the job came */
+void summary_print_result(const json_t *summary,
+                          FILE *out); /* the table of penalties, and how far the job came */
 void summary_print_shards(const json_t *summary, const char *list, const char *heading, FILE *out);
 
 #endif

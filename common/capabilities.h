@@ -20,6 +20,7 @@
 #define CAPABILITY_JOB_PAGES (UINT64_C(1) << 6)
 #define CAPABILITY_RELOAD (UINT64_C(1) << 7)
 #define CAPABILITY_MODELS (UINT64_C(1) << 8)
+#define CAPABILITY_SELECTION (UINT64_C(1) << 10)
 
 typedef struct {
     uint64_t bit;

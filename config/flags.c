@@ -57,7 +57,7 @@ static value_t *value_for(command_line_t *line, const option_t *option, const op
         *flag = (flag_t){.option = option, .group = group};
         line->flag_count++;
     }
-    if (!option->type->separator || option->automatic)
+    if (!option->type->separator || option->type->last_flag_wins || option->automatic)
         value_release(&flag->value);
     return &flag->value;
 }

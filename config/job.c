@@ -3,8 +3,10 @@
 #include <math.h>
 
 #include "common/alloc.h"
+#include "common/capabilities.h"
 #include "common/limits.h"
 #include "config/job_rows.h"
+#include "config/l1_choice.h"
 #include "config/value.h"
 #include "model/loss/loss.h"
 
@@ -34,16 +36,28 @@ const option_t job_model_rows[] = {
              "LIBLINEAR and "
              "scikit-learn. From a list, the value that does best on held-out rows is chosen.",
      .max = LARGEST, .automatic = true},
-    {"l1", &option_number, AT(fit.l1), "NUMBER", "0",
-     .help = "The penalty on the weights' absolute values, which makes some of them zero.", .max = LARGEST},
+    {"l1", &option_l1_choice, AT(fit.l1), "NUMBER,...", "0",
+     .help = "The penalty on the weights' absolute values, which makes some of them zero. The word path is a "
+             "list of 50 that runs down from the least value that zeroes every weight.",
+     .max = LARGEST},
+    {"standardize", &option_switch, AT(fit.standardize), NULL, "false",
+     .help = "Penalise each weight in units of its feature's standard deviation. The model stays in the "
+             "file's units.",
+     .needs = CAPABILITY_SELECTION},
+    {"unpenalized", &option_names, AT(fit.unpenalized), "COLUMN,...",
+     .help = "Columns, features or LIBSVM indices whose weights have no penalty.",
+     .needs = CAPABILITY_SELECTION},
     {"intercept", &option_switch, AT(fit.intercept), NULL, "true",
      .help = "Fit an intercept, which is not penalised."},
     {"class_weight", &option_class_weights, AT(fit.class_weight), "WEIGHTS", "none",
      .help = "Weigh each row by its class: balanced, or CLASS=WEIGHT,... with 1 for the other classes.",
      .max = LARGEST},
     {"holdout", &option_number, AT(fit.holdout), "FRACTION", "0.2",
-     .help = "The fraction of rows that scores a list of l2.", .max = 1, .above_min = true,
+     .help = "The fraction of rows that scores a list of penalties.", .max = 1, .above_min = true,
      .below_max = true},
+    {"folds", &option_integer, AT(fit.folds), "N",
+     .help = "Score the penalties by cross-validation with this many folds, in place of holdout.", .min = 2,
+     .max = LIMIT_FOLDS, .needs = CAPABILITY_SELECTION},
     {"seed", &option_integer, AT(fit.seed), "N", "0",
      .help = "Picks the held-out rows and the solver's samples.", .max = INFINITY},
     {"init", &option_text, AT(init), "MODEL", .help = "Start from this saved model."},
@@ -64,9 +78,11 @@ const option_t job_solver_rows[] = {
     {"tol", &option_number, AT(fit.tol), "GAP", "1e-8",
      .help = "Stop once the objective is this close to the optimum, as a fraction of it.", .max = 1,
      .above_min = true, .below_max = true},
-    {"max_passes", &option_number, AT(fit.max_passes), "N", "10000",
-     .help = "Stop with the best model after this many passes over the rows.", .max = 1e15,
-     .above_min = true},
+    {"max_passes", &option_number, AT(fit.max_passes), "N", "auto",
+     .help =
+         "Stop with the best model after this many passes over the rows; auto is 10000 for each fit that the "
+         "job makes.",
+     .max = 1e15, .above_min = true, .automatic = true},
     {"max_seconds", &option_seconds, AT(max_seconds), "SECONDS", "0",
      .help = "Stop with the best model after solving for this long; 0 is no limit.", .max = LONGEST_SECONDS},
     {0},
@@ -74,14 +90,27 @@ const option_t job_solver_rows[] = {
 
 static const option_group_t groups[] = {JOB_OPTION_GROUPS(0), {0}};
 
-bool job_options_check(const job_options_t *options, err_t *err)
+static bool check_penalties(const fit_settings_t *fit, err_t *err)
 {
-    if (options->fit.l1 > 0 && (options->fit.method == METHOD_DAVE_QN || options->fit.method == METHOD_DANE))
+    if (settings_have_l1(fit) && (fit->method == METHOD_DAVE_QN || fit->method == METHOD_DANE))
         return err_usage(
             err, "l1 needs the method dave-rpg or l-bfgs; leave method out, and it is chosen for you");
-    if (options->fit.l2.count > LIMIT_PENALTIES)
-        return err_usage(err, "l2 has %zu values, and the limit is %d", options->fit.l2.count,
-                         LIMIT_PENALTIES);
+    if (settings_vary_penalty(fit) && fit->method == METHOD_DANE)
+        return err_usage(err, "the method dane has one penalty for all weights, so it cannot take "
+                              "standardize or unpenalized; leave method out");
+    if (fit->l2.count > LIMIT_PENALTIES)
+        return err_usage(err, "l2 has %zu values, and the limit is %d", fit->l2.count, LIMIT_PENALTIES);
+    if (fit->l1.list.count > LIMIT_PENALTIES)
+        return err_usage(err, "l1 has %zu values, and the limit is %d", fit->l1.list.count, LIMIT_PENALTIES);
+    if (fit->l2.count > 1 && settings_try_several_l1(fit))
+        return err_usage(err, "l1 and l2 both have several values; give one value for either");
+    return true;
+}
+
+bool job_options_check(const job_options_t *options, err_t *err)
+{
+    if (!check_penalties(&options->fit, err))
+        return false;
     const loss_t *loss = options->loss ? loss_find(options->loss) : NULL;
     bool weighs_classes = options->fit.class_weight.balanced || options->fit.class_weight.classes.count > 0;
     if (weighs_classes && loss && !loss_has_classes(loss))

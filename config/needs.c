@@ -9,5 +9,6 @@ static const option_group_t groups[] = {JOB_OPTION_GROUPS(0), {0}};
 uint64_t job_needs(const job_options_t *options, const schema_t *schema)
 {
     (void)schema;
-    return options_needs(groups, options) | (options->fit.method == METHOD_LBFGS ? CAPABILITY_WIDE : 0);
+    return options_needs(groups, options) | (options->fit.method == METHOD_LBFGS ? CAPABILITY_WIDE : 0) |
+           (settings_try_several_l1(&options->fit) ? CAPABILITY_SELECTION : 0);
 }

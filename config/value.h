@@ -16,7 +16,8 @@ struct option_type {
     char separator; /* a scalar is split into a list here, except after a backslash; 0 takes only scalars */
     bool words; /* its flag takes all the words up to the next flag, and only a environment variable is split
                  */
-    bool takes_map; /* it is given maps as well */
+    bool last_flag_wins; /* otherwise a repeated flag adds to a list */
+    bool takes_map;      /* it is given maps as well */
 
     /* The field is zero before `set`, and is released even if that fails. */
     bool (*set)(const option_t *option, const value_t *value, void *field, err_t *err);

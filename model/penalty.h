@@ -15,8 +15,11 @@ static inline bool penalty_is_none(penalty_t penalty)
     return penalty.l2 == 0 && penalty.l1 == 0;
 }
 
-/* The part that has no gradient, for one output's weights. */
-double penalty_l1_value(penalty_t penalty, size_t count, const double *weights);
+/* What one weight pays if it is counted `factor` times over. */
+static inline penalty_t penalty_times(penalty_t penalty, double factor)
+{
+    return (penalty_t){penalty.l2 * factor * factor, penalty.l1 * factor};
+}
 
 /* The slope nearest to zero at a weight, given the slope of everything but the l1 part. */
 static inline double penalty_least_slope(penalty_t penalty, double weight, double smooth_slope)

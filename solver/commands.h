@@ -24,11 +24,18 @@ typedef enum {
     COMMAND_MOVE,     /* the sums at a new point on either copy's features */
     COMMAND_DUAL_STEPS,
     COMMAND_PAD = 32, /* a reply of a given size, to time the link; it needs CAPABILITY_EXACT_CHECK */
+    /* These need CAPABILITY_SELECTION. */
+    COMMAND_FOLDS = 40, /* deal the rows into folds, and weigh each */
+    COMMAND_FOLD,       /* which one is held out */
+    COMMAND_SCORE,      /* the loss alone */
+    COMMAND_SPREADS,    /* the features' means and variances */
+    COMMAND_FACTORS,    /* what each feature's penalty is multiplied by */
     COMMAND_COUNT,
 } solver_command_t;
 
-enum { MOST_PADDING = 1 << 20 }; /* bytes */
-enum { MOST_STEP_LENGTHS = 32 }; /* in one COMMAND_TRY_STEP */
+enum { MOST_PADDING = 1 << 20 };   /* bytes */
+enum { MOST_FREE_COLUMNS = 1024 }; /* whose covariances COMMAND_SPREADS gives */
+enum { MOST_STEP_LENGTHS = 32 };   /* in one COMMAND_TRY_STEP */
 
 typedef enum { ROWS_ALL, ROWS_TRAINING, ROWS_HELD_OUT } row_choice_t;
 

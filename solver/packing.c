@@ -1,6 +1,7 @@
 #include "solver/packing.h"
 
 #include "common/alloc.h"
+#include "solver/problem.h"
 
 enum { BRIEF_EXPONENT = 0x7f80, DOUBLE_EXPONENT = 0x7ff0 }; /* in the top 16 bits; all set if not finite */
 
@@ -96,4 +97,24 @@ packed_t get_packed(reader_t *in, size_t count, bool brief)
     }
     in->failed |= faults != 0;
     return (packed_t){bytes, brief};
+}
+
+void put_sparse_vector(writer_t *out, size_t size, const double *x)
+{
+    uint8_t *bits = writer_extend(out, (size + 7) / 8);
+    if (!bits)
+        return;
+    memset(bits, 0, (size + 7) / 8);
+    for (size_t i = 0; i < size; i++)
+        bits[i / 8] |= (uint8_t)((x[i] != 0) << i % 8);
+    for (size_t i = 0; i < size; i++)
+        if (x[i] != 0)
+            put_f64(out, x[i]);
+}
+
+void get_sparse_vector(reader_t *in, size_t size, double *x)
+{
+    const uint8_t *bits = get_feature_bits(in, size);
+    for (size_t i = 0; i < size; i++)
+        x[i] = bits && (bits[i / 8] >> i % 8 & 1) ? get_finite(in) : 0;
 }

@@ -30,6 +30,10 @@ bool feature_list_of_bits(feature_list_t *list, const uint8_t *bits,
  * runs out. */
 bool feature_list_sort(feature_list_t *list, const uint8_t *tiers);
 
+/* A vector with many zeros travels as the bits of its other places, and the numbers there. */
+void put_sparse_vector(writer_t *out, size_t size, const double *x);
+void get_sparse_vector(reader_t *in, size_t size, double *x); /* NaN and infinity fail the reader */
+
 /* A brief number is the upper half of a float: 8 bits of precision, and the whole range. */
 typedef uint16_t brief_t;
 enum { BRIEF_SIGN = 0x8000, LARGEST_BRIEF = 0x7f7f };

@@ -6,6 +6,41 @@
 
 #include "common/alloc.h"
 
+static double add_l2_by_factors(const problem_t *problem, double l2, const double *weights, double *gradient)
+{
+    double squares = 0;
+#pragma omp simd reduction(+ : squares)
+    for (size_t j = 0; j < problem->features; j++) {
+        double scaled = problem->factors[j] * weights[j];
+        squares += scaled * scaled;
+        gradient[j] += l2 * problem->factors[j] * scaled;
+    }
+    return squares;
+}
+
+double problem_add_l2(const problem_t *problem, double share, const double *point, double *gradient)
+{
+    double l2 = share * problem->penalty.l2, squares = 0;
+    for (size_t at = 0; l2 > 0 && at < problem_size(problem); at += problem_width(problem)) {
+        if (problem->factors) {
+            squares += add_l2_by_factors(problem, l2, point + at, gradient + at);
+        } else {
+            squares += vector_dot(problem->features, point + at, point + at);
+            vector_add(problem->features, l2, point + at, gradient + at);
+        }
+    }
+    return l2 / 2 * squares;
+}
+
+double problem_l1_value(const problem_t *problem, const double *point)
+{
+    double sum = 0;
+    for (size_t at = 0; problem->penalty.l1 > 0 && at < problem_size(problem); at += problem_width(problem))
+        for (size_t j = 0; j < problem->features; j++)
+            sum += problem_factor(problem, j) * fabs(point[at + j]);
+    return problem->penalty.l1 * sum;
+}
+
 double *vector_new(size_t size)
 {
     return must_alloc(size, sizeof(double));

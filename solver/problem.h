@@ -15,6 +15,8 @@ typedef struct {
     size_t features, outputs;
     bool intercept;
     penalty_t penalty;
+    const double *factors; /* the penalty is on each weight times its feature's; NULL means all 1 */
+    bool has_free_weights; /* some factor is 0; known to the master only */
 } problem_t;
 
 static inline size_t problem_width(const problem_t *problem)
@@ -26,6 +28,23 @@ static inline size_t problem_size(const problem_t *problem)
 {
     return problem->outputs * problem_width(problem);
 }
+
+static inline double problem_factor(const problem_t *problem, size_t feature)
+{
+    return problem->factors ? problem->factors[feature] : 1;
+}
+
+/* What a coordinate of a point pays. An intercept pays nothing. */
+static inline penalty_t problem_penalty_on(const problem_t *problem, size_t coordinate)
+{
+    size_t width = problem_width(problem), feature = coordinate < width ? coordinate : coordinate % width;
+    return feature < problem->features ? penalty_times(problem->penalty, problem_factor(problem, feature))
+                                       : (penalty_t){0};
+}
+
+/* Adds a share of the l2 penalty's gradient, and returns that share of its value. */
+double problem_add_l2(const problem_t *problem, double share, const double *point, double *gradient);
+double problem_l1_value(const problem_t *problem, const double *point);
 
 /* Zeros, which the caller frees. The first is for small sizes (see common/alloc.h). When memory runs out, the
  * second returns NULL and clears `ok`, so that a caller can ask for several and check once. */

@@ -26,7 +26,8 @@ void proximal_threshold(const proximal_t *proximal, const double *raw, double *p
     for (size_t k = 0; k < proximal->problem.outputs; k++) {
         size_t at = k * (features + 1);
         for (size_t j = 0; j < features; j++) {
-            double left = fabs(raw[at + j]) - pull / metric->diagonal[j];
+            double left =
+                fabs(raw[at + j]) - pull * problem_factor(&proximal->problem, j) / metric->diagonal[j];
             point[at + j] = left <= 0 ? 0 : copysign(left, raw[at + j]);
         }
         point[at + features] = raw[at + features] - vector_dot(features, metric->means, point + at);

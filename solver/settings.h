@@ -18,20 +18,51 @@ typedef struct {
     double *weights;
 } class_weights_t;
 
+/* At most one of these is set. */
+typedef struct {
+    double value;
+    numbers_t list; /* of two or more */
+    bool path;
+} l1_choice_t;
+
 typedef struct {
     numbers_t l2; /* none: auto; several: chosen on held-out rows */
-    double l1;
+    l1_choice_t l1;
+    bool standardize;
+    names_t unpenalized;
     bool intercept;
     class_weights_t class_weight;
-    double holdout; /* the fraction of rows that scores a list of l2 */
+    double holdout; /* the fraction of rows that scores a list of penalties */
+    int64_t folds;  /* in place of that, unless it is 0 */
     int64_t seed;
 
     int method;    /* a method_choice_t */
     int curvature; /* a curvature_choice_t */
     bool safeguard;
     bool synchronous; /* wait for every shard each round */
-    double tol, max_passes;
+    double tol;
+    double max_passes; /* 0: a generous number for each of the job's fits */
 } fit_settings_t;
+
+static inline bool settings_try_several_l1(const fit_settings_t *settings)
+{
+    return settings->l1.path || settings->l1.list.count > 0;
+}
+
+static inline bool settings_have_l1(const fit_settings_t *settings)
+{
+    return settings->l1.value > 0 || settings_try_several_l1(settings);
+}
+
+static inline bool settings_hold_rows_out(const fit_settings_t *settings)
+{
+    return settings->l2.count > 1 || settings_try_several_l1(settings) || settings->folds > 0;
+}
+
+static inline bool settings_vary_penalty(const fit_settings_t *settings)
+{
+    return settings->standardize || settings->unpenalized.count > 0;
+}
 
 /* Only a job that leaves every choice to the fit, and may depend on timing, adapts to its links. */
 static inline bool settings_adapt_to_links(const fit_settings_t *settings)

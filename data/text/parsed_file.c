@@ -50,15 +50,14 @@ bool file_is_unchanged(const char *path, const struct stat *earlier)
            now.st_mtim.tv_sec == earlier->st_mtim.tv_sec && now.st_mtim.tv_nsec == earlier->st_mtim.tv_nsec;
 }
 
+/* If the file has gone or changed, the bytes above a part stand in for its lines. */
 static bool first_id(row_source_t *source, uint64_t *id, err_t *err)
 {
     parsed_file_t *file = (parsed_file_t *)source;
-    if (file->uncounted > 0 && !file_is_unchanged(file->path, &file->opened))
-        return err_fail(err, "%s has changed since it was loaded, so its rows cannot be numbered",
-                        source->name);
-    if (!count_lines_before(file, err))
+    bool countable = file->uncounted == 0 || file_is_unchanged(file->path, &file->opened);
+    if (countable && !count_lines_before(file, err))
         return err_context(err, "%s", source->name);
-    *id = file->dialect.opening + file->lines_before;
+    *id = file->dialect.opening + (countable ? file->lines_before : file->uncounted);
     return true;
 }
 

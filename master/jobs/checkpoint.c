@@ -4,6 +4,7 @@
 
 #include "master/cluster/limits.h"
 #include "master/state/record.h"
+#include "solver/master/walk.h"
 
 static void write_notes(names_t notes, writer_t *out)
 {
@@ -116,6 +117,49 @@ static void read_report(fit_report_t *report, size_t most_scores, reader_t *in)
     }
 }
 
+/* The first release's report tells all of a walk over l2 with a holdout. Any other walk has more to keep. */
+static bool has_walk(const job_t *job)
+{
+    return job->options->fit.folds > 0 || settings_try_several_l1(&job->options->fit);
+}
+
+static void write_walk(const fit_report_t *report, writer_t *out)
+{
+    put_f64s(out, (double[]){report->l1, report->top_l1}, 2);
+    put_u32(out, (uint32_t)report->trials);
+    for (const fit_score_t *score = report->scores; score < report->scores + report->score_count; score++) {
+        put_f64s(out, (double[]){score->l1, score->nonzero, score->heldout_mass, score->heldout_squares}, 4);
+        put_u32(out, score->folds);
+    }
+}
+
+static void read_walk(fit_report_t *report, reader_t *in)
+{
+    report->l1 = get_finite(in);
+    report->top_l1 = get_finite(in);
+    report->trials = get_u32(in);
+    in->failed |= report->l1 < 0 || report->top_l1 < 0;
+    for (fit_score_t *score = report->scores; score < report->scores + report->score_count; score++) {
+        score->l1 = get_finite(in);
+        score->nonzero = get_f64(in);
+        score->heldout_mass = get_finite(in);
+        score->heldout_squares = get_finite(in);
+        score->folds = get_u32(in);
+        in->failed |= score->nonzero < 0 || score->nonzero > LIMIT_PARAMETERS;
+    }
+}
+
+static void infer_walk(fit_report_t *report, double l1)
+{
+    report->l1 = l1;
+    report->trials = report->score_count;
+    for (fit_score_t *score = report->scores; score < report->scores + report->score_count; score++) {
+        score->l1 = l1;
+        score->nonzero = NAN;
+        score->folds = 1;
+    }
+}
+
 static void write_problem_size(const problem_size_t *problem, writer_t *out)
 {
     put_text(out, problem->loss ? problem->loss->name : "");
@@ -153,6 +197,8 @@ void checkpoint_write(const job_t *job, writer_t *out)
     put_f64(out, job_seconds(job));
     put_u64(out, job->traffic.up);
     put_u64(out, job->traffic.down);
+    if (has_walk(job))
+        write_walk(&job->report, out);
 }
 
 static void read_progress(job_t *job, reader_t *in)
@@ -166,13 +212,17 @@ static void read_progress(job_t *job, reader_t *in)
     read_shards(&shards->lost, in, now);
     read_notes(&shards->notes, in);
     read_problem_size(&job->problem, in);
-    read_report(&job->report, job->options->fit.l2.count, in);
+    read_report(&job->report, walk_value_count(&job->options->fit), in);
     job->signature = get_u64(in);
     job->runs = get_u32(in);
     job->fits = get_u32(in);
     job->past_seconds = get_f64(in);
     job->traffic.up = get_u64(in);
     job->traffic.down = get_u64(in);
+    if (has_walk(job))
+        read_walk(&job->report, in);
+    else
+        infer_walk(&job->report, job->options->fit.l1.value);
     in->failed |= !isfinite(job->past_seconds) || job->past_seconds < 0;
 }
 

@@ -8,6 +8,7 @@
 #include "config/needs.h"
 #include "master/jobs/job_pools.h"
 #include "master/jobs/pacing.h"
+#include "solver/master/scores.h"
 
 #define USUAL_PASSES 10.0  /* that a job has before it at least, unless it is close to its end */
 #define CLOSING_PASSES 2.0 /* that it has left once its gap is within the root of `tol` */
@@ -119,6 +120,7 @@ void job_refresh_report(job_t *job)
         report.gradient_norm = job->report.gradient_norm;
         report.gap = job->report.gap;
         report.l2 = job->report.l2;
+        report.l1 = job->report.l1;
     }
     job->report = report;
 }
@@ -148,7 +150,7 @@ void job_refresh_best(job_t *job)
         return;
     }
     set_best(job, best);
-    best->penalty.l2 = job->report.l2;
+    best->penalty = (penalty_t){job->report.l2, job->report.l1};
     writer_release(&job->start_model);
 }
 
@@ -257,7 +259,7 @@ static bool is_recovering(const job_t *job, const fit_report_t *report)
 /* A job is taken to be half way, at most. */
 static void tell_pools(const job_t *job, const fit_report_t *report)
 {
-    bool closing = job->options->fit.l2.count <= 1 && report->gap < sqrt(job->options->fit.tol);
+    bool closing = !settings_hold_rows_out(&job->options->fit) && report->gap < sqrt(job->options->fit.tol);
     double passes_left =
         closing ? fmax(CLOSING_PASSES, report->passes / 4) : fmax(USUAL_PASSES, report->passes);
     job_pools_expect(&job->shards, (pool_outlook_t){passes_left, run_preparing_seconds(job->run),
@@ -336,7 +338,7 @@ static void match_report_to_shards(job_t *job)
     if (signature == job->signature)
         return;
     job->signature = signature;
-    job->report.score_count = 0;
+    scores_forget(&job->report);
     forget_measures(&job->report);
 }
 

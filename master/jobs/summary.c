@@ -4,6 +4,7 @@
 
 #include "common/text.h"
 #include "proto/json.h"
+#include "solver/master/scores.h"
 
 static void set(json_t *object, const char *key, json_t *value)
 {
@@ -63,7 +64,14 @@ static void describe_problem(const job_t *job, json_t *summary)
     set(summary, "shards", json_of_count(job->shards.current.count));
     set(summary, "loss", json_of_text(known ? problem->loss->name : job->options->loss));
     set(summary, "l2", json_of_number(report->checks > 0 ? report->l2 : NAN));
-    set(summary, "l1", json_of_number(job->options->fit.l1));
+    const fit_settings_t *settings = &job->options->fit;
+    double walked_l1 = report->checks > 0 ? report->l1 : NAN;
+    set(summary, "l1", json_of_number(settings_try_several_l1(settings) ? walked_l1 : settings->l1.value));
+    set(summary, "folds", json_of_count((uint64_t)settings->folds));
+    set(summary, "standardize", json_boolean(settings->standardize));
+    json_t *unpenalized = json_array();
+    json_append_texts(unpenalized, settings->unpenalized);
+    set(summary, "unpenalized", unpenalized);
     set(summary, "method", json_of_text(report->method[0] ? report->method : NULL));
     set(summary, "curvature", json_of_text(report->curvature[0] ? report->curvature : NULL));
 }
@@ -95,22 +103,6 @@ static void describe_progress(const job_t *job, json_t *summary)
     set(summary, "bytes_down", json_of_count(job->traffic.down));
     set(summary, "load_seconds", json_of_number(longest_load(&job->shards)));
     set(summary, "solve_seconds", json_of_number(job_seconds(job)));
-}
-
-static json_t *scores_of(const fit_report_t *report)
-{
-    json_t *scores = json_array();
-    for (size_t i = 0; i < report->score_count; i++) {
-        const fit_score_t *score = &report->scores[i];
-        json_t *object = json_object();
-        set(object, "l2", json_of_number(score->l2));
-        set(object, "objective", json_of_number(score->objective));
-        set(object, "heldout_loss", json_of_number(score->heldout_loss));
-        set(object, "passes", json_of_number(score->passes));
-        set(object, "converged", json_boolean(score->converged));
-        json_array_append_new(scores, object);
-    }
-    return scores;
 }
 
 /* Takes the note over. */
@@ -169,7 +161,7 @@ json_t *summary_of(job_t *job, uint64_t submitted_at, bool final)
     describe_progress(job, summary);
     set(summary, "submitted_at", json_of_number((double)submitted_at / 1e3));
     set(summary, "ended_at", json_of_number(final ? (double)job->host->date(job->host->context) / 1e3 : NAN));
-    set(summary, "scores", scores_of(&job->report));
+    set(summary, "scores", scores_to_json(&job->report));
     set(summary, "notes", notes_of(job));
     set(summary, "missing_shards", absent_of(&job->shards.current));
     set(summary, "lost_shards", absent_of(&job->shards.lost));
@@ -178,9 +170,9 @@ json_t *summary_of(job_t *job, uint64_t submitted_at, bool final)
 
 json_t *summary_for_model(const json_t *summary)
 {
-    static const char *const keys[] = {"status", "message", "objective",  "gap",       "tol",
-                                       "rows",   "shards",  "method",     "curvature", "passes",
-                                       "scores", "notes",   "lost_shards"};
+    static const char *const keys[] = {
+        "status",    "message", "objective", "gap",   "tol",         "rows",  "shards",      "method",
+        "curvature", "passes",  "scores",    "notes", "lost_shards", "folds", "standardize", "unpenalized"};
     json_t *training = json_object();
     for (size_t i = 0; i < COUNT_OF(keys); i++)
         json_object_set(training, keys[i], json_object_get(summary, keys[i]));

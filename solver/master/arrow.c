@@ -71,12 +71,13 @@ void arrow_add_part(arrow_t *arrow, const feature_list_t *held, packed_t part)
     }
 }
 
-void arrow_complete(arrow_t *arrow, const double *firsts, double l2)
+void arrow_complete(arrow_t *arrow, const double *firsts, const problem_t *problem)
 {
     size_t head = arrow->head;
     for (size_t j = 0; j < arrow->size; j++) {
         arrow->products[j * head + head - 1] = firsts[j];
-        arrow->diagonal[j] = arrow->columns[j] < head ? 0 : arrow->diagonal[j] + l2;
+        arrow->diagonal[j] =
+            arrow->columns[j] < head ? 0 : arrow->diagonal[j] + problem_penalty_on(problem, j).l2;
     }
     for (size_t a = 0; a < head; a++) {
         double *row = arrow->products + arrow->variables[a] * head;
@@ -84,7 +85,7 @@ void arrow_complete(arrow_t *arrow, const double *firsts, double l2)
             double *mirror = arrow->products + arrow->variables[b] * head + a;
             row[b] = *mirror += row[b];
         }
-        row[a] += a + 1 < head ? l2 : 0;
+        row[a] += problem_penalty_on(problem, arrow->variables[a]).l2;
     }
 }
 

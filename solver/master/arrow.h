@@ -26,7 +26,8 @@ void arrow_clear(arrow_t *arrow);
 size_t arrow_head_among(const arrow_t *arrow, const feature_list_t *held, uint32_t *own);
 size_t arrow_part_size(const arrow_t *arrow, const feature_list_t *held);
 void arrow_add_part(arrow_t *arrow, const feature_list_t *held, packed_t part);
-void arrow_complete(arrow_t *arrow, const double *firsts, double l2); /* `firsts` is the intercept's row */
+void arrow_complete(arrow_t *arrow, const double *firsts,
+                    const problem_t *problem); /* `firsts` is the intercept's row */
 
 static inline double arrow_curvature(const arrow_t *arrow, size_t variable)
 {

@@ -1,9 +1,9 @@
 /* The duality gap of gap.c, at a corrected point of the dual.
  *
- * Let L be the intercept and the noisy columns that have weights, and let e bound how far their slopes are
- * from balancing the penalty, rounding included. Some step d in L balances them exactly, and it has
- * |d| <= |H_LL^-1| e. Move each row's slope by its curvature times its change of score under d. While no
- * score changes by more than a half, those are slopes that the loss can have, and they add at most d'Hd <=
+ * Let L be the intercept, the free columns and the noisy columns that have weights, and let e bound how far
+ * their slopes are from balancing the penalty, rounding included. Some step d in L balances them exactly, and
+ * it has |d| <= |H_LL^-1| e. Move each row's slope by its curvature times its change of score under d. While
+ * no score changes by more than a half, those are slopes that the loss can have, and they add at most d'Hd <=
  * e'|d| to the gap. The slope of any other column j moves by at most |H_jL H_LL^-1| e, which joins its own
  * error. */
 #include "solver/master/arrow_gap.h"
@@ -23,7 +23,8 @@ static const double MOST_STRAIN = 0.5;
 typedef struct {
     const arrow_t *arrow;
     const probe_t *probe;
-    double l1, noise; /* the second times the root of a column's curvature is its slope's error */
+    const problem_t *problem;
+    double noise; /* times the root of a column's curvature is its slope's error */
     size_t count;
     uint32_t columns[MOST_BALANCED];
     double errors[MOST_BALANCED];
@@ -66,16 +67,34 @@ static bool add_column(balance_t *balance, size_t column, double penalty_slope)
     return balance->is_balanced[column] = true;
 }
 
+/* Those that are sums of the others are balanced along with them. */
+static bool add_free_columns(balance_t *balance, const solve_t *solve)
+{
+    const arrow_t *arrow = balance->arrow;
+    for (size_t j = 0; solve->problem.has_free_weights && j < solve->problem.features; j++) {
+        if (problem_factor(&solve->problem, j) > 0 ||
+            (solve->free_columns && free_columns_explain(solve->free_columns, j)))
+            continue;
+        if (arrow->columns[j] == arrow->head || balance->count == MOST_BALANCED ||
+            !add_column(balance, arrow->columns[j], 0))
+            return false;
+    }
+    return true;
+}
+
 static bool choose_columns(balance_t *balance, const solve_t *solve)
 {
     const arrow_t *arrow = balance->arrow;
     if (solve->problem.intercept && !add_column(balance, arrow->head - 1, 0))
         return false;
+    if (!add_free_columns(balance, solve))
+        return false;
     for (size_t a = 0; a + 1 < arrow->head && balance->count < MOST_BALANCED; a++) {
         double weight = balance->probe->point[arrow->variables[a]];
-        if (weight != 0 &&
-            own_error(balance, arrow->variables[a]) > NOISY * solve->settings->tol * balance->l1)
-            add_column(balance, a, copysign(balance->l1, weight));
+        double l1 = problem_penalty_on(balance->problem, arrow->variables[a]).l1;
+        if (weight != 0 && l1 > 0 &&
+            own_error(balance, arrow->variables[a]) > NOISY * solve->settings->tol * l1)
+            add_column(balance, a, copysign(l1, weight));
     }
     return true;
 }
@@ -110,20 +129,21 @@ static double duality_gap(const balance_t *balance)
 {
     const arrow_t *arrow = balance->arrow;
     const probe_t *probe = balance->probe;
-    double steepest = balance->l1, along = 0, weights = 0;
+    double l1 = balance->problem->penalty.l1, steepest = l1, along = 0, weights = 0;
     for (size_t j = 0; j + 1 < arrow->size; j++) {
-        double weight = probe->point[j], products[MOST_BALANCED];
-        weights += balance->l1 * fabs(weight);
-        if (balance->is_balanced[arrow->columns[j]]) {
-            along -= balance->l1 * fabs(weight);
+        double weight = probe->point[j], factor = problem_factor(balance->problem, j),
+               products[MOST_BALANCED];
+        weights += l1 * factor * fabs(weight);
+        if (factor == 0 || balance->is_balanced[arrow->columns[j]]) {
+            along -= l1 * factor * fabs(weight);
             continue;
         }
         load_products(balance, j, products);
         double error = own_error(balance, j) + spread_errors(balance, products);
-        steepest = fmax(steepest, fabs(probe->gradient[j]) + error);
+        steepest = fmax(steepest, (fabs(probe->gradient[j]) + error) / factor);
         along += probe->gradient[j] * weight + error * fabs(weight);
     }
-    double r = balance->l1 / steepest;
+    double r = l1 / steepest;
     return fabs((1 - r) * probe->value + weights + r * along);
 }
 
@@ -133,7 +153,7 @@ double arrow_gap(const arrow_t *arrow, const solve_t *solve, const probe_t *prob
     balance_t *balance = must_alloc(1, sizeof *balance);
     balance->arrow = arrow;
     balance->probe = probe;
-    balance->l1 = problem->penalty.l1;
+    balance->problem = problem;
     balance->noise = gap_slope_noise(problem, solve->rule.rows, probe->value);
     double gap = INFINITY;
     if (choose_columns(balance, solve))

@@ -35,7 +35,7 @@ typedef struct {
 
 static double l1_of(const arrow_search_t *search, size_t j)
 {
-    return j + 1 < search->arrow->size ? search->problem->penalty.l1 : 0;
+    return problem_penalty_on(search->problem, j).l1;
 }
 
 static bool can_move(const arrow_search_t *search, size_t j)
@@ -173,8 +173,8 @@ static double kink_slope(const arrow_search_t *search, double length)
     double sum = 0;
 #pragma omp simd reduction(+ : sum)
     for (size_t j = 0; j < search->arrow->size - 1; j++) {
-        double step = search->step[j];
-        sum += (search->z[j] + length * step) * step >= 0 ? fabs(step) : -fabs(step);
+        double step = search->step[j], size = problem_factor(search->problem, j) * fabs(step);
+        sum += (search->z[j] + length * step) * step >= 0 ? size : -size;
     }
     return search->problem->penalty.l1 * sum;
 }

@@ -143,4 +143,4 @@ static void destroy(void *state)
     free(dane);
 }
 
-const method_t dane_method = {"dane", start, destroy, request, reply};
+const method_t dane_method = {"dane", start, destroy, request, reply, NULL};

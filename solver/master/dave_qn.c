@@ -428,4 +428,4 @@ static void destroy(void *state)
     free(qn);
 }
 
-const method_t dave_qn_method = {"dave-qn", start, destroy, request, reply};
+const method_t dave_qn_method = {"dave-qn", start, destroy, request, reply, NULL};

@@ -86,7 +86,8 @@ static double largest_diagonal(const solve_t *solve)
 {
     double largest = solve->problem.intercept ? solve->rule.scales.mass : LEAST_MASS;
     for (size_t j = 0; j < solve->problem.features; j++)
-        largest = fmax(largest, moments_raw(&solve->rule.scales, j) + solve->problem.penalty.l2);
+        largest =
+            fmax(largest, moments_raw(&solve->rule.scales, j) + problem_penalty_on(&solve->problem, j).l2);
     return largest;
 }
 
@@ -242,4 +243,4 @@ static void destroy(void *state)
     free(rpg);
 }
 
-const method_t dave_rpg_method = {"dave-rpg", start, destroy, request, reply};
+const method_t dave_rpg_method = {"dave-rpg", start, destroy, request, reply, NULL};

@@ -5,6 +5,8 @@
 
 #include "common/alloc.h"
 
+#define ALWAYS_INLINE inline __attribute__((always_inline))
+
 enum {
     MISSES_BEFORE_RESTART = 6, /* the pairs are then forgotten */
     MOST_MISSES = 40,
@@ -43,7 +45,9 @@ typedef struct {
     double slope, sy, squares; /* g's, s'y, and the new weights' */
 } step_sums_t;
 
-static void make_pair(const descent_t *descent, size_t first, size_t end, double l2, step_sums_t *sums)
+/* It is inlined, so that the loop is compiled once with factors and once without. */
+static ALWAYS_INLINE void make_pair(const descent_t *descent, size_t first, size_t end, double l2,
+                                    const double *factors, step_sums_t *sums)
 {
     const double *point = descent->view->point, *gradient = descent->view->gradient;
     const double *old_point = descent->point, *old_gradient = descent->gradient;
@@ -52,10 +56,11 @@ static void make_pair(const descent_t *descent, size_t first, size_t end, double
     double slope = 0, sy = 0, squares = 0;
 #pragma omp simd reduction(+ : slope, sy, squares)
     for (size_t i = first; i < end; i++) {
-        double s = point[i] - old_point[i], y = gradient[i] + l2 * point[i] - old_gradient[i];
+        double pull = (factors ? l2 * factors[i] * factors[i] : l2) * point[i];
+        double s = point[i] - old_point[i], y = gradient[i] + pull - old_gradient[i];
         slope += s * old_gradient[i];
         sy += s * y;
-        squares += l2 * point[i] * point[i];
+        squares += pull * point[i];
         steps[i] = (float)s;
         changes[i] = (float)y;
     }
@@ -65,38 +70,46 @@ static void make_pair(const descent_t *descent, size_t first, size_t end, double
 /* The l1 penalty's change comes weight by weight, which keeps its digits. */
 static double l1_change(const descent_t *descent, double *penalty)
 {
+    const view_t *view = descent->view;
     double l1 = descent->problem->penalty.l1, change = 0, sum = 0;
     size_t count = l1 > 0 ? weight_count(descent) : 0;
-#pragma omp simd reduction(+ : change, sum)
     for (size_t i = 0; i < count; i++) {
-        sum += fabs(descent->view->point[i]);
-        change += fabs(descent->view->point[i]) - fabs(descent->point[i]);
+        double factor = view->factors ? view->factors[i] : 1;
+        sum += factor * fabs(view->point[i]);
+        change += factor * (fabs(view->point[i]) - fabs(descent->point[i]));
     }
     *penalty = l1 * sum;
     return l1 * change;
 }
 
-/* The bounds of gap.c, without their care for the intercept and for rounding. */
-static void estimate_l1_gap(descent_t *descent)
+/* The bounds of gap.c, without their care for the free weights and for rounding. */
+static void estimate_gap(descent_t *descent)
 {
+    const double *factors = descent->view->factors;
     penalty_t penalty = descent->problem->penalty;
     size_t count = weight_count(descent);
     double squares = 0, steepest = penalty.l1, along = 0, weights = 0, fall = 0;
     for (size_t i = 0; i < count; i++) {
-        double slope = descent->gradient[i], least = penalty_least_slope(penalty, descent->point[i], slope);
-        squares += least * least;
+        penalty_t own = view_penalty_on(descent->view, penalty, i);
+        double slope = descent->gradient[i], least = penalty_least_slope(own, descent->point[i], slope);
         fall += least * least * descent->model.inverse[i] / 2;
-        steepest = fabs(slope) > steepest ? fabs(slope) : steepest;
+        if (penalty_is_none(own))
+            continue;
+        double unit = factors ? 1 / factors[i] : 1;
+        squares += least * unit * least * unit;
+        steepest = fabs(slope) * unit > steepest ? fabs(slope) * unit : steepest;
         along += slope * descent->point[i];
-        weights += penalty.l1 * fabs(descent->point[i]);
+        weights += own.l1 * fabs(descent->point[i]);
     }
     double gap = penalty.l2 > 0 ? squares / (2 * penalty.l2) : INFINITY, r = penalty.l1 / steepest;
-    descent->gap =
-        fmin(gap, fabs((1 - r) * (descent->value - weights) + weights + r * along)) / descent->value;
+    if (penalty.l1 > 0)
+        gap = fmin(gap, fabs((1 - r) * (descent->value - weights) + weights + r * along));
+    descent->gap = gap / descent->value;
     descent->fall = fall;
 }
 
-static void accept(descent_t *descent, double value, bool has_moments)
+/* Copies the view's point and gradient, with the l2 penalty. Returns the weights' squared slopes. */
+static ALWAYS_INLINE double copy_view(descent_t *descent, const double *factors)
 {
     const view_t *view = descent->view;
     size_t weights = weight_count(descent);
@@ -105,27 +118,37 @@ static void accept(descent_t *descent, double value, bool has_moments)
 #pragma omp simd reduction(+ : squares)
     for (size_t i = 0; i < weights; i++) {
         point[i] = view->point[i];
-        gradient[i] = view->gradient[i] + l2 * point[i];
+        gradient[i] = view->gradient[i] + (factors ? l2 * factors[i] * factors[i] : l2) * point[i];
         squares += gradient[i] * gradient[i];
     }
     vector_copy(view->outputs, view->point + weights, point + weights);
     vector_copy(view->outputs, view->gradient + weights, gradient + weights);
+    return squares;
+}
+
+static void accept(descent_t *descent, double value, bool has_moments)
+{
+    const view_t *view = descent->view;
+    double squares = view->factors ? copy_view(descent, view->factors) : copy_view(descent, NULL);
     descent->value = value;
     descent->misses = 0;
     descent->steps++;
     if (has_moments)
         secants_set_diagonal(&descent->model, view);
-    descent->gap = squares / (2 * l2 * value);
-    if (descent->mask)
-        estimate_l1_gap(descent);
+    descent->gap = squares / (2 * descent->problem->penalty.l2 * value);
+    if (descent->mask || view->factors)
+        estimate_gap(descent);
 }
 
 bool descent_take(descent_t *descent, bool has_moments)
 {
     const view_t *view = descent->view;
     step_sums_t sums = {0};
-    make_pair(descent, 0, weight_count(descent), descent->problem->penalty.l2, &sums);
-    make_pair(descent, weight_count(descent), view->size, 0, &sums);
+    if (view->factors)
+        make_pair(descent, 0, weight_count(descent), descent->problem->penalty.l2, view->factors, &sums);
+    else
+        make_pair(descent, 0, weight_count(descent), descent->problem->penalty.l2, NULL, &sums);
+    make_pair(descent, weight_count(descent), view->size, 0, NULL, &sums);
     double l1_penalty, slope = sums.slope + l1_change(descent, &l1_penalty);
     double value = view->loss + sums.squares / 2 + l1_penalty, rise = value - descent->value;
     if (fabs(rise) <= INDISTINCT * value && isfinite(value))
@@ -156,11 +179,10 @@ static void load_slopes(descent_t *descent)
         return;
     }
     for (size_t i = 0; i < size; i++) {
-        double slope = descent->gradient[i];
-        slopes[i] =
-            (float)(i < weights ? penalty_least_slope(descent->problem->penalty, descent->point[i], slope)
-                                : slope);
-        descent->mask[i] = i >= weights || descent->point[i] != 0 || slopes[i] != 0 ? 1 : 0;
+        penalty_t penalty =
+            i < weights ? view_penalty_on(descent->view, descent->problem->penalty, i) : (penalty_t){0};
+        slopes[i] = (float)penalty_least_slope(penalty, descent->point[i], descent->gradient[i]);
+        descent->mask[i] = penalty.l1 == 0 || descent->point[i] != 0 || slopes[i] != 0 ? 1 : 0;
     }
 }
 
@@ -203,7 +225,8 @@ static void place_exactly(const descent_t *descent, size_t first, size_t end, do
     for (size_t i = first; i < end; i++) {
         double from = descent->point[i], wanted = from - mean - descent->length * descent->direction[i];
         double side = from != 0 ? from : -descent->gradient[i];
-        bool crosses = descent->mask && wanted * side < 0;
+        bool crosses =
+            wanted * side < 0 && view_penalty_on(descent->view, descent->problem->penalty, i).l1 > 0;
         descent->view->point[i] = crosses ? 0 : wanted;
         errors[i] = crosses ? (float)-wanted : 0;
     }

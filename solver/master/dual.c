@@ -109,4 +109,4 @@ static void destroy(void *state)
     free(dual);
 }
 
-const method_t dual_method = {"dual", start, destroy, request, reply};
+const method_t dual_method = {"dual", start, destroy, request, reply, NULL};

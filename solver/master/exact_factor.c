@@ -57,28 +57,28 @@ static double class_mean(const problem_t *problem, const double *point, size_t c
 /* The l2 penalty's gradient at a point, along a coordinate and along a direction. */
 static double pull_on_coordinate(const problem_t *problem, const double *point, size_t coordinate)
 {
-    if (problem->penalty.l2 == 0 || !is_weight(problem, coordinate))
-        return 0;
-    return problem->penalty.l2 * (point[coordinate] - class_mean(problem, point, coordinate));
+    double l2 = problem_penalty_on(problem, coordinate).l2;
+    return l2 > 0 ? l2 * (point[coordinate] - class_mean(problem, point, coordinate)) : 0;
 }
 
 static double pull_on_direction(const problem_t *problem, const double *point, const double *direction)
 {
     double sum = 0;
     for (size_t j = 0; problem->penalty.l2 > 0 && j < problem->features; j++) {
-        double mean = class_mean(problem, point, j);
+        double mean = class_mean(problem, point, j), l2 = problem_penalty_on(problem, j).l2;
         for (size_t a = j; a < problem_size(problem); a += problem_width(problem))
-            sum += (point[a] - mean) * direction[a];
+            sum += l2 * (point[a] - mean) * direction[a];
     }
-    return problem->penalty.l2 * sum;
+    return sum;
 }
 
 static double penalty_entry(const problem_t *problem, size_t a, size_t b)
 {
     size_t width = problem_width(problem);
-    if (a % width != b % width || !is_weight(problem, a))
+    if (a % width != b % width)
         return 0;
-    return problem->penalty.l2 * ((a == b) - (problem->outputs > 1 ? 1 / (double)problem->outputs : 0));
+    return problem_penalty_on(problem, a).l2 *
+           ((a == b) - (problem->outputs > 1 ? 1 / (double)problem->outputs : 0));
 }
 
 /* The arguments are numbered as in the expansion. */
@@ -136,7 +136,7 @@ static void measure_rounding(exact_factor_t *factor, size_t *numbers, double *wo
 
 static double flat_length(const exact_factor_t *factor, size_t a)
 {
-    return factor->problem->penalty.l2 > 0 ? 0 : factor->rounding[a];
+    return factor->problem->penalty.l2 > 0 && !factor->problem->has_free_weights ? 0 : factor->rounding[a];
 }
 
 static void measure_direction(exact_factor_t *factor, const size_t *numbers, size_t a, const double *point)
@@ -292,7 +292,7 @@ static double add_shift(const problem_t *problem, const double *point, double *s
         double mean = class_mean(problem, point, j), shift = mean + class_mean(problem, step, j);
         for (size_t a = j; a < problem_size(problem); a += problem_width(problem))
             step[a] -= shift;
-        fall += problem->penalty.l2 / 2 * (double)problem->outputs * mean * mean;
+        fall += problem_penalty_on(problem, j).l2 / 2 * (double)problem->outputs * mean * mean;
     }
     return fall;
 }

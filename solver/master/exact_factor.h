@@ -1,8 +1,8 @@
 /* The kept Hessian of an expansion (solver/expansion.h) plus the l2 penalty, factored in a basis.
  *
  * A direction is *flat* if its scores on the kept rows are no larger than their own rounding. It is then left
- * out of the factor. With an l2 penalty, which curves every direction, none has to be. The basis is
- * *resolved* if every other direction stands clear of the rest, so that the factor has digits left.
+ * out of the factor. With an l2 penalty on every weight, which curves every direction, none has to be. The
+ * basis is *resolved* if every other direction stands clear of the rest, so that the factor has digits left.
  * Directions are numbered by the coordinates that they stand for.
  *
  * Under softmax, shifting all classes alike changes no loss. So the first class's coordinates are left out,

@@ -32,8 +32,8 @@ enum { MOST_MOVES_A_WEIGHT = 10 }; /* a weight seldom enters more than twice, un
 
 typedef struct {
     size_t coordinate;
-    double weight, step;
-    double sign; /* 0 for an intercept */
+    double weight, step, l1;
+    double sign; /* 0 if it has no l1, and it is then always active */
     bool barred; /* it entered and at once had to leave, so its excess slope is rounding */
 } lasso_column_t;
 
@@ -116,8 +116,8 @@ static void add_first_class(const lasso_t *lasso, const exact_factor_t *factor, 
         size_t j = factor->order[i];
         if (j >= problem->features)
             continue;
-        double stiffness = problem->penalty.l2 / (double)problem->outputs;
-        double length = fmax(sqrt(stiffness), problem->penalty.l2 > 0 ? 0 : column_at(lasso, j)[i]);
+        double stiffness = problem_penalty_on(problem, j).l2 / (double)problem->outputs;
+        double length = fmax(sqrt(stiffness), stiffness > 0 ? 0 : column_at(lasso, j)[i]);
         for (size_t a = j + width; a < lasso->size; a += width)
             vector_add(lasso->size, -1, column_at(lasso, a), column_at(lasso, j));
         for (size_t a = j; a < lasso->size; a += width) {
@@ -177,7 +177,7 @@ static void find_target(const lasso_t *lasso)
 {
     vector_copy(lasso->size, lasso->b, lasso->residual);
     for (size_t k = 0; k < lasso->active; k++)
-        lasso->residual[k] = -lasso->problem->penalty.l1 * lasso->columns[k].sign;
+        lasso->residual[k] = -lasso->columns[k].l1 * lasso->columns[k].sign;
     solve_active(lasso, CblasTrans, lasso->residual);
     vector_subtract(lasso->active, lasso->residual, lasso->b, lasso->target);
     solve_active(lasso, CblasNoTrans, lasso->target);
@@ -215,9 +215,9 @@ static double slope_at(const lasso_t *lasso, size_t position)
 static bool enter_best(lasso_t *lasso)
 {
     size_t best = lasso->size, rest = lasso->size - lasso->active;
-    double best_gain = 0, l1 = lasso->problem->penalty.l1;
+    double best_gain = 0;
     for (size_t k = lasso->active; k < lasso->size; k++) {
-        double excess = fabs(slope_at(lasso, k)) - l1;
+        double l1 = lasso->columns[k].l1, excess = fabs(slope_at(lasso, k)) - l1;
         if (lasso->columns[k].barred || !(excess > TIE * l1))
             continue;
         double gain = excess / cblas_dnrm2((int)rest, column_at(lasso, k) + lasso->active, 1);
@@ -229,20 +229,25 @@ static bool enter_best(lasso_t *lasso)
     return best < lasso->size;
 }
 
-/* The intercepts and the weights in use start out active, with no step. The first class's intercept enters
- * last of them, so that the rows which hold the columns' offsets are mixed with no others. */
+/* The intercepts, the free weights and those in use start out active, with no step. The first class's
+ * intercept enters last of them, so that the rows which hold the columns' offsets are mixed with no others.
+ */
 static void begin(lasso_t *lasso, const double *point)
 {
     const problem_t *problem = lasso->problem;
     vector_copy(lasso->size, lasso->u, lasso->b);
     for (size_t a = 0; a < lasso->size; a++)
-        lasso->columns[a] = (lasso_column_t){.coordinate = a, .weight = point[a]};
+        lasso->columns[a] =
+            (lasso_column_t){.coordinate = a, .weight = point[a], .l1 = problem_penalty_on(problem, a).l1};
     for (size_t k = problem->outputs; k-- > 0;) {
         size_t position = lasso->active;
         while (lasso->columns[position].coordinate != k * problem_width(problem) + problem->features)
             position++;
         enter(lasso, position, 0);
     }
+    for (size_t k = lasso->active; k < lasso->size; k++)
+        if (lasso->columns[k].l1 == 0)
+            enter(lasso, k, 0);
     for (size_t k = lasso->active; k < lasso->size; k++)
         if (lasso->columns[k].weight != 0)
             enter(lasso, k, copysign(1, lasso->columns[k].weight));
@@ -251,15 +256,14 @@ static void begin(lasso_t *lasso, const double *point)
 /* At the optimum the fall is |M d|^2 / 2 plus, for each weight, l1 |w| + slope w. No term is negative. */
 static double model_fall(const lasso_t *lasso)
 {
-    double l1 = lasso->problem->penalty.l1;
     vector_subtract(lasso->size, lasso->residual, lasso->u, lasso->work);
     double fall = vector_dot(lasso->size, lasso->work, lasso->work) / 2;
     for (size_t k = 0; k < lasso->size; k++) {
         const lasso_column_t *column = &lasso->columns[k];
         if (k >= lasso->active)
-            fall += fabs(l1 * fabs(column->weight) + slope_at(lasso, k) * column->weight);
+            fall += fabs(column->l1 * fabs(column->weight) + slope_at(lasso, k) * column->weight);
         else if (column->sign != 0)
-            fall += l1 * (fabs(column->weight) - column->sign * column->weight);
+            fall += column->l1 * (fabs(column->weight) - column->sign * column->weight);
     }
     return fall;
 }

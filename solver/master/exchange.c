@@ -23,17 +23,26 @@ static void release_lists(const wide_exchange_t *exchange, feature_list_t *lists
     free(lists);
 }
 
-static bool view_init(view_t *view, const wide_exchange_t *exchange, feature_view_t code, size_t features)
+/* Without a list, it is the whole view. */
+static bool view_init(view_t *view, const wide_exchange_t *exchange, const feature_list_t *list)
 {
-    size_t outputs = exchange->solve->problem.outputs, size = (features + 1) * outputs;
-    *view = (view_t){
-        .code = code, .features = features, .outputs = outputs, .size = size, .places = new_lists(exchange)};
+    const problem_t *problem = &exchange->solve->problem;
+    size_t features = list ? list->count : problem->features;
+    size_t outputs = problem->outputs, size = (features + 1) * outputs;
+    *view = (view_t){.code = list ? VIEW_FOCUS : VIEW_WHOLE,
+                     .features = features,
+                     .outputs = outputs,
+                     .size = size,
+                     .places = new_lists(exchange)};
     view->step = try_alloc(size, sizeof *view->step, NULL);
     bool ok = view->step != NULL;
     view->point = vector_try_new(size, &ok);
     view->gradient = vector_try_new(size, &ok);
     view->firsts = vector_try_new(size, &ok);
     view->seconds = vector_try_new(size, &ok);
+    view->factors = problem->factors ? vector_try_new(size, &ok) : NULL;
+    for (size_t at = 0; view->factors && at < features * outputs; at++)
+        view->factors[at] = problem->factors[list ? list->at[at / outputs] : at / outputs];
     return ok;
 }
 
@@ -41,6 +50,7 @@ static void view_release(view_t *view, const wide_exchange_t *exchange)
 {
     release_lists(exchange, view->places);
     free(view->step);
+    free(view->factors);
     free(view->point);
     free(view->gradient);
     free(view->firsts);
@@ -57,8 +67,7 @@ bool exchange_init(wide_exchange_t *exchange, solve_t *solve)
                                   .in_head = try_alloc(problem->features, sizeof(bool), NULL),
                                   .scales = try_alloc(problem->outputs, sizeof(moments_t), NULL)};
     exchange->selections = new_lists(exchange);
-    bool ok = exchange->in_head && exchange->scales &&
-              view_init(&exchange->whole, exchange, VIEW_WHOLE, problem->features) &&
+    bool ok = exchange->in_head && exchange->scales && view_init(&exchange->whole, exchange, NULL) &&
               probe_init(&exchange->probe, solve->size, 1);
     for (size_t k = 0; ok && k < problem->outputs; k++)
         ok = moments_init(&exchange->scales[k], problem->features, false);
@@ -97,7 +106,7 @@ bool exchange_focus(wide_exchange_t *exchange, const feature_list_t *features)
 {
     view_release(&exchange->focus, exchange);
     uint32_t *positions = feature_list_positions(features, exchange->whole.features);
-    bool ok = positions && view_init(&exchange->focus, exchange, VIEW_FOCUS, features->count);
+    bool ok = positions && view_init(&exchange->focus, exchange, features);
     for (size_t i = 0; ok && i < exchange->solve->shards.count; i++) {
         feature_list_release(&exchange->selections[i]);
         ok = select_places(&exchange->whole.places[i], positions, features->count, &exchange->selections[i],
@@ -328,14 +337,9 @@ const probe_t *exchange_probe(wide_exchange_t *exchange)
 {
     const view_t *view = &exchange->whole;
     probe_t *probe = &exchange->probe;
-    double l2 = exchange->solve->problem.penalty.l2;
     transpose(view, view->point, probe->point);
     transpose(view, view->gradient, probe->gradient);
-    probe->value = view->loss;
-    for (size_t at = 0; l2 > 0 && at < view->size; at += view->features + 1) {
-        probe->value += l2 / 2 * vector_dot(view->features, probe->point + at, probe->point + at);
-        vector_add(view->features, l2, probe->point + at, probe->gradient + at);
-    }
+    probe->value = view->loss + problem_add_l2(&exchange->solve->problem, 1, probe->point, probe->gradient);
     if (!vector_is_finite(view->size, probe->gradient))
         probe->value = INFINITY;
     return probe;

@@ -13,12 +13,19 @@ typedef struct {
     feature_view_t code;
     size_t features, outputs, size;
     feature_list_t *places; /* for each shard, where its own features are among these */
+    double *factors;        /* a table of the problem's, or NULL */
     double *point;
     brief_t *step; /* the last change of the point, for MOVE_BY_STEP */
     double loss;   /* infinite after an overflow */
     double *gradient, *firsts, *seconds;
     bool reported; /* the gradient is the sum of all that the workers have reported */
 } view_t;
+
+/* What an entry of a table pays, if it is a weight. */
+static inline penalty_t view_penalty_on(const view_t *view, penalty_t penalty, size_t at)
+{
+    return view->factors ? penalty_times(penalty, view->factors[at]) : penalty;
+}
 
 typedef struct {
     view_t *view; /* NULL in the first round, which asks for the workers' features */

@@ -39,12 +39,12 @@ void complete_diagonal(moments_t *block, const problem_t *problem, double inflat
 {
     block->mass = fmax(block->mass, LEAST_MASS);
     for (size_t j = 0; j < block->features; j++) {
-        double spread = block->diagonal[j];
+        double spread = block->diagonal[j], l2 = problem_penalty_on(problem, j).l2;
         if (!problem->intercept)
             spread = fmax(spread, FIRM * stiff(block, j));
         else if (!moments_resolved(block, j) || spread < LEAST_DIAGONAL)
-            spread = problem->penalty.l2 > FIRM * stiff(block, j) ? 0 : stiff(block, j);
-        block->diagonal[j] = inflation * spread + problem->penalty.l2;
+            spread = l2 > FIRM * stiff(block, j) ? 0 : stiff(block, j);
+        block->diagonal[j] = inflation * spread + l2;
     }
 }
 
@@ -56,13 +56,12 @@ static void complete_matrix(moments_t *block, const problem_t *problem)
     double *entry = block->matrix;
     block->mass = fmax(block->mass, LEAST_MASS);
     for (size_t j = 0; j < features; entry += features - j++) {
-        double measured = *entry;
+        double measured = *entry, l2 = problem_penalty_on(problem, j).l2;
         if (moments_resolved(block, j) && *entry < block->diagonal[j] / 2)
             *entry = block->diagonal[j];
-        if (problem->intercept && *entry <= NO_SPREAD * stiff(block, j) &&
-            problem->penalty.l2 <= FIRM * stiff(block, j))
+        if (problem->intercept && *entry <= NO_SPREAD * stiff(block, j) && l2 <= FIRM * stiff(block, j))
             *entry = stiff(block, j);
-        *entry = fmax(*entry + problem->penalty.l2, LEAST_DIAGONAL);
+        *entry = fmax(*entry + l2, LEAST_DIAGONAL);
         block->diagonal[j] = fmax(*entry - measured, 0);
     }
     if (!problem->intercept && features > 0) {

@@ -39,11 +39,13 @@ static double inner(const flat_directions_t *flat, const double *x, const double
     return sum;
 }
 
-/* Under softmax, adding the same to every class changes nothing. */
-static void centre_classes(const flat_directions_t *flat, size_t first_feature, double *point)
+/* Under softmax, adding the same to every class changes no loss. l1 has its own view of what to add. */
+static void centre_classes(const flat_directions_t *flat, bool despite_l1, double *point)
 {
     size_t width = problem_width(&flat->problem), outputs = flat->problem.outputs;
-    for (size_t j = first_feature; outputs > 1 && j < width; j++) {
+    for (size_t j = 0; outputs > 1 && j < width; j++) {
+        if (!despite_l1 && problem_penalty_on(&flat->problem, j).l1 > 0)
+            continue;
         double mean = 0;
         for (size_t k = 0; k < outputs; k++)
             mean += point[k * width + j] / (double)outputs;
@@ -87,11 +89,33 @@ static double largest_term(const flat_directions_t *flat, const double *directio
     return largest;
 }
 
+static bool is_free(const flat_directions_t *flat, size_t coordinate)
+{
+    return penalty_is_none(problem_penalty_on(&flat->problem, coordinate));
+}
+
+/* Clears a direction's rounding from the weights that have a penalty. False if it has more than that there.
+ */
+static bool confine_to_free(const flat_directions_t *flat, double *direction)
+{
+    double least = DUPLICATE_TERM * largest_term(flat, direction, flat->raw);
+    for (size_t a = 0; a < flat->size; a++) {
+        if (is_free(flat, a))
+            continue;
+        if (fabs(direction[a]) * flat->raw[a] > least)
+            return false;
+        direction[a] = 0;
+    }
+    return true;
+}
+
 static void add_duplicate(flat_directions_t *flat, const double *direction)
 {
     double *added = flat->duplicates + flat->count * flat->size;
     vector_copy(flat->size, direction, added);
-    centre_classes(flat, 0, added);
+    centre_classes(flat, true, added);
+    if (flat->problem.has_free_weights && !confine_to_free(flat, added))
+        return;
     remove_duplicates(flat, added);
     double length = sqrt(inner(flat, added, added));
     if (!(length > LEAST_WEIGHTS * largest_term(flat, direction, flat->raw)))
@@ -133,12 +157,17 @@ void flat_directions_destroy(flat_directions_t *flat)
     free(flat);
 }
 
+static bool leaves_weights_free(const problem_t *problem)
+{
+    return penalty_is_none(problem->penalty) || problem->has_free_weights;
+}
+
 /* A penalty has its own view of where the weights are least. */
 void flat_directions_settle(flat_directions_t *flat, double *point)
 {
     const problem_t *problem = &flat->problem;
-    centre_classes(flat, problem->penalty.l1 > 0 ? problem->features : 0, point);
-    if (!penalty_is_none(problem->penalty))
+    centre_classes(flat, false, point);
+    if (!leaves_weights_free(problem))
         return;
     remove_duplicates(flat, point);
     for (size_t a = 0; a < flat->size; a++)
@@ -160,7 +189,7 @@ static void mark_unbounded(flat_directions_t *flat, const exact_factor_t *factor
     const basis_t *basis = factor->basis;
     size_t width = problem_width(&flat->problem);
     for (size_t a = 0; a < flat->size; a++)
-        if (a % width < flat->problem.features && flat->raw[a] > 0 &&
+        if (a % width < flat->problem.features && flat->raw[a] > 0 && is_free(flat, a) &&
             expansion_entry(factor->expansion, a, a) == 0)
             flat->marks[a % width] = true;
     for (size_t d = 0; d < basis->derived; d++) {
@@ -192,7 +221,7 @@ void flat_directions_note(flat_directions_t *flat, const exact_factor_t *factor,
                   "were taken: %s",
                   names);
     free(names);
-    if (penalty_is_none(flat->problem.penalty) && flat->problem.loss->slope_range == SLOPES_OF_A_MEAN)
+    if (leaves_weights_free(&flat->problem) && flat->problem.loss->slope_range == SLOPES_OF_A_MEAN)
         mark_unbounded(flat, factor);
     names = name_marked(flat, schema);
     if (names)

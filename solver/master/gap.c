@@ -13,7 +13,9 @@
  *
  *     sqrt(f(x) - f*) <= sqrt(B) + sqrt(A + B).
  *
- * Each slope is first enlarged by an estimate of its rounding error. */
+ * Each slope is first enlarged by an estimate of its rounding error. A weight with a factor is taken in units
+ * of it. Free weights join the intercept: their imbalance (free_columns.h) stands for t^2 / h, and balancing
+ * it moves any other slope by at most its root times that of the column's curvature. */
 #include "solver/master/gap.h"
 
 #include <float.h>
@@ -50,6 +52,18 @@ double gap_slope_noise(const problem_t *problem, double rows, double value)
     return (SUM_ROUNDING + sqrt(rows / ROWS_A_ROUNDING)) * DBL_EPSILON * sqrt(pearson);
 }
 
+/* Of one output: t^2 / h. */
+static double imbalance(const gap_context_t *context, const double *gradient, double slope_noise)
+{
+    double t = gradient[context->problem->features];
+    if (!context->problem->has_free_weights)
+        return t * t / context->least_mass;
+    if (!context->free_columns)
+        return INFINITY;
+    return free_columns_imbalance(context->free_columns, context->scales, context->least_mass, gradient,
+                                  slope_noise);
+}
+
 static void add_output(const gap_context_t *context, const double *row, const double *gradient,
                        gap_sums_t *total)
 {
@@ -57,25 +71,33 @@ static void add_output(const gap_context_t *context, const double *row, const do
     const moments_t *scales = context->scales;
     gap_sums_t sums = *total;
     double t = gradient[problem->features], noise = gap_score_noise(scales, row);
-    sums.intercepts += CAUTION * t * t / (2 * context->least_mass);
+    double unbalanced = imbalance(context, gradient, sums.slope_noise);
+    double drift = problem->has_free_weights ? sqrt(unbalanced) : 0;
+    sums.intercepts += CAUTION * unbalanced / 2;
     sums.estimated += CAUTION * t * t / (2 * scales->mass);
     sums.score_noise += noise;
     for (size_t j = 0; j < problem->features; j++) {
-        double smooth = gradient[j] - scales->means[j] * t,
-               g = penalty_least_slope(problem->penalty, row[j], smooth);
+        double factor = problem_factor(problem, j);
+        penalty_t penalty = penalty_times(problem->penalty, factor);
+        double smooth = gradient[j] - scales->means[j] * t, g = penalty_least_slope(penalty, row[j], smooth);
         double raw = scales->diagonal[j] + scales->mass * scales->means[j] * scales->means[j];
         double spread = problem->intercept ? scales->diagonal[j] : raw;
-        double least = problem->penalty.l2 + sums.flattest * raw +
-                       (g * g <= noise * spread ? FLATTEST_IN_NOISE * spread : 0);
+        double least =
+            penalty.l2 + sums.flattest * raw + (g * g <= noise * spread ? FLATTEST_IN_NOISE * spread : 0);
         sums.estimated += g == 0 ? 0 : g * g / (2 * least);
-        sums.squares += g * g;
-        sums.noise_squares += raw;
+        if (factor == 0)
+            continue;
+        double unit = problem->factors ? 1 / factor : 1, moved = drift > 0 ? drift * sqrt(spread) : 0;
+        if (moved > 0)
+            g = row[j] != 0 ? fabs(g) + moved : penalty_least_slope(penalty, 0, fabs(smooth) + moved);
+        sums.squares += g * unit * g * unit;
+        sums.noise_squares += raw * unit * unit;
         if (problem->penalty.l1 == 0)
             continue;
-        double error = sums.slope_noise * sqrt(raw);
-        sums.steepest = fmax(sums.steepest, fabs(smooth) + error);
+        double error = sums.slope_noise * sqrt(raw) + moved;
+        sums.steepest = fmax(sums.steepest, (fabs(smooth) + error) * unit);
         sums.along += smooth * row[j] + error * fabs(row[j]);
-        sums.weights += fabs(row[j]);
+        sums.weights += factor * fabs(row[j]);
     }
     *total = sums;
 }
@@ -112,10 +134,10 @@ double gradient_norm(const problem_t *problem, const double *point, const double
     if (problem->penalty.l1 == 0)
         return sqrt(vector_dot(problem_size(problem), gradient, gradient));
     double sum = 0;
-    for (size_t i = 0; i < problem_size(problem); i++) {
-        bool is_weight = i % problem_width(problem) < problem->features;
-        double g = is_weight ? penalty_least_slope(problem->penalty, point[i], gradient[i]) : gradient[i];
-        sum += g * g;
-    }
+    for (size_t at = 0; at < problem_size(problem); at += problem_width(problem))
+        for (size_t j = 0; j <= problem->features; j++) {
+            double g = penalty_least_slope(problem_penalty_on(problem, j), point[at + j], gradient[at + j]);
+            sum += g * g;
+        }
     return sqrt(sum);
 }

@@ -2,13 +2,14 @@
 #ifndef SOLVER_MASTER_GAP_H
 #define SOLVER_MASTER_GAP_H
 
-#include "solver/moments.h"
+#include "solver/master/free_columns.h"
 
 typedef struct {
     const problem_t *problem;
     const moments_t *scales; /* of the features, at some earlier point */
     double least_mass;       /* of any output's intercept there */
     double rows;
+    const free_columns_t *free_columns; /* without them, free weights leave nothing proved */
 } gap_context_t;
 
 typedef struct {

@@ -27,8 +27,9 @@ void quadratic_times(const quadratic_t *model, const double *point, double *prod
     if (problem->outputs > 1 && model->start->form != FORM_IDENTITY) {
         /* B0 leaves out the shift of all classes, which the rotation has put in the first row of `work`. */
         for (size_t at = 0; at < size; at += width)
-            vector_add(problem->features, problem->penalty.l2 / sqrt((double)problem->outputs), work,
-                       product + at);
+            for (size_t j = 0; j < problem->features; j++)
+                product[at + j] +=
+                    problem_penalty_on(problem, j).l2 / sqrt((double)problem->outputs) * work[j];
     }
     vector_subtract(size, point, model->centre, work);
     terms_apply(model->terms, 1, work, product);
@@ -91,7 +92,7 @@ static selection_t select_features(const quadratic_t *model, const proximal_t *p
         for (size_t at = 0; at < problem_size(problem); at += problem_width(problem)) {
             double slope =
                 model->gradient[at + j] - proximal->metric.means[j] * model->gradient[at + problem->features];
-            wanted |= model->centre[at + j] != 0 || fabs(slope) > problem->penalty.l1;
+            wanted |= model->centre[at + j] != 0 || fabs(slope) > problem_penalty_on(problem, j).l1;
         }
         if (wanted)
             selection.features[selection.count++] = j;
@@ -167,7 +168,14 @@ bool lasso_solve(const quadratic_t *model, proximal_t *proximal, double budget, 
     selection_t selection = select_features(model, proximal);
     curvature_t *start =
         selection.features ? curvature_select(model->start, selection.features, selection.count) : NULL;
-    bool ok = start && solve_selected(model, &selection, start, proximal, budget, solution);
+    bool ok = start != NULL;
+    double *factors = selection.whole.factors ? vector_try_new(selection.count, &ok) : NULL;
+    for (size_t j = 0; factors && j < selection.count; j++)
+        factors[j] = selection.whole.factors[selection.features[j]];
+    if (ok)
+        start->problem.factors = factors;
+    ok = ok && solve_selected(model, &selection, start, proximal, budget, solution);
+    free(factors);
     curvature_destroy(start);
     free(selection.features);
     return ok;

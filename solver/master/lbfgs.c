@@ -31,11 +31,15 @@ static const double SETTLED = 1e-3; /* of the objective; a smaller fall hardly c
  * succeed. */
 static const double COMPLETE_STAGE = 1e-3, PARTIAL_STAGE = 0.01, STAGE_TOL = 0.7, STAGE_GAP = 0.25;
 
+/* Along a path, a slope seldom grows by more than l1 falls. The set must hold every feature this steep. */
+static const double LOOK_AHEAD = 0.85;
+
 typedef struct {
     solve_t *solve;
     wide_exchange_t exchange;
     descent_t descent;
     bool begun, exact;
+    bool follows;                /* a path of l1 */
     size_t measure_at, check_at; /* counts of the descent's steps */
     double measured_value;
 
@@ -147,45 +151,78 @@ static void finish_round_on_set(lbfgs_t *lbfgs)
         step_on_set(lbfgs);
 }
 
-/* The check's sums stand for the new view's first round. */
-static bool change_set(lbfgs_t *lbfgs)
+static bool change_set(lbfgs_t *lbfgs, bool keep_pairs)
 {
     solve_t *solve = lbfgs->solve;
     wide_exchange_t *exchange = &lbfgs->exchange;
-    view_t *whole = &exchange->whole, *focus = &exchange->focus;
-    descent_release(&lbfgs->descent);
-    if (!solve_allocated(solve, working_set_choose(&lbfgs->set, whole, solve->problem.penalty.l1)) ||
-        !exchange_focus(exchange, &lbfgs->set.features) ||
-        !solve_allocated(
-            solve, descent_init(&lbfgs->descent, &solve->problem, focus, plan_pairs(solve, focus->features))))
-        return false;
+    descent_t old = lbfgs->descent;
+    feature_list_t old_features = lbfgs->set.features;
+    lbfgs->descent = (descent_t){0};
+    lbfgs->set.features = (feature_list_t){0};
+    bool ok = solve_allocated(solve,
+                              working_set_choose(&lbfgs->set, &exchange->whole, solve->problem.penalty.l1)) &&
+              exchange_focus(exchange, &lbfgs->set.features) &&
+              solve_allocated(solve, descent_init(&lbfgs->descent, &solve->problem, &exchange->focus,
+                                                  plan_pairs(solve, exchange->focus.features)));
+    if (ok && keep_pairs)
+        secants_carry_over(&lbfgs->descent.model, &lbfgs->set.features, &old.model, &old_features);
+    descent_release(&old);
+    feature_list_release(&old_features);
+    return ok;
+}
+
+/* The check's sums stand for the descent's first round. */
+static void restart_descent(lbfgs_t *lbfgs)
+{
+    view_t *whole = &lbfgs->exchange.whole, *focus = &lbfgs->exchange.focus;
     working_set_gather(&lbfgs->set, whole, whole->point, focus->point);
     working_set_gather(&lbfgs->set, whole, whole->gradient, focus->gradient);
     working_set_gather(&lbfgs->set, whole, whole->firsts, focus->firsts);
     working_set_gather(&lbfgs->set, whole, whole->seconds, focus->seconds);
     focus->loss = whole->loss;
+    lbfgs->descent.steps = 0;
     take_round(lbfgs);
-    return true;
+}
+
+/* It ends at this part of the fall that is left, or sooner if a check could succeed. */
+static void begin_stage(lbfgs_t *lbfgs, double part)
+{
+    const descent_t *descent = &lbfgs->descent;
+    lbfgs->stage_fall = descent->fall * part;
+    lbfgs->stage_gap = fmin(STAGE_TOL * lbfgs->solve->settings->tol, STAGE_GAP * descent->gap);
+    lbfgs->check_at = descent->steps + STAGE_STEPS;
+    step_on_set(lbfgs);
 }
 
 static void finish_check(lbfgs_t *lbfgs)
 {
     solve_t *solve = lbfgs->solve;
     wide_exchange_t *exchange = &lbfgs->exchange;
-    descent_t *descent = &lbfgs->descent;
     exchange_set_scales(exchange);
     solve_judge(solve, exchange_probe(exchange));
     if (solve->rule.idle_checks > MOST_IDLE_STAGES || !isfinite(exchange->whole.loss))
         give_up(lbfgs);
     if (!solve_goes_on(solve))
         return;
-    bool same = working_set_suffices(&lbfgs->set, &exchange->whole, solve->problem.penalty.l1);
-    if (!same && !change_set(lbfgs))
+    if (working_set_suffices(&lbfgs->set, &exchange->whole, solve->problem.penalty.l1)) {
+        begin_stage(lbfgs, 0);
+    } else if (change_set(lbfgs, lbfgs->follows)) {
+        restart_descent(lbfgs);
+        begin_stage(lbfgs, lbfgs->set.is_complete ? COMPLETE_STAGE : PARTIAL_STAGE);
+    }
+}
+
+/* The last check has the sums at the best point, and the pairs do not depend on l1. */
+static void follow(void *state)
+{
+    lbfgs_t *lbfgs = state;
+    const view_t *whole = &lbfgs->exchange.whole;
+    lbfgs->follows = true;
+    if (!working_set_suffices(&lbfgs->set, whole, LOOK_AHEAD * lbfgs->solve->problem.penalty.l1) &&
+        !change_set(lbfgs, true))
         return;
-    lbfgs->stage_fall = descent->fall * (same ? 0 : lbfgs->set.is_complete ? COMPLETE_STAGE : PARTIAL_STAGE);
-    lbfgs->stage_gap = fmin(STAGE_TOL * solve->settings->tol, STAGE_GAP * descent->gap);
-    lbfgs->check_at = descent->steps + STAGE_STEPS;
-    step_on_set(lbfgs);
+    restart_descent(lbfgs);
+    begin_stage(lbfgs, lbfgs->set.is_complete ? 0 : PARTIAL_STAGE);
 }
 
 /* Only the workers' first answers show whether the Hessian is an arrow. */
@@ -271,4 +308,4 @@ static void destroy(void *state)
     free(lbfgs);
 }
 
-const method_t lbfgs_method = {"l-bfgs", start, destroy, request, reply};
+const method_t lbfgs_method = {"l-bfgs", start, destroy, request, reply, follow};

@@ -62,5 +62,5 @@ static void destroy(void *state)
     free(timing);
 }
 
-const method_t link_timing_method = {"link-timing", start, destroy, request, reply};
+const method_t link_timing_method = {"link-timing", start, destroy, request, reply, NULL};
 const method_t planned_method = {.name = "planned"};

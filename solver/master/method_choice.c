@@ -15,12 +15,17 @@ static const method_t *const methods[] = {
 };
 
 /* Workers that are too old for l-bfgs get what `auto` would give them. */
-const method_t *method_by_settings(const fit_settings_t *settings, uint64_t capabilities)
+const method_t *method_by_settings(const fit_settings_t *settings, bool has_l1, uint64_t capabilities)
 {
     bool too_new = settings->method == METHOD_LBFGS && !(capabilities & CAPABILITY_WIDE);
     if (settings->method != METHOD_AUTO && !too_new)
         return methods[settings->method];
-    return settings->l1 > 0 ? &dave_rpg_method : &dave_qn_method;
+    return has_l1 ? &dave_rpg_method : &dave_qn_method;
+}
+
+static const method_t *plain_method(const solve_t *solve)
+{
+    return method_by_settings(solve->settings, solve->problem.penalty.l1 > 0, solve->capabilities);
 }
 
 /* Only exact steps can prove a fit without a penalty, so where they are cheap it needs no others. */
@@ -32,7 +37,7 @@ static const method_t *fastest_method(const solve_t *solve, exact_plan_t exact)
         return &newton_method;
     if (wide && curvature == CURVATURE_AUTO && plan_prefers_dual(solve))
         return &dual_method;
-    return wide ? &lbfgs_method : method_by_settings(solve->settings, solve->capabilities);
+    return wide ? &lbfgs_method : plain_method(solve);
 }
 
 /* A user who names a first-order method or a cheap curvature gets exact steps only at the very end. */
@@ -46,8 +51,7 @@ const method_t *method_choose(solve_t *solve)
     solve->rule.exact = exact.possible ? &newton_method : NULL;
     solve->rule.exact_after =
         second_order && settings->safeguard ? solve->report->passes + exact.passes : INFINITY;
-    const method_t *method =
-        is_auto ? fastest_method(solve, exact) : method_by_settings(solve->settings, solve->capabilities);
+    const method_t *method = is_auto ? fastest_method(solve, exact) : plain_method(solve);
     snprintf(solve->report->method, sizeof solve->report->method, "%s", method->name);
     return method;
 }

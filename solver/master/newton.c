@@ -99,11 +99,7 @@ static void complete_probe(newton_t *newton)
     probe_t *probe = &newton->probe;
     probe->value += newton->sum.totals[TOTAL_LOSS];
     vector_copy(probe->size, newton->sum.gradient, probe->gradient);
-    for (size_t at = 0; problem->penalty.l2 > 0 && at < probe->size; at += problem_width(problem)) {
-        probe->value +=
-            problem->penalty.l2 / 2 * vector_dot(problem->features, probe->point + at, probe->point + at);
-        vector_add(problem->features, problem->penalty.l2, probe->point + at, probe->gradient + at);
-    }
+    probe->value += problem_add_l2(problem, 1, probe->point, probe->gradient);
     if (!vector_is_finite(newton->sum.count, newton->sum.numbers) || !(probe->value >= 0))
         probe->value = INFINITY;
     newton->value = solve_value(newton->solve, probe);
@@ -215,7 +211,8 @@ static bool is_done(newton_t *newton, double gap)
     const solve_t *solve = newton->solve;
     if (!solve_is_within_tol(solve, gap))
         return false;
-    bool tidy = (newton->settled || !penalty_is_none(solve->problem.penalty)) && !step_makes_zeros(newton);
+    bool may_drift = penalty_is_none(solve->problem.penalty) || solve->problem.has_free_weights;
+    bool tidy = (newton->settled || !may_drift) && !step_makes_zeros(newton);
     return ++newton->proofs > 1 || (tidy && 2 * newton->model.fall <= AMPLE * tolerance(newton));
 }
 
@@ -338,4 +335,4 @@ static void destroy(void *state)
     free(newton);
 }
 
-const method_t newton_method = {"newton", start, destroy, request, reply};
+const method_t newton_method = {"newton", start, destroy, request, reply, NULL};

@@ -217,6 +217,8 @@ static double diagonal_passes(const solve_t *solve)
     for (size_t i = 0; i < solve->shards.count; i++)
         trace += solve->problem.loss->curvature * solve->shards.at[i].share *
                  solve->shards.at[i].census.row_squares;
+    if (solve->problem.factors) /* the rows' lengths are not in the penalty's units */
+        return MOST_DIAGONAL_PASSES;
     return fmin(MOST_DIAGONAL_PASSES,
                 DIAGONAL_PASSES * pow(1 + trace / solve->problem.penalty.l2, DIAGONAL_GROWTH));
 }
@@ -306,7 +308,9 @@ exact_plan_t plan_exact(const solve_t *solve)
     exact_plan_t plan = {.passes = fmax(LEAST_PASSES_BEFORE_EXACT, time / pass_time(solve))};
     plan.possible = (solve->capabilities & CAPABILITY_EXACT_CHECK) && solve->size <= most &&
                     expansion <= LARGEST_MESSAGE && plan_fits(solve, needed);
-    plan.at_once = plan.possible && (solve->problem.penalty.l2 == 0 || solve->problem.penalty.l1 > 0) &&
+    plan.at_once = plan.possible &&
+                   (solve->problem.penalty.l2 == 0 || solve->problem.penalty.l1 > 0 ||
+                    solve->problem.has_free_weights) &&
                    time <= fmax(BRIEF_EXACT_SOLVE, WORTH_EXACT * full_time(solve));
     return plan;
 }

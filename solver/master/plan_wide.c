@@ -76,7 +76,8 @@ bool plan_prefers_dual(const solve_t *solve)
     double stiffness = solve->shards.at[0].census.row_squares / (total.rows * problem->penalty.l2);
     double features_a_row = stiffness <= EASY_DUAL_STIFFNESS ? 1 : STIFF_DUAL_FEATURES;
     return solve->shards.count == 1 && problem->outputs == 1 && problem->penalty.l1 == 0 &&
-           problem->penalty.l2 > 0 && features_a_row * total.rows <= (double)problem->features &&
+           problem->penalty.l2 > 0 && !problem->factors &&
+           features_a_row * total.rows <= (double)problem->features &&
            total.sparse_values >= LEAST_DUAL_LENGTH * total.rows && total.threads <= MOST_DUAL_THREADS;
 }
 

@@ -165,4 +165,4 @@ static void destroy(void *state)
     free(newton);
 }
 
-const method_t proximal_newton_method = {"proximal-newton", start, destroy, request, reply};
+const method_t proximal_newton_method = {"proximal-newton", start, destroy, request, reply, NULL};

@@ -1,44 +1,31 @@
-#include "common/alloc.h"
-#include "solver/master/method.h"
+/* A worker that is too old for COMMAND_SCORE evaluates the point, gradient and all. */
+#include "solver/master/scoring.h"
 
-typedef struct {
-    solve_t *solve;
-    probe_t probe;
-} scoring_t;
+#include <math.h>
 
-static void *start(solve_t *solve)
+#include "common/capabilities.h"
+#include "solver/packing.h"
+
+void scoring_write_request(const solve_t *solve, writer_t *out)
 {
-    scoring_t *scoring = must_alloc(1, sizeof *scoring);
-    scoring->solve = solve;
-    if (solve_allocated(solve, probe_init(&scoring->probe, solve->size, solve->shards.count)))
-        vector_copy(solve->size, solve->best.point, scoring->probe.point);
-    return scoring;
-}
-
-static void destroy(void *state)
-{
-    scoring_t *scoring = state;
-    probe_release(&scoring->probe);
-    free(scoring);
-}
-
-static bool request(void *state, size_t shard, writer_t *out)
-{
-    return probe_request(&((scoring_t *)state)->probe, shard, out);
-}
-
-static void reply(void *state, size_t shard, reader_t *in)
-{
-    scoring_t *scoring = state;
-    solve_t *solve = scoring->solve;
-    evaluation_read(&solve->answer, solve->size, in);
-    if (!reader_done(in))
+    const double *point = solve->best.point;
+    if (!(solve->capabilities & CAPABILITY_SELECTION)) {
+        put_u8(out, COMMAND_EVALUATE);
+        put_f64s(out, point, solve->size);
         return;
-    solve_count_passes(solve, shard);
-    if (probe_add(&scoring->probe, &solve->answer)) {
-        solve->best.value = scoring->probe.value;
-        solve->status = FIT_CONVERGED;
     }
+    put_u8(out, COMMAND_SCORE);
+    put_sparse_vector(out, solve->size, point);
 }
 
-const method_t scoring_method = {"scoring", start, destroy, request, reply};
+double scoring_read_reply(solve_t *solve, reader_t *in)
+{
+    if (!(solve->capabilities & CAPABILITY_SELECTION)) {
+        evaluation_read(&solve->answer, solve->size, in);
+        return solve->answer.value;
+    }
+    answer_t answer = get_u8(in);
+    double loss = answer == ANSWER_FINITE ? get_finite(in) : INFINITY;
+    in->failed |= answer > ANSWER_FINITE || loss < 0;
+    return loss;
+}

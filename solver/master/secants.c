@@ -64,6 +64,30 @@ void secants_add(secants_t *model, double sy)
     model->count = min_size(model->count + 1, model->slots - 1);
 }
 
+static void carry_table(size_t outputs, const feature_list_t *features, float *table,
+                        const feature_list_t *old_features, const float *old_table)
+{
+    size_t bytes = outputs * sizeof(float);
+    for (size_t i = 0, old = 0; i < features->count; i++) {
+        while (old < old_features->count && old_features->at[old] < features->at[i])
+            old++;
+        if (old < old_features->count && old_features->at[old] == features->at[i])
+            memcpy(table + i * outputs, old_table + old * outputs, bytes);
+    }
+    memcpy(table + features->count * outputs, old_table + old_features->count * outputs, bytes);
+}
+
+void secants_carry_over(secants_t *model, const feature_list_t *features, const secants_t *old,
+                        const feature_list_t *old_features)
+{
+    for (size_t age = min_size(old->count, model->slots - 1); age-- > 0;) {
+        size_t pair = (old->newest + old->slots - age) % old->slots, spare = secants_spare(model);
+        carry_table(model->outputs, features, model->s[spare], old_features, old->s[pair]);
+        carry_table(model->outputs, features, model->y[spare], old_features, old->y[pair]);
+        secants_add(model, old->sy[pair]);
+    }
+}
+
 /* For each output, the sum over the features of a b c. */
 static void sum_products(const secants_t *model, const float *a, const float *b, const float *c, float *sums)
 {
@@ -111,11 +135,11 @@ static double least_spread(const view_t *view, size_t at, double l1)
 void secants_set_diagonal(secants_t *model, const view_t *view)
 {
     size_t outputs = model->outputs;
-    penalty_t penalty = model->problem->penalty;
     bool delicate = false;
     for (size_t k = 0; k < outputs; k++)
         model->masses[k] = (float)fmax(view->firsts[model->features * outputs + k], LEAST_CURVATURE);
     for (size_t at = 0, k = 0; at < model->features * outputs; at++, k = k + 1 < outputs ? k + 1 : 0) {
+        penalty_t penalty = view_penalty_on(view, model->problem->penalty, at);
         double raw = view->seconds[at], mean = view->firsts[at] / model->masses[k];
         double spread = raw - view->firsts[at] * mean, least = least_spread(view, at, penalty.l1);
         delicate |= spread < DELICATE_SPREAD * raw;

@@ -33,6 +33,10 @@ const float *secants_mean_scores(const secants_t *model, const float *weights);
 size_t secants_spare(const secants_t *model);
 void secants_add(secants_t *model, double sy);
 
+/* Gives a new model the pairs of one on other features. Both lists ascend. */
+void secants_carry_over(secants_t *model, const feature_list_t *features, const secants_t *old,
+                        const feature_list_t *old_features);
+
 /* vector = H vector, among the variables whose mask is 1, or among all if it is NULL. */
 void secants_solve(secants_t *model, const float *mask, float *vector);
 

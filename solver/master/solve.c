@@ -35,12 +35,20 @@ static void set_thresholds(solve_t *solve, const census_t *total, double mass)
     rule->wild_above = 2 + 2 * total->target_squares / mass;
 }
 
+void solve_reopen(solve_t *solve, penalty_t penalty)
+{
+    solve->problem.penalty = penalty;
+    solve->status = FIT_RUNNING;
+    solve->successor = NULL;
+    solve->best.value = solve->rule.low_value = solve->rule.low_gap = INFINITY;
+    solve->best.gap = solve->best.gradient_norm = NAN;
+    solve->rule.idle_checks = 0;
+}
+
 bool solve_init(solve_t *solve, const census_t *total, double mass)
 {
     solve->size = problem_size(&solve->problem);
-    solve->status = FIT_RUNNING;
-    solve->best.value = solve->rule.low_value = solve->rule.low_gap = INFINITY;
-    solve->best.gap = solve->best.gradient_norm = NAN;
+    solve_reopen(solve, solve->problem.penalty);
     solve->rule.rows = total->rows;
     solve->rule.least_mass = LEAST_MASS;
     set_thresholds(solve, total, mass);
@@ -90,35 +98,31 @@ void solve_set_scales(solve_t *solve, const curvature_t *measured)
     scales->mass = fmax(scales->mass / (double)measured->count, LEAST_MASS);
 }
 
-static double l1_penalty(const problem_t *problem, const double *point)
-{
-    double sum = 0;
-    for (size_t k = 0; k < problem->outputs; k++)
-        sum += penalty_l1_value(problem->penalty, problem->features, point + k * problem_width(problem));
-    return sum;
-}
-
 double solve_rise(const solve_t *solve, const probe_t *probe)
 {
     const problem_t *problem = &solve->problem;
-    double rise = probe->value + l1_penalty(problem, probe->point) - solve->best.value;
+    double rise = probe->value + problem_l1_value(problem, probe->point) - solve->best.value;
     if (!isfinite(rise) || fabs(rise) > INDISTINCT * solve->best.value)
         return isfinite(probe->value) ? rise : INFINITY;
     rise = 0; /* the trapezoid rule, which is exact for a quadratic */
     for (size_t at = 0; at < solve->size; at += problem_width(problem))
-        for (size_t i = at; i <= at + problem->features; i++) {
+        for (size_t j = 0, i = at; j <= problem->features; j++, i++) {
             rise +=
                 (probe->gradient[i] + solve->best.gradient[i]) / 2 * (probe->point[i] - solve->best.point[i]);
-            rise += i < at + problem->features
-                        ? problem->penalty.l1 * (fabs(probe->point[i]) - fabs(solve->best.point[i]))
-                        : 0;
+            rise += problem_penalty_on(problem, j).l1 * (fabs(probe->point[i]) - fabs(solve->best.point[i]));
         }
     return rise;
 }
 
 double solve_value(const solve_t *solve, const probe_t *probe)
 {
-    return probe->value + l1_penalty(&solve->problem, probe->point);
+    return probe->value + problem_l1_value(&solve->problem, probe->point);
+}
+
+static bool only_exact_steps_prove(const solve_t *solve)
+{
+    return penalty_is_none(solve->problem.penalty) ||
+           (solve->problem.has_free_weights && !solve->free_columns);
 }
 
 static gap_t relative_gap(const solve_t *solve, const probe_t *probe, double value)
@@ -128,9 +132,9 @@ static gap_t relative_gap(const solve_t *solve, const probe_t *probe, double val
         return (gap_t){INFINITY, 0, INFINITY};
     if (value <= rule->exact_below)
         return (gap_t){.proved = rule->exact ? INFINITY : 0};
-    gap_context_t context = {&solve->problem, &rule->scales, rule->least_mass, rule->rows};
-    double flattest =
-        rule->exact && penalty_is_none(solve->problem.penalty) ? FLATTEST_BEFORE_CHECK : FLATTEST;
+    gap_context_t context = {&solve->problem, &rule->scales, rule->least_mass, rule->rows,
+                             solve->free_columns};
+    double flattest = rule->exact && only_exact_steps_prove(solve) ? FLATTEST_BEFORE_CHECK : FLATTEST;
     gap_t gap = gap_bound(&context, flattest, probe->point, probe->value, probe->gradient);
     return (gap_t){gap.proved / value, gap.rounding / value, gap.estimated / value};
 }
@@ -207,7 +211,7 @@ static void consider_exact_steps(solve_t *solve, gap_t gap)
     if (rule->exact && (looks_done || solve->report->passes >= rule->exact_after ||
                         (unprovable && isfinite(rule->exact_after))))
         solve->successor = rule->exact;
-    else if (looks_done && penalty_is_none(solve->problem.penalty) && !rule->wants_anchor)
+    else if (looks_done && only_exact_steps_prove(solve) && !rule->wants_anchor)
         solve_stall(solve);
 }
 

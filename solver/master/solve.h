@@ -3,6 +3,7 @@
 #ifndef SOLVER_MASTER_SOLVE_H
 #define SOLVER_MASTER_SOLVE_H
 
+#include "solver/master/free_columns.h"
 #include "solver/master/lessons.h"
 #include "solver/master/probe.h"
 #include "solver/master/report.h"
@@ -45,7 +46,9 @@ typedef struct {
     const fit_settings_t *settings;
     double memory;
     uint64_t capabilities;
-    lessons_t *lessons; /* or NULL */
+    lessons_t *lessons;                 /* or NULL */
+    const free_columns_t *free_columns; /* or NULL */
+    bool is_trial;                      /* its point is only to be scored */
     solve_shards_t shards;
     fit_report_t *report; /* the solve keeps its counters, names and message */
     uint64_t phase;       /* a reply to a request from an earlier phase never reaches the method */
@@ -62,6 +65,9 @@ typedef struct {
  * census of all shards, and `mass` the weight of the rows that count. Release it after a failure too. */
 bool solve_init(solve_t *solve, const census_t *total, double mass);
 void solve_release(solve_t *solve);
+
+/* Makes an ended solve run again from its best point, under another penalty. */
+void solve_reopen(solve_t *solve, penalty_t penalty);
 
 /* Returns whether allocations `succeeded`, and fails the solve if not. */
 bool solve_allocated(solve_t *solve, bool succeeded);

@@ -41,7 +41,7 @@ static double expected_fall(const sparse_newton_t *newton)
     double fall = 0;
     for (size_t j = 0; j < solve->size; j++)
         fall += solve->best.gradient[j] * (from[j] - to[j]) +
-                (j + 1 < solve->size ? solve->problem.penalty.l1 * (fabs(from[j]) - fabs(to[j])) : 0);
+                problem_penalty_on(&solve->problem, j).l1 * (fabs(from[j]) - fabs(to[j]));
     return fall;
 }
 
@@ -70,7 +70,7 @@ static void draw_back(sparse_newton_t *newton)
 static void take_hessian(sparse_newton_t *newton, const probe_t *probe)
 {
     solve_t *solve = newton->solve;
-    arrow_complete(&newton->arrow, newton->exchange.whole.firsts, solve->problem.penalty.l2);
+    arrow_complete(&newton->arrow, newton->exchange.whole.firsts, &solve->problem);
     if (solve->problem.penalty.l1 == 0)
         return;
     double gap =
@@ -152,4 +152,4 @@ static void destroy(void *state)
     free(newton);
 }
 
-const method_t sparse_newton_method = {"sparse-newton", start, destroy, request, reply};
+const method_t sparse_newton_method = {"sparse-newton", start, destroy, request, reply, NULL};

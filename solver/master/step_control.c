@@ -40,8 +40,9 @@ static double penalty_change(const step_trial_t *trial, double length)
     for (size_t at = 0; at < problem_size(problem); at += problem_width(problem))
         for (size_t a = at; a < at + problem->features; a++) {
             double weight = trial->point[a], move = length * trial->step[a];
-            change += problem->penalty.l2 * move * (weight + move / 2) +
-                      problem->penalty.l1 * (fabs(weight + move) - fabs(weight));
+            penalty_t penalty = problem_penalty_on(problem, a);
+            change +=
+                penalty.l2 * move * (weight + move / 2) + penalty.l1 * (fabs(weight + move) - fabs(weight));
         }
     return change;
 }

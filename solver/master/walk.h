@@ -1,33 +1,51 @@
 /* The walk over a job's penalties: which solve comes next.
  *
- * One penalty is one solve on all rows. For a list, each value is trained on most rows and scored on the
- * rest, and the best is then refitted on all. The scores are kept in the report, so a new walk goes on from
- * there. */
+ * One penalty is one solve on all rows. A list is fitted from strong to weak, each value from the one before,
+ * once for each fold or for the holdout, and each fit is scored on the rows that it left out. Under folds the
+ * list is then fitted on all rows, to count its weights. Those fits are the *trials*. The best value is
+ * refitted last. A path first takes a solve to find its top.
+ *
+ * Progress is kept in the report, so a new walk goes on from there. */
 #ifndef SOLVER_MASTER_WALK_H
 #define SOLVER_MASTER_WALK_H
 
-#include "solver/commands.h"
 #include "solver/master/solve.h"
 
 typedef struct penalty_walk penalty_walk_t;
 
-/* On held-out rows, a solve only scores the point. */
+typedef enum {
+    PURPOSE_MODEL,
+    PURPOSE_TRIAL,
+    PURPOSE_TOP, /* every penalised weight is held at zero */
+} solve_purpose_t;
+
 typedef struct {
-    row_choice_t rows;
+    solve_purpose_t purpose;
+    row_choice_t rows; /* all, or those for training */
+    size_t fold;       /* that is held out */
     penalty_t penalty;
+    bool continues; /* from the last solve's point, on the same rows */
 } solve_order_t;
 
-/* `point`, of `size` numbers, is where each solve starts and ends. It, the settings and the report outlive
- * the walk. NULL when memory runs out. */
-penalty_walk_t *walk_new(const fit_settings_t *settings, double auto_l2, fit_report_t *report, double *point,
-                         size_t size);
-void walk_destroy(penalty_walk_t *walk);
+size_t walk_value_count(const fit_settings_t *settings);
+size_t walk_trial_count(const fit_settings_t *settings);
 
-bool walk_holds_rows_out(const fit_settings_t *settings);
+/* `point` is where each solve starts and ends. It, the problem, the settings and the report outlive the walk.
+ * NULL when memory runs out. */
+penalty_walk_t *walk_new(const problem_t *problem, const fit_settings_t *settings, double auto_l2,
+                         fit_report_t *report, double *point);
+void walk_destroy(penalty_walk_t *walk);
 
 solve_order_t walk_first(penalty_walk_t *walk);
 
-/* Takes the result of the solve that `order` describes, and replaces the order. False if the walk is over. */
-bool walk_next(penalty_walk_t *walk, const solve_t *ended, solve_order_t *order);
+/* What a solve on training rows did on the others. */
+typedef struct {
+    double mass, mean_loss;
+} held_out_t;
+
+/* Takes the result of a solve that was not for the model, and replaces its order. False, with the reason, if
+ * the walk cannot go on. */
+bool walk_next(penalty_walk_t *walk, const solve_t *ended, held_out_t held_out, solve_order_t *order,
+               err_t *err);
 
 #endif

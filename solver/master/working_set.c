@@ -12,16 +12,16 @@ enum {
 
 static const double NEARLY_STEEP = 0.7; /* such a feature often gains a weight soon, so it takes spare room */
 
-/* Infinite for a feature with a weight. Otherwise its largest slope, where l1 is 1. */
+/* Infinite for a feature with a weight, or with no penalty. Otherwise its largest slope, where l1 is 1. */
 static double steepness(const view_t *whole, size_t feature, double l1)
 {
-    double steepest = 0;
+    double steepest = 0, factor = whole->factors ? whole->factors[feature * whole->outputs] : 1;
     for (size_t at = feature * whole->outputs; at < (feature + 1) * whole->outputs; at++) {
-        if (whole->point[at] != 0)
+        if (whole->point[at] != 0 || factor == 0)
             return INFINITY;
         steepest = fabs(whole->gradient[at]) > steepest ? fabs(whole->gradient[at]) : steepest;
     }
-    return steepest / l1;
+    return steepest / (l1 * factor);
 }
 
 bool working_set_suffices(const working_set_t *set, const view_t *whole, double l1)

@@ -132,8 +132,8 @@ static summing_t choose_summing(const objective_t *objective, const moments_t *b
     }
     if (sparse && values < SPARSE_DENSITY * features * (double)dataset->rows)
         return BY_SPARSE_ROWS;
-    bool coarse =
-        objective->share * objective->problem.penalty.l2 > FLOAT_ROUNDING * sqrt(features) * largest;
+    bool coarse = !objective->problem.factors && objective->share * objective->problem.penalty.l2 >
+                                                     FLOAT_ROUNDING * sqrt(features) * largest;
     return coarse && features >= LEAST_FLOAT_FEATURES ? BY_SINGLE_PANELS : BY_DOUBLE_PANELS;
 }
 

@@ -28,6 +28,7 @@ typedef struct {
     objective_t *objective;
     const curvature_t *curvature; /* NULL for the gradient alone */
     float *row_curvatures;
+    bool loss_only;
     atomic_size_t next_range;
 } sweep_t;
 
@@ -162,7 +163,8 @@ static double sweep_range(const sweep_t *sweep, sweeper_t *sweeper, size_t posit
             double weights[LOSS_BATCH];
             batch.count = min_size(most, rest.first + rest.count - batch.first);
             value += score_batch(objective, sweeper, batch, weights);
-            kernels_for(batch.block, objective->isa)->add(batch, sweeper->slopes, &sweeper->gradient);
+            if (!sweep->loss_only)
+                kernels_for(batch.block, objective->isa)->add(batch, sweeper->slopes, &sweeper->gradient);
             if (sweep->curvature)
                 add_moments(sweep, sweeper, batch, position, weights);
         }
@@ -178,7 +180,8 @@ static void sweep_rows(void *context, size_t thread)
         return;
     sweeper_t *sweeper = &objective->sweepers[thread];
     sweeper->value = 0;
-    panel_zero(&sweeper->gradient);
+    if (!sweep->loss_only)
+        panel_zero(&sweeper->gradient);
     size_t range = objective->repeatable ? thread : atomic_fetch_add(&sweep->next_range, 1);
     while (range < objective->range_count) {
         sweeper->value +=
@@ -188,27 +191,36 @@ static void sweep_rows(void *context, size_t thread)
     }
 }
 
+static double sum_losses(sweep_t *sweep, const double *point)
+{
+    objective_t *objective = sweep->objective;
+    double value = 0;
+    panel_set(&objective->point, point);
+    objective_run(objective, sweep_rows, sweep);
+    objective->sweeps++;
+    for (size_t i = 0; i < objective->sweeper_count; i++)
+        value += objective->sweepers[i].value;
+    return value;
+}
+
 static double run_sweep(sweep_t *sweep, const double *point, double *gradient)
 {
     objective_t *objective = sweep->objective;
     const problem_t *problem = &objective->problem;
-    size_t size = problem_size(problem), features = problem->features;
-    double value = 0, l2 = objective->share * problem->penalty.l2;
-    panel_set(&objective->point, point);
-    objective_run(objective, sweep_rows, sweep);
-    objective->sweeps++;
+    size_t size = problem_size(problem);
+    double value = sum_losses(sweep, point);
     vector_zero(size, gradient);
-    for (size_t i = 0; i < objective->sweeper_count; i++) {
-        value += objective->sweepers[i].value;
+    for (size_t i = 0; i < objective->sweeper_count; i++)
         panel_add_to(&objective->sweepers[i].gradient, 1, gradient);
-    }
-    for (size_t at = 0; at < size; at += features + 1) {
-        value += l2 > 0 ? l2 / 2 * vector_dot(features, point + at, point + at) : 0;
-        vector_add(features, l2, point + at, gradient + at);
-        if (!problem->intercept)
-            gradient[at + features] = 0;
-    }
+    value += problem_add_l2(problem, objective->share, point, gradient);
+    for (size_t at = problem->features; !problem->intercept && at < size; at += problem_width(problem))
+        gradient[at] = 0;
     return vector_is_finite(size, gradient) ? value : NAN;
+}
+
+double objective_loss(objective_t *objective, const double *point)
+{
+    return sum_losses(&(sweep_t){.objective = objective, .loss_only = true}, point);
 }
 
 double objective_evaluate(objective_t *objective, const double *point, double *gradient)
@@ -255,7 +267,8 @@ bool objective_measure(objective_t *objective, const double *point, double *valu
         ok = panel_init(&sweeper->firsts, dataset, curvature->count) &&
              panel_init(&sweeper->seconds, dataset, curvature->count);
     if (ok) {
-        *value = run_sweep(&(sweep_t){objective, curvature, row_curvatures, 0}, point, gradient);
+        *value =
+            run_sweep(&(sweep_t){objective, curvature, .row_curvatures = row_curvatures}, point, gradient);
         if (!gather_moments(objective, curvature, work))
             *value = NAN;
     }

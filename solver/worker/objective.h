@@ -1,6 +1,6 @@
 /* One shard's part of the smooth objective,
  *
- *     f_i(x) = scale * (sum over its rows of weight * loss) + share * l2/2 * |weights|^2,
+ *     f_i(x) = scale * (sum over its rows of weight * loss) + share * (the l2 penalty),
  *
  * where scale is one over the weight of all shards' rows. The parts add up to the whole. One threaded sweep
  * over the rows gives the value, the gradient and, if asked, the moments of the curvature. */
@@ -34,6 +34,9 @@ void objective_destroy(objective_t *objective);
 
 /* The result is not finite if the value or the gradient overflowed. */
 double objective_evaluate(objective_t *objective, const double *point, double *gradient);
+
+/* The same with no gradient and no penalty. */
+double objective_loss(objective_t *objective, const double *point);
 
 /* Also fills each block's mass, means and diagonal, without the penalty. `row_curvatures`, if given, takes
  * a number for each block and row, [block * rows + row], that is proportional to the row's curvature.

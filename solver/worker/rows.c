@@ -18,6 +18,7 @@ void rows_release(rows_t *rows)
 {
     free(rows->block_starts);
     free(rows->class_weights);
+    free(rows->folds);
     *rows = (rows_t){0};
 }
 
@@ -35,11 +36,64 @@ batch_t rows_batch(const rows_t *rows, size_t position, size_t most)
                      min_size(most, rows->block_starts[low + 1] - position)};
 }
 
+static double hash_fraction(const rows_t *rows, uint64_t number)
+{
+    random_t hash = {number};
+    hash.state = random_next(&hash) + rows->seed;
+    return random_uniform(&hash);
+}
+
+/* Each run of as many neighbours as there are folds puts one row in each, so the folds are nearly equal. */
+static uint8_t fold_of(const rows_t *rows, uint64_t id, double fraction)
+{
+    if (fraction > 0)
+        return hash_fraction(rows, id) >= fraction;
+    size_t count = rows->fold_count, turn = (size_t)(hash_fraction(rows, id / count) * (double)count);
+    return (uint8_t)((id % count + turn) % count);
+}
+
+static bool deal(rows_t *rows, size_t count, double fraction, err_t *err)
+{
+    free(rows->folds);
+    rows->folds = dataset_prepare_ids(rows->dataset, err) ? try_alloc(rows->dataset->rows, 1, err) : NULL;
+    rows->fold_count = rows->folds ? count : 0;
+    rows->held_out_fold = 0;
+    for (size_t position = 0; rows->folds && position < rows->dataset->rows;) {
+        uint64_t ids[LOSS_BATCH];
+        batch_t batch = rows_batch(rows, position, LOSS_BATCH);
+        block_row_ids(batch.block, batch.first, batch.count, ids);
+        for (size_t i = 0; i < batch.count; i++)
+            rows->folds[position++] = fold_of(rows, ids[i], fraction);
+    }
+    return rows->folds != NULL;
+}
+
+bool rows_hold_out(rows_t *rows, double fraction, err_t *err)
+{
+    return deal(rows, 2, fraction, err);
+}
+
+bool rows_deal_folds(rows_t *rows, size_t count, err_t *err)
+{
+    return deal(rows, count, 0, err);
+}
+
+void rows_weigh_folds(const rows_t *rows, double *masses)
+{
+    vector_zero(rows->fold_count, masses);
+    for (size_t position = 0; position < rows->dataset->rows;) {
+        double weights[LOSS_BATCH];
+        batch_t batch = rows_batch(rows, position, LOSS_BATCH);
+        rows_weigh(rows, batch, 1, weights);
+        for (size_t i = 0; i < batch.count; i++)
+            masses[rows->folds[position++]] += weights[i];
+    }
+}
+
 static bool is_held_out(const rows_t *rows, batch_t batch, size_t i)
 {
     size_t position = rows->block_starts[batch.block - rows->dataset->blocks] + batch.first + i;
-    random_t hash = {rows->seed + position * 0x9e3779b97f4a7c15U};
-    return random_uniform(&hash) < rows->holdout;
+    return rows->folds && rows->folds[position] == rows->held_out_fold;
 }
 
 void rows_weigh(const rows_t *rows, batch_t batch, double scale, double *weights)
@@ -63,7 +117,7 @@ static void count_batch(const rows_t *rows, batch_t batch, census_t *census)
     rows_weigh(rows, batch, 1, weights);
     for (size_t i = 0; i < batch.count; i++) {
         double weight = weights[i], target = batch.block->targets[batch.first + i];
-        if (rows->holdout > 0 && is_held_out(rows, batch, i))
+        if (is_held_out(rows, batch, i))
             sums.held_out_mass += weight;
         else
             sums.training_mass += weight;

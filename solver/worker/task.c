@@ -37,6 +37,7 @@ void task_destroy(task_t *task)
     wide_task_destroy(task->state.wide);
     objective_destroy(task->state.objective);
     curvature_destroy(task->state.measured);
+    free(task->state.factors);
     free(task->state.point);
     free(task->state.gradient);
     free(task);
@@ -52,11 +53,11 @@ static bool suits(const problem_t *problem, const dataset_t *dataset)
            problem_size(problem) <= LIMIT_PARAMETERS;
 }
 
-static void read_weighting(rows_t *rows, reader_t *in)
+static void read_weighting(rows_t *rows, double *holdout, reader_t *in)
 {
     size_t classes = rows->dataset->classes;
     rows->seed = get_u64(in);
-    rows->holdout = get_finite(in);
+    *holdout = get_finite(in);
     if (!get_u8(in))
         return;
     in->failed |= classes == 0;
@@ -87,9 +88,12 @@ static bool set_up(task_t *task, reader_t *in, writer_t *out, err_t *err)
     state->gradient = vector_try_new(state->size, &ok);
     if (!task_allocated(state, ok, in))
         return true;
-    read_weighting(&state->objective->rows, in);
+    double holdout;
+    read_weighting(&state->objective->rows, &holdout, in);
     if (in->failed)
         return true;
+    if (holdout > 0 && !rows_hold_out(&state->objective->rows, holdout, err))
+        return false;
     state->random.state = ~state->objective->rows.seed;
     census_t census = rows_census(&state->objective->rows);
     census.threads = (double)state->objective->sweeper_count;
@@ -205,6 +209,11 @@ static command_handler_t *const handlers[COMMAND_COUNT] = {
     [COMMAND_MOVE] = move_command,
     [COMMAND_DUAL_STEPS] = dual_steps_command,
     [COMMAND_PAD] = pad_command,
+    [COMMAND_FOLDS] = folds_command,
+    [COMMAND_FOLD] = fold_command,
+    [COMMAND_SCORE] = score_command,
+    [COMMAND_SPREADS] = spreads_command,
+    [COMMAND_FACTORS] = factors_command,
 };
 
 static bool run_command(task_t *task, reader_t *in, writer_t *out, err_t *err)
@@ -219,6 +228,8 @@ static bool run_command(task_t *task, reader_t *in, writer_t *out, err_t *err)
     } else {
         return err_fail(err, "solver command %u is unknown or out of order", command);
     }
+    if (task->state.failure.message[0])
+        return err_fail(err, "%s", task->state.failure.message);
     if (task->state.out_of_memory || out->failed)
         return err_fail(err, "out of memory: use fewer features, or a machine with more memory");
     return !in->failed || err_fail(err, "solver command %u is malformed or needs too much memory", command);

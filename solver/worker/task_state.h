@@ -14,9 +14,11 @@ typedef struct {
     size_t size;   /* of a point */
     double memory; /* bytes that the task may take */
     bool out_of_memory;
+    err_t failure; /* ends the task, once it has a message */
     random_t random;
     double *point, *gradient; /* of the last evaluation */
     curvature_t *measured;    /* by the last COMMAND_MEASURE, until a method takes it */
+    double *factors;          /* the problem's */
     wide_task_t *wide;        /* costly to make, so it stays from one solve to the next */
 
     void *method;
@@ -31,6 +33,7 @@ command_handler_t rpg_restart_command, rpg_steps_command;
 command_handler_t dane_solve_command;
 command_handler_t expand_command, try_step_command;
 command_handler_t localise_command, focus_command, move_command, dual_steps_command;
+command_handler_t folds_command, fold_command, score_command, spreads_command, factors_command;
 
 void wide_task_destroy(wide_task_t *wide);
 

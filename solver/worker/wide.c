@@ -212,7 +212,7 @@ void dual_steps_command(task_state_t *state, reader_t *in, writer_t *out)
     const problem_t *problem = &state->objective->problem;
     unsigned restart = get_u8(in), most = get_u8(in), sweeps = 0;
     double target = get_finite(in), estimate = DBL_MAX;
-    in->failed |= restart > 1 || problem->outputs > 1 || problem->penalty.l2 == 0;
+    in->failed |= restart > 1 || problem->outputs > 1 || problem->penalty.l2 == 0 || problem->factors;
     if (restart && !in->failed && begin_solve(state, in)) {
         task_adopt(state, dual_steps_new(&state->wide->rows[VIEW_WHOLE], state->objective),
                    dual_steps_destroy);

@@ -57,8 +57,8 @@ static double bandwidth(team_t *team, size_t size)
 
 static double pass_seconds(const sim_fit_t *sim, const dataset_t *dataset)
 {
-    problem_t problem = {
-        loss_of_schema(sim->schema), dataset->features, schema_outputs(sim->schema), true, {0, 0}};
+    problem_t problem = {loss_of_schema(sim->schema), dataset->features, schema_outputs(sim->schema),
+                         .intercept = true};
     objective_t *objective = objective_new(&problem, dataset, sim->team, isa_best());
     double *gradient = vector_new(problem_size(&problem)), best = INFINITY;
     for (int i = 0; i < TRIES; i++) {

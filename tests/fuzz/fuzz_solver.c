@@ -21,6 +21,8 @@ static const char *const JOBS[] = {
     "loss: softmax\nmethod: l-bfgs\nl1: 0.001",
     "loss: softmax\nl2: 0\nsynchronous: true",
     "loss: softmax\nl1: 0.001\nmethod: dave-rpg",
+    "loss: poisson\nl1: [0.1, 0.01]\nfolds: 2\nmethod: l-bfgs",
+    "loss: softmax\nl1: path\nstandardize: true\nunpenalized: [1, 2]",
 };
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);

@@ -3,7 +3,6 @@
 #include <check.h>
 #include <math.h>
 #include <stdio.h>
-#include <unistd.h>
 
 #include "common/alloc.h"
 
@@ -35,7 +34,7 @@ static double draw_target(planted_t *table, const double *truth, const double *r
 
 planted_t planted_new(const char *loss, size_t rows, size_t features, double correlation, uint64_t seed)
 {
-    planted_t table = {{loss_find(loss), features, 1, true, {.l2 = 1 / (double)rows}},
+    planted_t table = {{loss_find(loss), features, 1, true, .penalty.l2 = 1 / (double)rows},
                        rows,
                        vector_new(rows * features),
                        vector_new(rows),
@@ -165,7 +164,7 @@ sim_fit_t *planted_sim(const planted_t *table, size_t workers)
     }
     fclose(file);
     sim_fit_t *sim = sim_fit_new(path, workers, 1);
-    unlink(path);
+    sim->own_file = must_strdup(path);
     return sim;
 }
 

@@ -56,6 +56,9 @@ static void stop(sim_fit_t *sim)
 
 void sim_fit_destroy(sim_fit_t *sim)
 {
+    if (sim->own_file)
+        remove(sim->own_file);
+    free(sim->own_file);
     stop(sim);
     for (size_t i = 0; i < sim->count; i++)
         shard_destroy(sim->workers[i].shard);

@@ -31,6 +31,7 @@ typedef struct {
     random_t random;
     double jitter; /* each request's time varies by this fraction */
     double now, bytes;
+    char *own_file; /* to be removed in the end, or NULL */
 } sim_fit_t;
 
 /* Divides a data file among workers. Any failure here or in a step ends the process with its message. */

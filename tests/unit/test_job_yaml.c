@@ -35,7 +35,7 @@ START_TEST(an_empty_file_gives_the_defaults)
     ck_assert_str_eq(options->dataset, "default");
     ck_assert(!options->loss && options->fit.l2.count == 0 && options->shards == 0);
     ck_assert(options->fit.intercept && options->fit.safeguard && !options->fit.synchronous);
-    ck_assert(options->fit.tol == 1e-8 && options->fit.max_passes == 10000 && options->fit.holdout == 0.2);
+    ck_assert(options->fit.tol == 1e-8 && options->fit.max_passes == 0 && options->fit.holdout == 0.2);
     job_options_destroy(options);
 }
 END_TEST
@@ -48,7 +48,7 @@ static const char every_key[] =
     "1\n  - 0.30000000000000004\n"
     "l1: .5\nintercept: No\nclass_weight: {\"<=50K\": 2, -1: 0.5}\nholdout: 0.1\nseed: 9223372036854775807\n"
     "init: a b.json\nmethod: dave-rpg\ncurvature: diagonal\nsafeguard: off\nsynchronous: TRUE\ntol: 1e-3\n"
-    "max-passes: 7\nmax_seconds: 250ms\n";
+    "max-passes: 7\nmax_seconds: 250ms\nstandardize: yes\nunpenalized: [c]\nfolds: 7\n";
 
 static void check_every_key(const job_options_t *options)
 {
@@ -65,7 +65,8 @@ static void check_every_key(const job_options_t *options)
     ck_assert_str_eq(columns->numeric.items[1], "d");
     ck_assert(columns->missing == MISSING_DROP && columns->index_base == INDEX_BASE_ZERO);
     ck_assert_str_eq(options->loss, "squared-hinge");
-    ck_assert(options->fit.l2.count == 2 && options->fit.l2.items[1] == 0.1 + 0.2 && options->fit.l1 == 0.5);
+    ck_assert(options->fit.l2.count == 2 && options->fit.l2.items[1] == 0.1 + 0.2 &&
+              options->fit.l1.value == 0.5);
     ck_assert_str_eq(options->fit.class_weight.classes.items[0], "<=50K");
     ck_assert_str_eq(options->fit.class_weight.classes.items[1], "-1");
     ck_assert(options->fit.class_weight.weights[1] == 0.5 && options->fit.holdout == 0.1 &&

@@ -111,14 +111,21 @@ START_TEST(a_divided_matrix_numbers_its_rows_as_the_whole_does)
 }
 END_TEST
 
-START_TEST(a_part_of_a_file_that_has_changed_is_refused_ids)
+START_TEST(a_part_of_a_file_that_has_changed_takes_no_ids_of_the_part_above)
 {
     schema_t *schema = schema_of(write_text("a", rows_text(0, 0, 100)));
-    shard_t *shard = load("a", 1, 2);
+    shard_t *top_shard = load("a", 0, 2), *shard = load("a", 1, 2);
     write_text("a", rows_text(0, 100, 100));
+    encoding_t *top_encoding = shard_encode(top_shard, schema, &err);
     encoding_t *encoding = shard_encode(shard, schema, &err);
-    ck_assert(encoding && !dataset_prepare_ids(encoding_dataset(encoding), &err));
-    assert_contains(err.message, "a has changed since it was loaded");
+    uint64_t top, own;
+    ck_assert(encoding && dataset_prepare_ids(encoding_dataset(encoding), &err));
+    ck_assert(top_encoding && dataset_prepare_ids(encoding_dataset(top_encoding), &err));
+    block_row_ids(encoding_dataset(encoding)->blocks, 0, 1, &own);
+    block_row_ids(encoding_dataset(top_encoding)->blocks, 0, 1, &top);
+    ck_assert_uint_ge(own - top, encoding_dataset(top_encoding)->rows);
+    encoding_destroy(top_encoding);
+    shard_destroy(top_shard);
     encoding_destroy(encoding);
     shard_destroy(shard);
     schema_destroy(schema);
@@ -131,6 +138,6 @@ Suite *test_suite(void)
     Suite *suite = reading_suite("row ids", &tests);
     tcase_add_loop_test(tests, ids_survive_parts_threads_compression_and_the_sharing_of_files, 0, 3);
     tcase_add_test(tests, a_divided_matrix_numbers_its_rows_as_the_whole_does);
-    tcase_add_test(tests, a_part_of_a_file_that_has_changed_is_refused_ids);
+    tcase_add_test(tests, a_part_of_a_file_that_has_changed_takes_no_ids_of_the_part_above);
     return suite;
 }

@@ -26,6 +26,10 @@ BEYOND_THE_RELEASE = [
     ("master", {"arrival_timeout": 600}),
     ("master", {"interactions": ["a:b"]}),
     ("worker", {"interactions": ["a:b"]}),
+    ("master", {"l1": "path"}),
+    ("worker", {"l1": [0.1, 0.01]}),
+    ("worker", {"folds": 3}),
+    ("worker", {"standardize": True}),
 ]
 
 
