@@ -1,4 +1,4 @@
-# `make` builds the three programs into build/bin. The other targets are in mk/, one topic a file.
+# `make` builds the three programs into build/bin, and libdaveqn into build/lib. The other targets are in mk/, one topic a file.
 
 BUILD ?= build
 DATA ?= $(BUILD)/data
@@ -14,7 +14,10 @@ WARNINGS := -Wall -Wextra -Wshadow -Wstrict-prototypes -Wmissing-prototypes -Wfo
             $(if $(findstring clang,$(CC)),-Wno-pass-failed)
 SOURCE_FLAGS := -std=c11 -D_GNU_SOURCE -DDAVEQN_VERSION='"$(VERSION)"' -I. -I$(BUILD)/generated -fopenmp-simd \
                 $(patsubst -I%,-isystem %,$(shell $(PKG_CONFIG) --cflags $(LIBRARIES) 2>/dev/null))
-COMPILE = $(CC) $(SOURCE_FLAGS) $(WARNINGS) $(CPPFLAGS) $(CFLAGS) $(SANITIZE) $(if $(SANITIZE),-DSANITIZED) -pthread -MMD -MP
+# The programs and libdaveqn share their objects. With hidden symbols, the code is that of a plain program.
+SHARED_FLAGS := -fPIC -fvisibility=hidden
+COMPILE = $(CC) $(SOURCE_FLAGS) $(WARNINGS) $(CPPFLAGS) $(CFLAGS) $(SANITIZE) $(if $(SANITIZE),-DSANITIZED) -pthread -MMD -MP \
+          $(SHARED_FLAGS)
 LINK = $(CC) $(CFLAGS) $(SANITIZE) $(LDFLAGS) -pthread -Wl,--as-needed
 LDLIBS := $(shell $(PKG_CONFIG) --libs $(LIBRARIES) 2>/dev/null) -lbz2 -lm
 
@@ -29,7 +32,7 @@ objects = $(patsubst %.c,$(BUILD)/obj/%.o,$(filter-out %.isa.c,$1)) \
           $(foreach isa,$(ISAS),$(patsubst %.isa.c,$(BUILD)/obj/%.$(isa).o,$(filter %.isa.c,$1)))
 
 # Each folder includes only from those before it.
-FOLDERS := common data model solver proto config master worker cli
+FOLDERS := common data model solver proto config master worker api cli
 # All that a package or an image is built from. `make lint` checks that .dockerignore agrees.
 SHIPPED := $(FOLDERS) LICENSE Makefile VERSION deploy docs mk
 SOURCES := $(sort $(shell find $(FOLDERS) -name '*.c'))
@@ -53,13 +56,13 @@ $(ARCHIVE): $(call objects,$(filter-out %/main.c,$(SOURCES)))
 	@rm -f $@
 	@$(AR) qcsTP $@ $^
 
-$(BUILD)/obj/%.o: %.c VERSION | check-deps
+$(BUILD)/obj/%.o: %.c VERSION Makefile | check-deps
 	@mkdir -p $(@D)
 	@echo "CC $<"
 	@$(COMPILE) -c -o $@ $<
 
 define isa_rule
-$$(BUILD)/obj/%.$1.o: %.isa.c | check-deps
+$$(BUILD)/obj/%.$1.o: %.isa.c Makefile | check-deps
 	@mkdir -p $$(@D)
 	@echo "CC $$< ($1)"
 	@$$(COMPILE) $$(ISA_FLAGS) $$(ISA_FLAGS_$1) -DISA=$1 -c -o $$@ $$<

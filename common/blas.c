@@ -22,7 +22,8 @@ void *blas_memory_alloc(int position);
 void blas_memory_free(void *buffer);
 
 static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
-static size_t mapped, claimed;
+static size_t mapped, claimed, loans;
+static int owners_threads;
 
 static bool is_limited(int resource)
 {
@@ -68,15 +69,42 @@ static void spare_addresses(void)
     pthread_attr_destroy(&attributes);
 }
 
+static bool check_build(err_t *err)
+{
+    return openblas_get_parallel() != OPENBLAS_SEQUENTIAL ||
+           err_fail(err, "the serial build of OpenBLAS gives wrong results on several threads; install "
+                         "libopenblas0-pthread, and choose it with update-alternatives");
+}
+
 bool blas_start(err_t *err)
 {
-    if (openblas_get_parallel() == OPENBLAS_SEQUENTIAL)
-        return err_fail(err, "the serial build of OpenBLAS gives wrong results on several threads; install "
-                             "libopenblas0-pthread, and choose it with update-alternatives");
+    if (!check_build(err))
+        return false;
     openblas_set_num_threads(1);
     if (machine_free_addresses() != UINT64_MAX)
         spare_addresses();
     return true;
+}
+
+bool blas_borrow(err_t *err)
+{
+    if (!check_build(err))
+        return false;
+    pthread_mutex_lock(&lock);
+    if (loans++ == 0) {
+        owners_threads = openblas_get_num_threads();
+        openblas_set_num_threads(1);
+    }
+    pthread_mutex_unlock(&lock);
+    return true;
+}
+
+void blas_end_loan(void)
+{
+    pthread_mutex_lock(&lock);
+    if (--loans == 0)
+        openblas_set_num_threads(owners_threads);
+    pthread_mutex_unlock(&lock);
 }
 
 size_t blas_most_callers(void)

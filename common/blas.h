@@ -20,6 +20,11 @@ void blas_restart_if_needed(int argc, char **argv, char **variables);
 
 bool blas_start(err_t *err); /* gives each call one thread, and refuses the serial build */
 
+/* The same for a library, whose program may use OpenBLAS too: its count of threads returns with the last
+ * loan. */
+bool blas_borrow(err_t *err);
+void blas_end_loan(void);
+
 size_t blas_most_callers(void); /* whose buffers leave half of the address space free; at least 1 */
 
 /* Makes sure of buffers for this many more threads, until they are given back. On any thread. */

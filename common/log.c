@@ -19,6 +19,8 @@ static const char *const journal_prefixes[] = {"<7>", "<6>", "<4>", "<3>"};
 
 static log_level_t threshold = LEVEL_OFF;
 static bool journal;
+static log_sink_t *diverted;
+static void *diverted_context;
 
 static bool writes_to_journal(void)
 {
@@ -35,6 +37,13 @@ void log_open(log_level_t level)
 {
     threshold = level;
     journal = writes_to_journal();
+}
+
+void log_divert(log_level_t level, log_sink_t *sink, void *context)
+{
+    threshold = level;
+    diverted = sink;
+    diverted_context = context;
 }
 
 static void print_stamped(log_level_t level, const char *line)
@@ -54,7 +63,9 @@ __attribute__((format(printf, 2, 0))) static void print(log_level_t level, const
     char raw[LINE_BYTES];
     vsnprintf(raw, sizeof raw, format, values);
     char *line = text_safe(raw);
-    if (journal)
+    if (diverted)
+        diverted(diverted_context, (int)level, line);
+    else if (journal)
         fprintf(stderr, "%s%s\n", journal_prefixes[level], line);
     else
         print_stamped(level, line);

@@ -12,6 +12,10 @@ extern const char *const log_level_names[]; /* ends with NULL */
 /* Nothing is logged until this is called. */
 void log_open(log_level_t level);
 
+/* Or until this is, for a program that keeps the log itself. Call either before starting threads. */
+typedef void log_sink_t(void *context, int level, const char *line);
+void log_divert(log_level_t level, log_sink_t *sink, void *context);
+
 void log_at(log_level_t level, const char *format, ...) PRINTF_LIKE(2);
 #define log_debug(...) log_at(LEVEL_DEBUG, __VA_ARGS__)
 #define log_info(...) log_at(LEVEL_INFO, __VA_ARGS__)

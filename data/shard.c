@@ -100,6 +100,32 @@ shard_t *shard_of_tables(const array_table_t *tables, size_t count, err_t *err)
     return shard_new(&loaded, load_tables(&loaded, tables, count, err), NULL, NULL, err);
 }
 
+static void free_lender(shard_lender_t *lender)
+{
+    free(lender);
+}
+
+shard_t *shard_join(shard_t *const *parts, size_t count, err_t *err)
+{
+    source_set_t joined = {0};
+    size_t sources = 0;
+    for (size_t i = 0; i < count; i++)
+        sources += parts[i]->loaded.count;
+    if (!source_set_reserve(&joined, sources, 0, err)) {
+        source_set_release(&joined);
+        return NULL;
+    }
+    for (size_t i = 0; i < count; i++)
+        for (size_t k = 0; k < parts[i]->loaded.count; k++)
+            joined.sources[joined.count++] = parts[i]->loaded.sources[k];
+    shard_lender_t *lender =
+        must_copy(&(shard_lender_t){parts[0]->encodings, free_lender}, 1, sizeof *lender);
+    char *description = describe(&joined, "batches");
+    shard_t *shard = shard_of_loan(&joined, lender, description, err);
+    free(description);
+    return shard;
+}
+
 void shard_destroy(shard_t *shard)
 {
     if (!shard)

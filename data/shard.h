@@ -31,6 +31,10 @@ shard_t *shard_of_sparse(const sparse_matrix_t *matrix, const matrix_rows_t *row
  * cells are copied. There is at least one. */
 shard_t *shard_of_tables(const array_table_t *tables, size_t count, err_t *err);
 
+/* One shard of the rows of several that were made from arrays, which outlive it and are not used meanwhile.
+ */
+shard_t *shard_join(shard_t *const *parts, size_t count, err_t *err);
+
 void shard_destroy(shard_t *shard);
 
 shard_id_t shard_id(const shard_t *shard); /* from the content and the part, not the paths or the team */

@@ -2,6 +2,8 @@
 
 PREFIX ?= /usr/local
 BINDIR ?= $(PREFIX)/bin
+LIBDIR ?= $(PREFIX)/lib
+INCLUDEDIR ?= $(PREFIX)/include
 SYSCONFDIR ?= $(if $(filter /usr /usr/,$(PREFIX)),,$(PREFIX))/etc
 CONFDIR ?= $(SYSCONFDIR)/daveqn
 MANDIR ?= $(PREFIX)/share/man
@@ -10,7 +12,7 @@ COMPLETIONDIR ?= $(PREFIX)/share/bash-completion/completions
 UNITDIR ?= $(PREFIX)/lib/systemd/system
 SYSUSERSDIR ?= $(PREFIX)/lib/sysusers.d
 
-INSTALL_VARIABLES := BUILD DESTDIR BINDIR CONFDIR MANDIR DOCDIR COMPLETIONDIR UNITDIR SYSUSERSDIR
+INSTALL_VARIABLES := BUILD DESTDIR BINDIR LIBDIR INCLUDEDIR SONAME CONFDIR MANDIR DOCDIR COMPLETIONDIR UNITDIR SYSUSERSDIR
 INSTALLER = $(foreach name,$(INSTALL_VARIABLES),$(name)='$($(name))') deploy/install
 
 .PHONY: install uninstall deb

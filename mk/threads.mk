@@ -1,6 +1,6 @@
 # ThreadSanitizer, on the tests that load and sweep on several threads or keep both daemons' threads busy.
 
-THREADED_UNITS := test_kernels test_runner test_pieces test_capabilities $(basename $(notdir $(wildcard tests/unit/test_engine.c)))
+THREADED_UNITS := test_api test_kernels test_runner test_pieces test_capabilities $(basename $(notdir $(wildcard tests/unit/test_engine.c)))
 THREADED_TESTS := $(addprefix tests/cluster/,test_threads.py \
     test_cluster_faults.py::test_a_restarted_master_resumes_and_its_client_waits_through \
     test_cluster_jobs.py::test_a_worker_is_seen_while_it_loads_and_the_job_waits_for_it \

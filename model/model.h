@@ -22,6 +22,7 @@ void model_destroy(model_t *model);
 
 /* JSON text. False when memory runs out, and `out` is then as it was. */
 bool model_write(const model_t *model, writer_t *out);
+json_t *model_describe(const model_t *model); /* all of that but the weights; NULL without memory */
 model_t *model_parse(const char *text, size_t size, err_t *err); /* takes untrusted bytes */
 model_t *model_load(const char *path, err_t *err);
 

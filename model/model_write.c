@@ -136,7 +136,7 @@ static void put_spread(writer_t *out, const schema_t *schema, const double *weig
         out->data[out->size - 1] = ']';
 }
 
-static json_t *describe(const model_t *model)
+json_t *model_describe(const model_t *model)
 {
     int format = schema_suits_first_release(model->schema) && !lists_indices(model->schema)
                      ? MODEL_FIRST_FORMAT
@@ -155,7 +155,7 @@ static json_t *describe(const model_t *model)
 bool model_write(const model_t *model, writer_t *out)
 {
     size_t features = schema_features(model->schema), outputs = schema_outputs(model->schema);
-    json_t *json = describe(model), *value;
+    json_t *json = model_describe(model), *value;
     const char *key;
     writer_attempt_t attempt = writer_attempt(out);
     out->failed |= !json;

@@ -111,12 +111,12 @@ static bool host_files_changed(void *context)
 {
     const runner_t *runner = context;
     uint64_t stamp = identity_stamp(&runner->source);
-    return stamp != 0 && stamp != runner->stamp;
+    return !runner->given && stamp != 0 && stamp != runner->stamp;
 }
 
 static void pass_on_reload(runner_t *runner)
 {
-    if (identity_stamp(&runner->source) != 0)
+    if (!runner->given && identity_stamp(&runner->source) != 0)
         worker_ask_to_reload(runner->worker);
     else
         log_warning("the rows stay as they are, since the files cannot be read again");
@@ -306,11 +306,9 @@ static void *work(void *context)
 static bool find_source(runner_t *runner, err_t *err)
 {
     const worker_options_t *options = runner->options;
-    if (runner->given) {
-        runner->source = (shard_source_t){.parts = 1};
-        return true;
-    }
-    if (options->data.count == 0)
+    if (runner->given && worker_part_is_auto(options->part))
+        return err_usage(err, "only text files can join a pool with `--part auto`; give a part such as 1/2");
+    if (!runner->given && options->data.count == 0)
         return err_usage(err, "name the files of this worker's shard with --data");
     runner->source = (shard_source_t){.paths = options->data, .read = options->read};
     return worker_parse_part(options->part, &runner->source.part, &runner->source.parts, err);

@@ -20,7 +20,8 @@ typedef struct {
 } runner_hooks_t;
 
 /* Returns at once, and then connects, loads and serves. It serves `shard`, or if that is NULL the files that
- * the options name. The options and the shard are borrowed until it is stopped. `hooks` may be NULL. */
+ * the options name. With a shard, any files and part only say where its rows came from. The options and the
+ * shard are borrowed until it is stopped. `hooks` may be NULL. */
 runner_t *runner_start(const worker_options_t *options, shard_t *shard, const runner_hooks_t *hooks,
                        err_t *err);
 

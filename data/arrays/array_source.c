@@ -5,12 +5,6 @@
 #include "common/alloc.h"
 #include "data/store/loops.h"
 
-typedef struct {
-    row_source_t source;
-    char *description;
-    uint64_t first_row;
-} array_source_t;
-
 static char *place(row_source_t *source, uint64_t line, bool needed)
 {
     (void)needed;
@@ -28,14 +22,15 @@ static void destroy(row_source_t *source)
 {
     source_release_segments(source);
     names_free(&source->columns);
+    cell_rules_release(&source->rules);
     free(((array_source_t *)source)->description);
     free(source);
 }
 
-row_source_t *array_source_add(source_set_t *set, const char *name, char *description, uint64_t first_row)
+row_source_t *array_source_add(source_set_t *set, array_source_t *arrays, const char *name, char *description,
+                               uint64_t first_row)
 {
     static const source_kind_t kind = {place, first_id, destroy};
-    array_source_t *arrays = must_alloc(1, sizeof *arrays);
     arrays->source = (row_source_t){&kind, name, description, .hash = {first_row}};
     arrays->description = description;
     arrays->first_row = first_row;

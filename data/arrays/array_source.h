@@ -5,8 +5,16 @@
 #include "data/arrays/arrays.h"
 #include "data/store/source.h"
 
-/* Adds a source to a set that has room. It takes the description, and frees its `columns` in the end. */
-row_source_t *array_source_add(source_set_t *set, const char *name, char *description, uint64_t first_row);
+typedef struct {
+    row_source_t source;
+    char *description;
+    uint64_t first_row;
+} array_source_t;
+
+/* Adds a source to a set that has room. It takes the zeroed `arrays` and the description, and frees its
+ * `columns` in the end. */
+row_source_t *array_source_add(source_set_t *set, array_source_t *arrays, const char *name, char *description,
+                               uint64_t first_row);
 
 /* Takes the segment, after a failure too, and mixes its hash into the source's. */
 bool array_source_add_segment(row_source_t *source, segment_t *segment, err_t *err);

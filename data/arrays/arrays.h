@@ -9,6 +9,8 @@
 #include <stddef.h>
 #include <stdint.h>
 
+#include "common/names.h"
+
 typedef enum {
     ELEMENT_DOUBLE,
     ELEMENT_FLOAT,
@@ -49,6 +51,7 @@ typedef struct {
     const double *labels;  /* finite; NULL if the rows are only to be predicted */
     const double *weights; /* finite and not negative; NULL means all 1 */
     uint64_t first_row;
+    names_t classes; /* if there are any, the labels are positions among these clean, distinct names */
 } matrix_rows_t;
 
 typedef enum {
@@ -56,6 +59,7 @@ typedef enum {
     COLUMN_TEXT,       /* cell i is the UTF-8 `text` from values[i] up to values[i + 1] */
     COLUMN_CATEGORIES, /* `values` are positions in `dictionary` */
     COLUMN_BOOLEANS,   /* `values.data` is bits, which read as the words false and true */
+    COLUMN_EMPTY,      /* every cell is missing */
 } array_column_kind_t;
 
 /* A text means what it would in a CSV file: "12" is a number, "NA" is missing, and padding is dropped. */
@@ -71,12 +75,21 @@ typedef struct array_column {
 
     const struct array_column *dictionary; /* of any kind but categories */
     size_t dictionary_size;
+
+    size_t step; /* from one number to the next, in elements; 0 is 1 */
+
+    const struct array_column *next; /* if not NULL, the column goes on there */
+    size_t length;                   /* after so many cells */
 } array_column_t;
 
 typedef struct {
     size_t rows, column_count;
     const array_column_t *columns;
     uint64_t first_row;
+
+    const char *label, *weight; /* the columns that have these roles though the job names none; may be NULL */
+    bool lasting;   /* all of it outlives the shard, so a job can have the cells read again under its rules */
+    size_t threads; /* that may read it; 0 is 1 */
 } array_table_t;
 
 #endif

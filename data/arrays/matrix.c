@@ -28,9 +28,11 @@ static bool start(matrix_loader_t *loader, source_set_t *loaded, const char *for
         return false;
     char *description = must_format("a %s matrix in memory, %zu column%s", form, loader->columns,
                                     name_plural(loader->columns));
-    loader->source = array_source_add(loaded, "the matrix", description, loader->rows->first_row);
+    loader->source = array_source_add(loaded, must_alloc(1, sizeof(array_source_t)), "the matrix",
+                                      description, loader->rows->first_row);
     loader->source->format = FORMAT_LIBSVM;
     loader->source->matrix = true;
+    loader->source->classes = loader->rows->classes;
     loader->arena = &loaded->packers->values;
     return true;
 }
@@ -83,6 +85,11 @@ static bool check_label_and_weight(const matrix_rows_t *rows, size_t row, err_t 
 {
     if (rows->labels && !isfinite(rows->labels[row]))
         return err_fail(err, "the label is %s", fault_of(rows->labels[row]));
+    double label = rows->labels ? rows->labels[row] : 0;
+    if (rows->classes.count > 0 &&
+        (label < 0 || label >= (double)rows->classes.count || label != floor(label)))
+        return err_fail(err, "the label %g is not a position among the %zu classes", label,
+                        rows->classes.count);
     return !rows->weights || (isfinite(rows->weights[row]) && rows->weights[row] >= 0) ||
            err_fail(err, "a weight must be a finite number that is not negative, not %g", rows->weights[row]);
 }
@@ -115,6 +122,8 @@ static bool add_block(matrix_loader_t *loader, const block_t *block, size_t firs
     if (!(segment.blocks = arena_copy(loader->arena, &packed, sizeof packed, err)))
         return false;
     hash_block(&segment, block);
+    for (size_t i = 0; first == 0 && i < rows->classes.count; i++)
+        segment_hash(&segment, rows->classes.items[i], strlen(rows->classes.items[i]));
     if (rows->labels) {
         segment.labels = rows->labels + first;
         segment_hash(&segment, segment.labels, block->rows * sizeof(double));

@@ -3,16 +3,27 @@
 #include "data/encode/encode_table.h"
 #include "data/encode/renumber.h"
 
+static bool libsvm_target(const row_source_t *source, const schema_t *schema, double label, double *target,
+                          err_t *err)
+{
+    if (source->classes.count == 0)
+        return encoding_target(schema, label, target, err);
+    const char *name = source->classes.items[(size_t)label];
+    *target = (double)dict_find_text(&schema->classes, name);
+    return *target >= 0 || encoding_unknown_class(name_shown(name).text, err);
+}
+
 static const double *libsvm_targets(encoding_t *encoding, row_source_t *source, const segment_t *segment,
                                     const schema_t *schema, err_t *err)
 {
-    if (schema->labels.target == TARGET_REAL && encoding->mode != ENCODE_PREDICTION)
+    if (schema->labels.target == TARGET_REAL && source->classes.count == 0 &&
+        encoding->mode != ENCODE_PREDICTION)
         return segment->labels;
     double *targets = arena_take(&encoding->packer.rest, segment->rows * sizeof *targets, err);
     for (size_t row = 0; targets && row < segment->rows; row++) {
         targets[row] = 0;
         if (encoding->mode != ENCODE_PREDICTION &&
-            !encoding_target(schema, segment->labels[row], &targets[row], err)) {
+            !libsvm_target(source, schema, segment->labels[row], &targets[row], err)) {
             source_blame_row(source, segment, row, err);
             return NULL;
         }

@@ -172,7 +172,13 @@ bool settle_check_coding(const survey_t *survey, const char *loss, label_domain_
 static bool find_text_labels(schema_t *schema, const survey_t *survey, labels_t *labels, err_t *err)
 {
     survey_column_t *seen = labels->column;
-    if (schema->format != FORMAT_CSV || (seen->words == 0 && seen->spellings.count == 0))
+    if (schema->format != FORMAT_CSV) {
+        labels->text = seen->words > 0;
+        return !labels->text || seen->numbers == 0 ||
+               err_fail(err, "%s: the label is \"%s\", but other shards have numbers as labels",
+                        seen->word_at, seen->word);
+    }
+    if (seen->words == 0 && seen->spellings.count == 0)
         return true;
     schema_column_t *column = &schema->columns[seen - survey->columns];
     if (!settle_codes(schema, column, seen, err))

@@ -183,6 +183,18 @@ static bool settle_repeated(survey_t *survey, const name_index_t *index, names_t
     return true;
 }
 
+static bool assign_own_weight(survey_t *survey, const name_index_t *index, const row_source_t *source,
+                              const column_options_t *options, err_t *err)
+{
+    if (!source->weight)
+        return true;
+    if (options->weight && survey_find_column(index, survey->column_count, options->weight) !=
+                               survey_find_column(index, survey->column_count, source->weight))
+        return err_usage(err, "%s came with weights of its own, so `weight` cannot name other ones",
+                         survey->origin);
+    return assign_one(survey, index, source->weight, ROLE_WEIGHT, err);
+}
+
 bool survey_assign_roles(survey_t *survey, const row_source_t *source, const column_options_t *options,
                          err_t *err)
 {
@@ -194,8 +206,12 @@ bool survey_assign_roles(survey_t *survey, const row_source_t *source, const col
         if (!(survey->columns[survey->column_count].name =
                   name_try_copy(names.items[survey->column_count], err)))
             return false;
+    column_options_t given = *options;
+    given.label = options->label ? options->label : (char *)source->label;
     name_index_t index = {0};
-    bool ok = survey_index_columns(survey, &index, err) && assign_all(survey, &index, options, err) &&
+    bool ok = survey_index_columns(survey, &index, err) &&
+              assign_own_weight(survey, &index, source, options, err) &&
+              assign_all(survey, &index, &given, err) &&
               settle_repeated(survey, &index, options->ignore, err) && settle_unnamed(survey, err);
     name_index_release(&index);
     return ok;

@@ -29,6 +29,19 @@ typedef struct {
     double weights[TILE];
 } surveyor_t;
 
+/* A matrix's labels that are positions among the names of its classes. */
+static void add_named_labels(survey_column_t *label, row_source_t *source, const segment_t *segment)
+{
+    for (size_t row = 0; row < segment->rows && !label->many_words; row++)
+        survey_add_word(label, source->classes.items[(size_t)segment->labels[row]],
+                        segment->weights ? segment->weights[row] : 1);
+    if (label->words == 0) {
+        label->word = must_strdup(name_shown(source->classes.items[(size_t)segment->labels[0]]).text);
+        label->word_at = source_place(source, segment, 0, false);
+    }
+    label->words += segment->rows;
+}
+
 static bool survey_libsvm(survey_t *survey, row_source_t *source, const column_options_t *options, err_t *err)
 {
     survey->columns = must_alloc(survey->column_count = 1, sizeof *survey->columns);
@@ -42,13 +55,16 @@ static bool survey_libsvm(survey_t *survey, row_source_t *source, const column_o
         }
         if (!segment->labels)
             return err_usage(err, "%s has no labels", source->name);
-        for (size_t row = 0; row < segment->rows; row++) {
+        if (source->classes.count > 0)
+            add_named_labels(label, source, segment);
+        for (size_t row = 0; source->classes.count == 0 && row < segment->rows; row++) {
             if (!label->many_numbers || !label->fractional)
                 survey_add_number(label, segment->labels[row], segment->weights ? segment->weights[row] : 1);
             if (!label->negative_at && segment->labels[row] < 0)
                 label->negative_at = source_place(source, segment, row, false);
         }
-        label->numbers = survey->rows += segment->rows;
+        survey->rows += segment->rows;
+        label->numbers = survey->rows - label->words;
         bool shifted = source->matrix && options->index_base != INDEX_BASE_ZERO; /* as if from index 1 */
         survey->width = max_size(survey->width, segment->width + shifted);
         survey->filled = survey->width;

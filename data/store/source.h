@@ -11,6 +11,7 @@
 #include "data/store/segment.h"
 
 typedef struct row_source row_source_t;
+struct source_set;
 
 typedef struct {
     /* Where a line is, for a message; the caller frees. Unless `needed`, what is costly to find is left out.
@@ -31,7 +32,13 @@ struct row_source {
     bool large;  /* enough values for scaled integers to pay */
     uint64_t hash[2];
 
-    /* Only a file has these. */
+    /* Only arrays have these. */
+    names_t classes;            /* if there are any, a matrix's labels are positions among them */
+    const char *label, *weight; /* a table's columns that have these roles though the job names none */
+    /* Adds a source of the same cells under the rules, which it takes. It adds one after a failure too. */
+    bool (*read_again)(const row_source_t *source, cell_rules_t *rules, struct source_set *into, err_t *err);
+
+    /* Only a file has these, and a table that can be read again the first and the last two. */
     uint64_t file_id;          /* the same for all its parts and copies */
     const uint8_t *head_cells; /* for each column, the HOLDS_ flags of the file's first rows */
     char point;                /* the decimal mark that it shows, or 0 */

@@ -19,7 +19,8 @@ static bool check_is_text(const char *text, size_t size, err_t *err)
     } foreign[] = {
         {"PK\3\4", "a zip archive or an Excel workbook; unpack it, or save the sheet as CSV"},
         {"\xd0\xcf\x11\xe0", "an Excel workbook; save the sheet as CSV"},
-        {"PAR1\x15", "a Parquet file; export it as CSV"},
+        {"PAR1\x15",
+         "a Parquet file; serve it with `python -m daveqn worker --data FILE`, or export it as CSV"},
         {"{\"", "JSON; export it as CSV"},
         {"[{", "JSON; export it as CSV"},
         {"{\n", "JSON; export it as CSV"},

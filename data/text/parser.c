@@ -1,6 +1,7 @@
 #include "data/text/parser.h"
 
 #include "common/alloc.h"
+#include "data/text/cell_reading.h"
 
 static void free_arrays(parser_t *parser)
 {
@@ -60,12 +61,7 @@ static bool take_rules(parser_t *parser, const cell_rules_t *rules, err_t *err)
     parser->rules = rules->columns ? rules : NULL;
     parser->spelled.size = 0;
     tally_release(&parser->missing_numbers);
-    for (size_t i = 0; i < rules->missing.count; i++) {
-        double number;
-        if (decimal_parse(rules->missing.items[i], &number))
-            tally_add(&parser->missing_numbers, number, 0);
-    }
-    return !parser->missing_numbers.failed || err_fail(err, "out of memory");
+    return cell_missing_numbers(rules, &parser->missing_numbers, err);
 }
 
 bool parser_begin(parser_t *parser, const parsed_file_t *file, bool may_scale, err_t *err)

@@ -3,6 +3,7 @@
 #include "data/text/parser.h"
 
 #include "common/alloc.h"
+#include "data/text/cell_reading.h"
 
 /* One pass over a chunk's records. */
 typedef struct {
@@ -90,30 +91,6 @@ static void set_kind(parser_t *parser, size_t column, cell_kind_t kind)
     ((uint32_t *)(void *)parser->mixed.data)[column]++;
 }
 
-/* A number with a unit that the column's rule accepts. */
-static bool read_amount(parser_t *parser, const column_rule_t *rule, const char *text, double *value)
-{
-    cell_amount_t amount = cell_amount(text);
-    if (!(amount.flag & rule->units) || (rule->unit && strcmp(amount.unit, rule->unit) != 0))
-        return false;
-    bool read = cell_number(amount.number, parser->dialect->point, parser->dialect->grouping, value);
-    char key[sizeof(uint32_t) + CELL_AMOUNT_SIZE];
-    const char *unit = read ? amount.unit : UNREADABLE_UNIT;
-    memcpy(mempcpy(key, parser->text.data, sizeof(uint32_t)), unit, strlen(unit) + 1);
-    dict_add(&parser->segment.units, key, sizeof(uint32_t) + strlen(unit), 0);
-    return read;
-}
-
-static bool is_missing(const parser_t *parser, size_t column, const char *text)
-{
-    const cell_rules_t *rules = parser->rules;
-    if (rules && rules->columns[column].dots && *text == '.' && !(cell_word_flags(text) & HOLDS_WORDS))
-        return true;
-    if (!rules || rules->missing.count == 0)
-        return cell_is_missing(text);
-    return !*text || cell_is_listed(text, rules->missing);
-}
-
 static cell_kind_t interpret(const record_cursor_t *cursor, size_t column, double *value)
 {
     parser_t *parser = cursor->parser;
@@ -123,14 +100,8 @@ static cell_kind_t interpret(const record_cursor_t *cursor, size_t column, doubl
         parser->segment.guessed |= !dialect->point_shown && strchr(text, ',');
         return CELL_NUMBER;
     }
-    bool missing = is_missing(parser, column, text);
-    const column_rule_t *rule = parser->rules ? &parser->rules->columns[column] : NULL;
-    if (!missing && rule && rule->units && read_amount(parser, rule, text, value))
-        return CELL_NUMBER;
-    *value = missing
-                 ? 0
-                 : (double)dict_add(&parser->segment.words, (char *)parser->text.data, parser->text.size, 0);
-    return missing ? CELL_MISSING : CELL_WORD;
+    cell_reading_t reading = {&parser->segment, parser->rules, dialect->point, dialect->grouping};
+    return cell_read_other(&reading, &parser->text, value);
 }
 
 /* A column's words repeat, so most are recognised by their raw bytes. */
@@ -172,13 +143,8 @@ static bool holds_number(const parser_t *parser, size_t column)
 /* The position of the number's spelling among the segment's. */
 static uint32_t keep_spelling(const record_cursor_t *cursor, size_t column, double value)
 {
-    parser_t *parser = cursor->parser;
-    dict_t *spellings = &parser->segment.spellings;
     unquote(cursor, column);
-    size_t member = dict_add(spellings, (char *)parser->text.data, parser->text.size, 0);
-    if (member < spellings->count)
-        spellings->entries[member].amount = value;
-    return (uint32_t)member;
+    return cell_keep_spelling(&cursor->parser->segment, &cursor->parser->text, value);
 }
 
 static void apply_rules_to_numbers(const record_cursor_t *cursor)

@@ -70,6 +70,11 @@ static bool next_span(void *context, text_span_t *span, err_t *err)
 static bool add_source(reread_t *reread, size_t position, cell_rules_t *rules, writer_t *spans, err_t *err)
 {
     const row_source_t *original = reread->sources[position];
+    if (original->read_again) {
+        bool ok = original->read_again(original, rules, &reread->owned, err);
+        reread->sources[position] = reread->owned.sources[reread->owned.count - 1];
+        return ok;
+    }
     parsed_file_t *file = parsed_file_share((const parsed_file_t *)original, err);
     if (!file)
         return false;
@@ -114,8 +119,9 @@ bool reread_sources(reread_t *reread, const source_set_t *originals, cell_rules_
     }
     ok = ok && (walk.spans.size == 0 || parse_again(&walk, threads, err));
     for (size_t i = 0; i < originals->count; i++) {
-        ok = ok && (has_same_text(originals->sources[i], reread->sources[i]) ||
-                    err_fail(err, "%s has changed since it was loaded", originals->sources[i]->name));
+        ok = ok &&
+             (originals->sources[i]->read_again || has_same_text(originals->sources[i], reread->sources[i]) ||
+              err_fail(err, "%s has changed since it was loaded", originals->sources[i]->name));
     }
     writer_release(&walk.spans);
     return ok;

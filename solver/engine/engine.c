@@ -19,6 +19,21 @@ typedef struct {
     writer_t request;
 } engine_t;
 
+static schema_t *settle_for_purpose(const engine_job_t *job, const survey_t *const *surveys,
+                                    const column_options_t *columns, err_t *err)
+{
+    bool classify = job->purpose == ENGINE_CLASSIFIER;
+    const char *loss = !job->loss && job->purpose == ENGINE_REGRESSION ? "squared" : job->loss;
+    schema_t *schema = schema_settle(surveys, job->shard_count, columns, loss, loss_label_domain, err);
+    if (!schema || job->purpose == ENGINE_ANY_MODEL || classify == (schema_classes(schema) > 0))
+        return schema;
+    schema_destroy(schema);
+    if (!loss)
+        return schema_settle(surveys, job->shard_count, columns, "softmax", loss_label_domain, err);
+    err_set(err, ERR_USAGE, "the %s loss is not for a %s", loss, classify ? "classifier" : "regression");
+    return NULL;
+}
+
 static bool settle_schema(engine_t *engine, err_t *err)
 {
     const engine_job_t *job = engine->job;
@@ -29,8 +44,7 @@ static bool settle_schema(engine_t *engine, err_t *err)
     while (count < job->shard_count && (surveys[count] = shard_survey(job->shards[count], &columns, err)))
         count++;
     if (count == job->shard_count)
-        engine->schema = schema_settle((const survey_t *const *)surveys, count, &columns, job->loss,
-                                       loss_label_domain, err);
+        engine->schema = settle_for_purpose(job, (const survey_t *const *)surveys, &columns, err);
     while (count > 0)
         survey_destroy(surveys[--count]);
     free(surveys);

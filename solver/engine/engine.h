@@ -10,12 +10,15 @@
 #include "model/model.h"
 #include "solver/master/fit.h"
 
+typedef enum { ENGINE_ANY_MODEL, ENGINE_CLASSIFIER, ENGINE_REGRESSION } engine_purpose_t;
+
 /* All that it points to is borrowed for the call. */
 typedef struct {
     shard_t *const *shards;
     size_t shard_count; /* at least 1 */
     const column_options_t *columns;
-    const char *loss; /* NULL: chosen from the labels */
+    const char *loss;         /* NULL: chosen from the labels */
+    engine_purpose_t purpose; /* narrows that choice, and refuses a loss of the other kind */
     const fit_settings_t *settings;
     const model_t *start; /* or NULL */
     team_t *team;

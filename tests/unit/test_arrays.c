@@ -172,7 +172,7 @@ START_TEST(a_matrix_keeps_its_weights_and_its_faults_are_named)
 {
     double values[] = {1, 2, 3, 4}, labels[] = {0, 1}, weights[] = {0.5, 3};
     dense_matrix_t dense = {2, 2, {values, ELEMENT_DOUBLE}, 2, 1};
-    matrix_rows_t rows = {labels, weights, 100};
+    matrix_rows_t rows = {labels, weights, .first_row = 100};
     ck_assert_str_eq(text_of(shard_of_dense(&dense, &rows, &err)), "logistic: 1 2\n0*0.5: 1 2\n1*3: 3 4\n");
     weights[1] = 0;
     assert_contains(text_of(shard_of_dense(&dense, &rows, &err)), "class 1 add up to 0");
@@ -232,7 +232,8 @@ START_TEST(a_table_reads_as_its_csv_whole_or_in_batches)
         later[i] = columns[i];
         later[i].offset = 2;
     }
-    array_table_t whole = {6, 6, columns, 0}, batches[] = {{2, 6, columns, 0}, {4, 6, later, 2}};
+    array_table_t whole = {6, 6, .columns = columns},
+                  batches[] = {{2, 6, .columns = columns}, {4, 6, later, .first_row = 2}};
     column_options_t options = {.weight = "w", .missing = _i ? MISSING_DROP : MISSING_FILL};
     ck_assert_str_eq(shard_text(shard_of_tables(&whole, 1, &err), &err, options), file_text(csv, options));
     ck_assert_str_eq(shard_text(shard_of_tables(batches, 2, &err), &err, options), file_text(csv, options));
@@ -252,7 +253,8 @@ END_TEST
 START_TEST(a_model_is_measured_on_rows_in_memory)
 {
     dense_matrix_t matrix = {2, 1, {(double[]){0, 1}, ELEMENT_DOUBLE}, 1, 1};
-    shard_t *shard = shard_of_dense(&matrix, &(matrix_rows_t){(double[]){0, 4}, (double[]){1, 3}, 0}, &err);
+    shard_t *shard =
+        shard_of_dense(&matrix, &(matrix_rows_t){(double[]){0, 4}, .weights = (double[]){1, 3}}, &err);
     schema_t *schema;
     encoding_t *encoding = encode(shard, "poisson", &schema);
     model_t *model = model_of_point(schema, (double[]){M_LN2, 0}, &err);

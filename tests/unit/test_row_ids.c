@@ -102,8 +102,8 @@ START_TEST(a_divided_matrix_numbers_its_rows_as_the_whole_does)
     schema_t *schema = schema_of(write_text("a", rows_text(0, 0, 10)));
     for (size_t first = 0; first < ROWS; first += ROWS / FILES) {
         dense_matrix_t matrix = {ROWS / FILES, 1, {numbers + first, ELEMENT_DOUBLE}, 1, 1};
-        collect_ids(shard_of_dense(&matrix, &(matrix_rows_t){numbers + first, NULL, first}, &err), schema,
-                    ids);
+        collect_ids(shard_of_dense(&matrix, &(matrix_rows_t){numbers + first, .first_row = first}, &err),
+                    schema, ids);
     }
     for (size_t row = 0; row < ROWS; row++)
         ck_assert_uint_eq(ids[row], row);
