@@ -28,6 +28,17 @@ static void print_cell(const char *before, const char *text)
     free(cell);
 }
 
+/* An offset is a term whose weight is 1, so a table without it would score wrongly. */
+static void print_fixed_term(const char *function, const char *column)
+{
+    if (!column)
+        return;
+    char *name = must_format("%s(%s)", function, column);
+    print_cell("", name);
+    puts(",1");
+    free(name);
+}
+
 static bool export_csv(const model_t *model, err_t *err)
 {
     (void)err;
@@ -45,6 +56,8 @@ static bool export_csv(const model_t *model, err_t *err)
             printf(",%s", text_number(weight_of(model, output, feature)).text);
         putchar('\n');
     }
+    print_fixed_term("offset", schema_offset_column(schema));
+    print_fixed_term("log", schema_exposure_column(schema));
     return true;
 }
 
@@ -107,8 +120,11 @@ static bool export_liblinear(const model_t *model, err_t *err)
     const loss_t *loss = loss_of_schema(schema);
     size_t features = schema_features(schema), outputs = schema_outputs(schema),
            classes = schema_classes(schema);
+    if (schema_has_offset(schema))
+        return err_usage(err, "LIBLINEAR's file cannot hold an offset or an exposure; try --format csv");
     if (!loss->liblinear_solver)
-        return err_usage(err, "LIBLINEAR has no model like the %s loss; try --format csv", loss->name);
+        return err_usage(err, "LIBLINEAR has no model like the %s loss%s; try --format csv", loss->name,
+                         loss->target == TARGET_SHARE ? " with trials" : "");
     if (schema_width(schema) > LIMIT_FEATURES)
         return err_usage(err, "LIBLINEAR's file would need a line for each of %s indices; try --format csv",
                          text_count(schema_width(schema)).text);

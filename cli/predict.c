@@ -56,6 +56,10 @@ static bool print_row(void *context, const scored_row_t *row)
 
     if (printer->options->scores) {
         put_numbers(&printer->lines, row->scores, row->outputs);
+    } else if (printer->options->proba && printer->loss->target == TARGET_SHARE) {
+        double chances[2];
+        logit_link.invert(row->scores, 1, chances);
+        put_numbers(&printer->lines, chances, COUNT_OF(chances));
     } else if (printer->options->proba) {
         printer->loss->link->invert(row->scores, row->outputs, printer->probabilities);
         put_numbers(&printer->lines, printer->probabilities, printer->labels.count);
@@ -86,13 +90,15 @@ static bool predict(const predict_options_t *options, const model_t *model, name
 {
     const schema_t *schema = model->schema;
     printer_t printer = {options, .loss = loss_of_schema(schema)};
-    if (options->proba && !printer.loss->probabilities)
+    if (options->proba && !printer.loss->probabilities && printer.loss->target != TARGET_SHARE)
         return err_usage(err, "--proba needs a logistic or softmax model; the %s loss gives no probabilities",
                          printer.loss->name);
     for (size_t i = 0; i < schema_classes(schema); i++)
         names_add(&printer.labels,
                   (options->verbatim ? text_safe : cell_of_text)(schema_class_name(schema, i)));
-    if (options->proba && console_is_live())
+    if (options->proba && console_is_live() && printer.labels.count == 0)
+        console_say("The columns are the chances of failure and of success");
+    else if (options->proba && console_is_live())
         name_columns(printer.labels);
     printer.probabilities = must_alloc(printer.labels.count, sizeof(double));
     scored_files_t files = scored_files_of(operands, &options->read);
@@ -126,7 +132,7 @@ static const option_t rows[] = {
     {"proba", &option_switch, AT(proba),
      .help = "Print the probability of each class, in the model's order and separated by commas."},
     {"scores", &option_switch, AT(scores),
-     .help = "Print the linear score, or under softmax the score of each class."},
+     .help = "Print the linear score with any offset, or under softmax the score of each class."},
     {"verbatim", &option_switch, AT(verbatim),
      .help = "Print labels without CSV quotes, and without the apostrophe that keeps a spreadsheet from "
              "running them as formulas."},

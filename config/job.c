@@ -5,6 +5,7 @@
 #include "common/alloc.h"
 #include "common/capabilities.h"
 #include "common/limits.h"
+#include "config/job_model.h"
 #include "config/job_rows.h"
 #include "config/l1_choice.h"
 #include "config/value.h"
@@ -15,8 +16,9 @@ static bool set_loss(const option_t *option, const value_t *value, void *field, 
 {
     (void)option;
     const char *names[32] = {"auto"};
-    for (size_t i = 0; i + 2 < COUNT_OF(names) && loss_at(i); i++)
-        names[i + 1] = loss_at(i)->name;
+    for (size_t i = 0, count = 1; count + 1 < COUNT_OF(names) && loss_at(i); i++)
+        if (loss_find(loss_at(i)->name) == loss_at(i))
+            names[count++] = loss_at(i)->name;
     int position;
     if (!option_parse_choice(names, value->items.items[0], &position, err))
         return false;
@@ -30,7 +32,14 @@ static const option_type_t option_loss = {sizeof(char *), .set = set_loss, .get 
 const option_t job_model_rows[] = {
     {"loss", &option_loss, AT(loss), "LOSS", "auto",
      .help = "The loss; auto chooses from the labels. One of: auto, logistic, softmax, squared, poisson, "
-             "squared-hinge."},
+             "squared-hinge, gamma, tweedie, negative-binomial."},
+    {"power", &option_number, AT(fit.power), "NUMBER",
+     .help = "The power of the mean in tweedie's variance, or else 1.5. Poisson's is 1, and gamma's 2.",
+     .min = 1, .max = 2, .below_max = true},
+    {"theta", &option_number, AT(fit.theta), "NUMBER", "auto",
+     .help = "The theta in negative-binomial's variance, mean + mean^2/theta; auto is the maximum-likelihood "
+             "value.",
+     .min = LEAST_THETA, .max = MOST_THETA, .automatic = true},
     {"l2", &option_numbers, AT(fit.l2), "NUMBER,...", "auto",
      .help = "The penalty on the weights' squares; auto is 1 over the rows' total weight, which is C=1 in "
              "LIBLINEAR and "
@@ -115,7 +124,7 @@ bool job_options_check(const job_options_t *options, err_t *err)
     bool weighs_classes = options->fit.class_weight.balanced || options->fit.class_weight.classes.count > 0;
     if (weighs_classes && loss && !loss_has_classes(loss))
         return err_usage(err, "class_weight needs classes, and the %s loss has none", loss->name);
-    return true;
+    return job_check_model(options, err);
 }
 
 job_options_t *job_options_new(void)

@@ -1,6 +1,7 @@
 #include "config/needs.h"
 
 #include "common/capabilities.h"
+#include "model/loss/loss.h"
 
 static const option_group_t groups[] = {JOB_OPTION_GROUPS(0), {0}};
 
@@ -9,6 +10,8 @@ static const option_group_t groups[] = {JOB_OPTION_GROUPS(0), {0}};
 uint64_t job_needs(const job_options_t *options, const schema_t *schema)
 {
     (void)schema;
-    return options_needs(groups, options) | (options->fit.method == METHOD_LBFGS ? CAPABILITY_WIDE : 0) |
+    bool recent = options->loss && loss_find(options->loss)->recent;
+    return options_needs(groups, options) | (recent ? CAPABILITY_MODELS : 0) |
+           (options->fit.method == METHOD_LBFGS ? CAPABILITY_WIDE : 0) |
            (settings_try_several_l1(&options->fit) ? CAPABILITY_SELECTION : 0);
 }

@@ -13,6 +13,7 @@ typedef struct {
 
 typedef struct {
     const loss_t *loss;
+    double shape;
     size_t rows;
     double weight, correct; /* weighted sums, as are the next */
     double squared_error, absolute_error, deviance;
@@ -72,7 +73,8 @@ static bool add_row(void *context, const scored_row_t *row)
     else
         add_response(metrics, row);
     if (loss->probabilities || loss->reports_deviance)
-        metrics->deviance += row->weight * loss_deviance(loss, row->scores, row->outputs, row->target);
+        metrics->deviance +=
+            row->weight * loss_deviance(loss, metrics->shape, row->scores, row->outputs, row->target);
     return true;
 }
 
@@ -136,12 +138,12 @@ static json_t *finish(metrics_t *metrics, bool scored, err_t *err)
 
 json_t *metrics_of_dataset(const model_t *model, const dataset_t *dataset, err_t *err)
 {
-    metrics_t metrics = {.loss = loss_of_schema(model->schema)};
+    metrics_t metrics = {.loss = loss_of_schema(model->schema), .shape = model->shape};
     return finish(&metrics, score_dataset(model, dataset, add_row, &metrics, err), err);
 }
 
 json_t *metrics_of_files(const model_t *model, scored_files_t *files, err_t *err)
 {
-    metrics_t metrics = {.loss = loss_of_schema(model->schema)};
+    metrics_t metrics = {.loss = loss_of_schema(model->schema), .shape = model->shape};
     return finish(&metrics, score_files(model, files, true, add_row, &metrics, err), err);
 }

@@ -12,6 +12,7 @@ enum { MODEL_FIRST_FORMAT = 1, MODEL_LATEST_FORMAT = 2 };
 typedef struct {
     schema_t *schema;
     penalty_t penalty;
+    double shape; /* the loss's power or theta, or 0 */
     bool intercept;
     double *point;    /* for each output: the weights of all features, then the intercept (0 without one) */
     json_t *training; /* an object on how it was fitted, saved under "training"; may be NULL */

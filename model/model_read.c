@@ -189,6 +189,15 @@ static bool read_intercepts(model_t *model, const json_t *json, size_t rows, err
     return true;
 }
 
+static bool read_shape(model_t *model, const json_t *json, err_t *err)
+{
+    const loss_t *loss = loss_of_schema(model->schema);
+    const char *key = loss_shape_name(loss);
+    model->shape = key ? json_number_value(json_object_get(json, key)) : 0;
+    return loss_takes_shape(loss, model->shape) ||
+           err_fail(err, "`%s` is missing, or is not a number that %s loss takes", key, loss->name);
+}
+
 static bool read_keys(model_t *model, const json_t *json, const weights_t *weights, err_t *err)
 {
     const json_t *features = json_object_get(json, "features");
@@ -203,7 +212,7 @@ static bool read_keys(model_t *model, const json_t *json, const weights_t *weigh
     return read_penalty(json, "l2", true, &model->penalty.l2, err) &&
            read_penalty(json, "l1", false, &model->penalty.l1, err) &&
            (model->schema = schema_from_json(json, weights->features, sparse, loss_label_domain, err)) &&
-           read_intercepts(model, json, weights->rows, err);
+           read_shape(model, json, err) && read_intercepts(model, json, weights->rows, err);
 }
 
 model_t *model_parse(const char *text, size_t size, err_t *err)

@@ -145,7 +145,9 @@ json_t *model_describe(const model_t *model)
                              "l2", isfinite(model->penalty.l2) ? model->penalty.l2 : 0, "l1",
                              isfinite(model->penalty.l1) ? model->penalty.l1 : 0, "fit_intercept",
                              model->intercept, "features", (json_int_t)schema_width(model->schema));
-    if (json && schema_to_json(model->schema, json) &&
+    const char *shape = loss_shape_name(loss_of_schema(model->schema));
+    if (json && (!shape || json_object_set_new(json, shape, json_real(model->shape)) == 0) &&
+        schema_to_json(model->schema, json) &&
         (!model->training || json_object_set(json, "training", model->training) == 0))
         return json;
     json_decref(json);

@@ -32,7 +32,7 @@ static void score_row(const scorer_t *scorer, const block_t *block, size_t row)
                 scores[output] += value * weights[output];
         }
     }
-    scores[0] += sum;
+    scores[0] += block->offsets ? sum + block->offsets[row] : sum;
 }
 
 static bool visit_batch(const scorer_t *scorer, const dataset_t *batch)

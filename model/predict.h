@@ -9,7 +9,7 @@
 
 typedef struct {
     size_t outputs;
-    const double *scores;
+    const double *scores;  /* with the row's offset */
     double target, weight; /* of a labelled row */
 } scored_row_t;
 

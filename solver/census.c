@@ -4,20 +4,20 @@
 #include <math.h>
 #include <string.h>
 
-enum { FIELDS = sizeof(census_t) / sizeof(double) };
+enum { FIELDS = sizeof(census_t) / sizeof(double), OFFSET_FIELDS = 2 };
 
-void census_write(const census_t *census, writer_t *out)
+void census_write(const census_t *census, bool has_offsets, writer_t *out)
 {
     double fields[FIELDS];
     memcpy(fields, census, sizeof fields);
-    for (size_t i = 0; i < FIELDS; i++)
+    for (size_t i = 0; i < (has_offsets ? FIELDS : FIELDS - OFFSET_FIELDS); i++)
         put_f64(out, fmax(fmin(fields[i], DBL_MAX), -DBL_MAX));
 }
 
-void census_read(census_t *census, reader_t *in)
+void census_read(census_t *census, bool has_offsets, reader_t *in)
 {
-    double fields[FIELDS];
-    get_vector(in, FIELDS, fields);
+    double fields[FIELDS] = {0};
+    get_vector(in, has_offsets ? FIELDS : FIELDS - OFFSET_FIELDS, fields);
     memcpy(census, fields, sizeof fields);
     in->failed |= census->rows < 0 || census->rows != floor(census->rows) || census->rows > 0x1p53 ||
                   census->dense_values < 0 || census->sparse_values < 0 || census->threads < 1 ||
@@ -26,8 +26,19 @@ void census_read(census_t *census, reader_t *in)
                   (census->rows == 0 && census->training_mass + census->held_out_mass > 0);
 }
 
+static void add_offsets(census_t *total, const census_t *part)
+{
+    double ours = total->log_exposure_sum, theirs = part->log_exposure_sum;
+    if (!(census_mass(part, ROWS_ALL) > 0))
+        return;
+    total->offset_sum += part->offset_sum;
+    total->log_exposure_sum =
+        census_mass(total, ROWS_ALL) > 0 ? fmax(ours, theirs) + log1p(exp(-fabs(ours - theirs))) : theirs;
+}
+
 void census_add(census_t *total, const census_t *part)
 {
+    add_offsets(total, part);
     total->rows += part->rows;
     total->training_mass += part->training_mass;
     total->held_out_mass += part->held_out_mass;

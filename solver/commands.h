@@ -30,6 +30,7 @@ typedef enum {
     COMMAND_SCORE,      /* the loss alone */
     COMMAND_SPREADS,    /* the features' means and variances */
     COMMAND_FACTORS,    /* what each feature's penalty is multiplied by */
+    COMMAND_THETA = 56, /* the likelihood's derivatives in theta; it needs CAPABILITY_MODELS */
     COMMAND_COUNT,
 } solver_command_t;
 

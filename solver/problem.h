@@ -17,6 +17,7 @@ typedef struct {
     penalty_t penalty;
     const double *factors; /* the penalty is on each weight times its feature's; NULL means all 1 */
     bool has_free_weights; /* some factor is 0; known to the master only */
+    double shape;          /* the loss's power or theta, or 0 */
 } problem_t;
 
 static inline size_t problem_width(const problem_t *problem)
@@ -45,6 +46,11 @@ static inline penalty_t problem_penalty_on(const problem_t *problem, size_t coor
 /* Adds a share of the l2 penalty's gradient, and returns that share of its value. */
 double problem_add_l2(const problem_t *problem, double share, const double *point, double *gradient);
 double problem_l1_value(const problem_t *problem, const double *point);
+
+static inline double problem_evaluate(const problem_t *problem, isa_t isa, loss_batch_t batch)
+{
+    return loss_evaluate(problem->loss, problem->shape, isa, batch);
+}
 
 /* Zeros, which the caller frees. The first is for small sizes (see common/alloc.h). When memory runs out, the
  * second returns NULL and clears `ok`, so that a caller can ask for several and check once. */

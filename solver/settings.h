@@ -30,6 +30,7 @@ typedef struct {
     l1_choice_t l1;
     bool standardize;
     names_t unpenalized;
+    double power, theta; /* of the losses that have them; at 0, the power is 1.5 and theta is estimated */
     bool intercept;
     class_weights_t class_weight;
     double holdout; /* the fraction of rows that scores a list of penalties */

@@ -8,7 +8,9 @@ shards: auto               # or the number of different shards to wait for
 # arrival_timeout: 0       # and for one that has never arrived; 0 is for ever
 # on_lost_shard: fail      # or continue without it
 
-loss: auto                 # logistic, softmax, squared, poisson, squared-hinge
+loss: auto                 # logistic, softmax, squared, poisson, squared-hinge, gamma, tweedie, negative-binomial
+# power: 1.5               # for tweedie
+# theta: auto              # for negative-binomial
 l2: auto                   # 1/total weight; or a number; or a list such as [1e-2, 1e-3, 1e-4]
 # holdout: 0.2             # the fraction of rows that scores a list of l2
 # seed: 0
@@ -19,7 +21,12 @@ l2: auto                   # 1/total weight; or a number; or a list such as [1e-
 
 # For CSV files. A column is a name, or a number from 1.
 # label: Status
-# weight: Exposure
+# weight: Count
+# offset: LogBase          # added to the score
+# exposure: Years          # its logarithm is added to the score
+# trials: Tested           # for logistic; the label counts the successes
+# reference: {Home: owner}
+# interactions: ["Age:Home"]
 # ignore: [Id, Date]
 # categorical: [Postcode]
 # numeric: [Age]

@@ -37,6 +37,8 @@ static void write_model(const model_t *model, writer_t *out)
         return;
     put_f64(out, model->penalty.l2);
     put_f64(out, model->penalty.l1);
+    if (loss_of_schema(model->schema)->shape)
+        put_f64(out, model->shape);
     put_u8(out, model->intercept);
     put_f64s(out, model->point, point_size(model->schema));
 }
@@ -47,6 +49,8 @@ static bool read_numbers(model_t *model, reader_t *in, err_t *err)
     size_t size = point_size(model->schema);
     model->penalty.l2 = get_f64(in);
     model->penalty.l1 = get_f64(in);
+    model->shape = loss_of_schema(model->schema)->shape ? get_f64(in) : 0;
+    in->failed |= !loss_takes_shape(loss_of_schema(model->schema), model->shape);
     model->intercept = get_u8(in) != 0;
     in->failed |= !isfinite(model->penalty.l2) || !isfinite(model->penalty.l1);
     if (!reader_has(in, size, sizeof(double)))

@@ -69,4 +69,28 @@ static inline double simd_log1p(double x)
     return log_of_sum(1, x);
 }
 
+/* A label may be zero, or too small for simd_log. */
+static inline double log_of_label(double label)
+{
+    return simd_log(label > 1e-300 ? label : 1e-300);
+}
+
+/* Within this, the next two are good to the last place. Beyond it, their numerators lose under four digits.
+ */
+static const double SERIES_REACH = 0.03;
+
+/* (exp(x) - 1 - x) / x^2 */
+static inline double exp_series(double x)
+{
+    double tail = 1 / 120. + x * (1 / 720. + x * (1 / 5040. + x * (1 / 40320.)));
+    return 1 / 2. + x * (1 / 6. + x * (1 / 24. + x * tail));
+}
+
+/* (x - log(1 + x)) / x^2 */
+static inline double log_series(double x)
+{
+    double z = x * x, tail = 1 / 8. - x * (1 / 9.) + z * (1 / 10. - x * (1 / 11.));
+    return 1 / 2. - x * (1 / 3.) + z * (1 / 4. - x * (1 / 5.) + z * (1 / 6. - x * (1 / 7.) + z * tail));
+}
+
 #endif

@@ -44,6 +44,14 @@ static void invert_logit(const double *scores, size_t outputs, double *means)
         means[position] /= sum;
 }
 
+static void invert_share(const double *scores, size_t outputs, double *means)
+{
+    double chances[2];
+    (void)outputs;
+    invert_logit(scores, 1, chances);
+    *means = chances[1];
+}
+
 static void invert_identity(const double *scores, size_t outputs, double *means)
 {
     for (size_t output = 0; output < outputs; output++)
@@ -59,3 +67,4 @@ static void invert_log(const double *scores, size_t outputs, double *means)
 const loss_link_t identity_link = {"identity", invert_identity};
 const loss_link_t log_link = {"log", invert_log};
 const loss_link_t logit_link = {"logit", invert_logit};
+const loss_link_t share_link = {"logit", invert_share};

@@ -12,6 +12,7 @@ typedef struct {
 
 extern const loss_link_t identity_link, log_link;
 extern const loss_link_t logit_link; /* one output is the log odds of the second of two classes */
+extern const loss_link_t share_link; /* the same link for trials, which has no classes and gives one mean */
 
 size_t scores_class(const double *scores, size_t outputs); /* the position of the predicted class */
 double scores_log_probability(const double *scores, size_t outputs, size_t position); /* under logit_link */

@@ -1,4 +1,4 @@
-/* log(1 + exp(-b t)), for score t and sign b. */
+/* y log(1 + exp(-t)) + (1 - y) log(1 + exp(t)), for score t and a class or a share of successes y. */
 #include "model/loss/elementary.h"
 #include "model/loss/loss.h"
 
@@ -12,18 +12,24 @@ static double evaluate(const loss_batch_t *given)
         batch.curvatures[i] = simd_exp(-fabs(batch.scores[i]));
 #pragma omp simd reduction(+ : sum)
     for (size_t i = 0; i < batch.rows; i++) {
-        double sign = 2 * batch.targets[i] - 1, margin = sign * batch.scores[i];
+        double score = batch.scores[i], missed = score > 0 ? 1 - batch.targets[i] : batch.targets[i];
         double odds = batch.curvatures[i], likely = 1 / (1 + odds), unlikely = odds * likely;
-        sum += batch.weights[i] * (simd_log1p(odds) + (fabs(margin) - margin) / 2);
-        batch.slopes[i] = -batch.weights[i] * sign * (margin > 0 ? unlikely : likely);
+        sum += batch.weights[i] * (simd_log1p(odds) + missed * fabs(score));
+        batch.slopes[i] = batch.weights[i] * (score > 0 ? missed - unlikely : unlikely - missed);
         batch.curvatures[i] = batch.weights[i] * likely * unlikely;
     }
     return sum;
 }
 
+static double class_deviance(const double *scores, size_t position, double share)
+{
+    return share > 0 ? 2 * share * (log(share) - scores_log_probability(scores, 1, position)) : 0;
+}
+
 static double deviance(const double *scores, size_t outputs, double target)
 {
-    return -2 * scores_log_probability(scores, outputs, (size_t)target);
+    (void)outputs;
+    return class_deviance(scores, 0, 1 - target) + class_deviance(scores, 1, target);
 }
 
 const loss_kernel_t ISA_NAME(logistic) = {evaluate, deviance};

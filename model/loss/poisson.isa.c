@@ -11,10 +11,9 @@ static double evaluate(const loss_batch_t *given)
 #pragma omp simd reduction(+ : sum)
     for (size_t i = 0; i < batch.rows; i++) {
         double count = batch.targets[i], score = batch.weights[i] > 0 ? batch.scores[i] : 0;
-        double mean = simd_exp(score), d = score - simd_log(count > 1e-300 ? count : 1e-300);
-        double tail = 1 / 120. + d * (1 / 720. + d * (1 / 5040. + d * (1 / 40320.)));
-        double near = count * d * d * (1 / 2. + d * (1 / 6. + d * (1 / 24. + d * tail)));
-        sum += batch.weights[i] * (fabs(d) < 0.03 ? near : mean - count - count * d);
+        double mean = simd_exp(score), d = score - log_of_label(count);
+        double near = count * d * d * exp_series(d);
+        sum += batch.weights[i] * (fabs(d) < SERIES_REACH ? near : mean - count - count * d);
         batch.slopes[i] = batch.weights[i] * (mean - count);
         batch.curvatures[i] = batch.weights[i] * mean;
     }

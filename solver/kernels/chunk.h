@@ -22,6 +22,7 @@ typedef struct {
     void *values;
     double largest; /* of their sizes */
     double *targets, *weights;
+    double *offsets; /* or NULL */
 } row_chunk_t;
 
 typedef struct {
@@ -29,6 +30,11 @@ typedef struct {
     size_t first, count; /* from 1 to LOSS_BATCH rows */
     size_t features, outputs, stride;
 } chunk_batch_t;
+
+static inline const double *chunk_offsets(chunk_batch_t batch)
+{
+    return batch.chunk->offsets ? batch.chunk->offsets + batch.first : NULL;
+}
 
 /* An arrow is the Hessian of rows that have at most one feature outside a short list, the head. It has a row
  * of `head` + 1 numbers for each feature: its products with each feature of the head, and then with itself if

@@ -16,6 +16,12 @@ typedef struct {
     size_t first, count; /* from 1 to LOSS_BATCH rows */
 } batch_t;
 
+/* The kernels' scores leave these out. NULL if there are none. */
+static inline const double *batch_offsets(batch_t batch)
+{
+    return batch.block->offsets ? batch.block->offsets + batch.first : NULL;
+}
+
 /* Scores and factors are laid out as in loss_batch_t. */
 typedef struct {
     /* scores = rows . point */

@@ -15,6 +15,7 @@
 #include "solver/master/plan.h"
 #include "solver/master/scoring.h"
 #include "solver/master/start.h"
+#include "solver/master/theta.h"
 #include "solver/master/walk.h"
 
 enum {
@@ -275,6 +276,20 @@ static void follow_head_start(fit_t *fit)
     begin_solve(fit);
 }
 
+/* After the walk's last solve, theta and the weights take turns until theta stays. False once it has. */
+static bool follow_theta(fit_t *fit)
+{
+    if (!theta_is_due(&fit->solve) ||
+        (fit->method == &theta_method && fit->solve.problem.shape == fit->problem.shape))
+        return false;
+    fit->problem.shape = fit->solve.problem.shape;
+    if (fit->method == &theta_method)
+        begin_solve(fit);
+    else
+        begin_method(fit, &theta_method);
+    return true;
+}
+
 /* The objective is reported only when it is over all rows. */
 static void follow_solve(fit_t *fit)
 {
@@ -296,7 +311,8 @@ static void follow_solve(fit_t *fit)
         else if (solve->successor)
             begin_method(fit, solve->successor);
     } else if (fit->order.purpose == PURPOSE_MODEL || !isfinite(solve->best.value)) {
-        report->status = solve->status;
+        if (!follow_theta(fit))
+            report->status = solve->status;
     } else if (fit->order.rows == ROWS_TRAINING) {
         begin_scoring(fit);
     } else {
@@ -334,7 +350,10 @@ static const char *census_fault(const fit_t *fit)
     if (!(mass > LEAST_TOTAL_WEIGHT && mass < MOST_TOTAL_WEIGHT))
         return "the rows' weights add up to zero, or overflow";
     if (fits_counts(fit) && !(total->target_sum > 0))
-        return "every count is zero, so there is no best Poisson model";
+        return "every label is zero, so there is no best model";
+    if (fit->problem.loss->target == TARGET_SHARE && fit->problem.intercept &&
+        !(total->target_sum > 0 && total->target_sum < mass))
+        return "the trials all succeed or all fail, so there is no best model";
     if (has_empty_fold(fit))
         return "there are too few rows to put some in every fold; ask for fewer folds";
     if (holdout_fraction(fit) > 0 && !(fmin(total->training_mass, total->held_out_mass) > LEAST_TOTAL_WEIGHT))
@@ -351,6 +370,7 @@ static void finish_census(fit_t *fit)
         fail(fit, census_fault(fit));
         return;
     }
+    fit->problem.shape = shape_at_start(fit->problem.loss, &fit->settings, &fit->total);
     if (!fit->factors || penalty_factors_settle(fit->factors, &fit->problem))
         fit->walk = walk_new(&fit->problem, &fit->settings, 1 / census_mass(&fit->total, ROWS_ALL),
                              &fit->report, fit->point);
@@ -360,7 +380,7 @@ static void finish_census(fit_t *fit)
     }
     fit->order = walk_first(fit->walk);
     fit->passes_before = fit->report.passes;
-    start_at_mean(&fit->problem, &fit->total, fit->point);
+    start_at_mean(&fit->problem, fit->schema, &fit->total, fit->point);
     begin_solve(fit);
 }
 
@@ -399,6 +419,8 @@ static void write_briefing(const fit_t *fit, const fit_shard_t *shard, briefing_
         put_raw(out, (uint8_t[]){COMMAND_FOLD, (uint8_t)fit->order.fold}, 2);
     put_raw(out, (uint8_t[]){COMMAND_OBJECTIVE, briefing.rows}, 2);
     put_f64s(out, (double[]){briefing.penalty.l2, briefing.penalty.l1, 1 / briefing.mass, briefing.share}, 4);
+    if (fit->problem.loss->shape)
+        put_f64(out, fit->problem.shape);
 }
 
 static bool request_score(fit_t *fit, fit_shard_t *shard, writer_t *request)
@@ -473,7 +495,7 @@ void fit_set_time(fit_t *fit, double now)
 
 static bool take_census(fit_t *fit, fit_shard_t *shard, reader_t *reply)
 {
-    census_read(&shard->census, reply);
+    census_read(&shard->census, schema_has_offset(fit->schema), reply);
     get_vector(reply, (size_t)fit->settings.folds, shard->fold_masses);
     for (size_t k = 0; k < (size_t)fit->settings.folds; k++)
         reply->failed |= shard->fold_masses[k] < 0 || (shard->fold_masses[k] > 0 && shard->census.rows == 0);
@@ -602,6 +624,7 @@ fit_t *fit_new(const fit_setup_t *setup, err_t *err)
         fit_destroy(fit);
         return NULL;
     }
+    fit->problem.shape = shape_at_start(fit->problem.loss, setup->settings, &fit->total);
     open_report(fit, setup->resume);
     if (setup->start)
         start_place(&fit->problem, !settings_have_l1(&fit->settings), setup->start, fit->point);
@@ -642,6 +665,7 @@ model_t *fit_model(const fit_t *fit, err_t *err)
     if (!model)
         return NULL;
     model->penalty = (penalty_t){fit->report.l2, fit->report.l1};
+    model->shape = fit->problem.shape;
     model->intercept = fit->problem.intercept;
     return model;
 }

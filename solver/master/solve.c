@@ -7,11 +7,13 @@
 #include "common/capabilities.h"
 #include "solver/master/gap.h"
 #include "solver/master/notes.h"
+#include "solver/master/start.h"
 
 /* A bound can be tight, so it must clear its threshold by more than the objective's rounding. */
 static const double SAFETY = 0.99;
 static const double EXACT_FIT =
     1e-26; /* of the targets' squares: residuals of a few hundred units of rounding */
+static const double WILD_RATIO = 1000; /* to a rough guess at the objective; a lost start costs only time */
 static const double NEW_LOW_GAP = 0.9; /* of the lowest so far; a smaller fall can be noise */
 
 /* See gap_t. The first is the limit of double precision for a Hessian that is not refined. Where an exact
@@ -20,19 +22,39 @@ static const double FLATTEST = 1e-14, FLATTEST_BEFORE_CHECK = 1e-4;
 static const double OFFSET_SPREAD =
     1e-4; /* of a column's raw curvature: two such columns soon agree to 7 digits */
 
+/* Under the log link: the curvature of a row at the labels' mean. */
+static double mean_information(const problem_t *problem, const census_t *total)
+{
+    return loss_information(problem->loss, problem->shape,
+                            log(total->target_sum / census_mass(total, ROWS_ALL)));
+}
+
+static double wild_objective(const solve_t *solve, const census_t *total, double mass)
+{
+    const problem_t *problem = &solve->problem;
+    bool has_offset = schema_has_offset(solve->schema);
+    if (problem->loss->link == &log_link && (has_offset || problem->loss->recent)) {
+        double spread = total->target_squares / total->target_sum * (mass / total->target_sum);
+        return WILD_RATIO * (1 + mean_information(problem, total) * (isfinite(spread) ? spread : 1));
+    }
+    if (has_offset)
+        return INFINITY;
+    return 2 + 2 * (loss_has_classes(problem->loss) ? log(fmax((double)problem->outputs, 2))
+                                                    : total->target_squares / mass);
+}
+
 static void set_thresholds(solve_t *solve, const census_t *total, double mass)
 {
     const loss_t *loss = solve->problem.loss;
     stop_rule_t *rule = &solve->rule;
     if (penalty_is_none(solve->problem.penalty))
         rule->separable_below = SAFETY * loss->mistake_cost * total->least_weight / mass;
-    if (loss_has_classes(loss)) {
-        rule->wild_above = 2 + 2 * log(fmax((double)solve->problem.outputs, 2));
-        return;
-    }
-    rule->exact_below =
-        EXACT_FIT * (loss->target == TARGET_COUNT ? total->target_sum : total->target_squares) / mass;
-    rule->wild_above = 2 + 2 * total->target_squares / mass;
+    rule->plain_intercept = start_intercept(&solve->problem, solve->schema, total);
+    rule->wild_above = wild_objective(solve, total, mass);
+    if (loss->link == &log_link)
+        rule->exact_below = EXACT_FIT * mean_information(&solve->problem, total);
+    else if (loss->target == TARGET_REAL)
+        rule->exact_below = EXACT_FIT * total->target_squares / mass;
 }
 
 void solve_reopen(solve_t *solve, penalty_t penalty)
@@ -270,12 +292,15 @@ void solve_stall(solve_t *solve)
 
 bool solve_accept_start(solve_t *solve, const probe_t *probe)
 {
-    bool at_zero = vector_dot(solve->size, probe->point, probe->point) == 0;
-    if (isfinite(probe->value) && (at_zero || probe->value <= solve->rule.wild_above))
+    size_t last = solve->size - 1;
+    bool plain = vector_dot(last, probe->point, probe->point) == 0 &&
+                 probe->point[last] == solve->rule.plain_intercept;
+    if (isfinite(probe->value) && (plain || probe->value <= solve->rule.wild_above))
         return true;
     vector_zero(solve->size, solve->best.point);
+    solve->best.point[last] = solve->rule.plain_intercept;
     solve->best.value = INFINITY;
-    if (at_zero)
+    if (plain)
         solve_stop(solve, FIT_FAILED, "the data overflows double precision; rescale its largest values");
     return false;
 }

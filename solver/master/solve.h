@@ -24,7 +24,8 @@ typedef struct {
 typedef struct {
     double separable_below; /* an objective under this proves that no row is misclassified */
     double exact_below;     /* an objective under this is zero but for rounding */
-    double wild_above;      /* no objective at zero comes near this */
+    double wild_above;      /* no objective at the plain start comes near this */
+    double plain_intercept; /* of that start, which has no weights */
 
     /* Exact Newton steps can prove what the penalty cannot. */
     const struct method *exact; /* NULL if they are beyond these workers, or this memory */
@@ -102,8 +103,8 @@ void solve_count_passes(solve_t *solve, size_t shard);
 void solve_stop(solve_t *solve, fit_status_t status, const char *reason);
 void solve_stall(solve_t *solve); /* hands over to exact steps, or else ends the solve */
 
-/* Refuses a start that overflowed or is far worse than zero. It then moves the best point to zero, for the
- * method to begin again, or ends the solve if the start was zero already. */
+/* Refuses a start that overflowed or is far worse than the plain one. It then moves the best point there, for
+ * the method to begin again, or ends the solve if it was there already. */
 bool solve_accept_start(solve_t *solve, const probe_t *probe);
 
 #endif

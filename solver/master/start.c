@@ -22,11 +22,20 @@ void start_place(const problem_t *problem, bool centred, const double *given, do
         vector_zero(size, point);
 }
 
-void start_at_mean(const problem_t *problem, const census_t *total, double *point)
+double start_intercept(const problem_t *problem, const schema_t *schema, const census_t *total)
+{
+    double mass = census_mass(total, ROWS_ALL);
+    if (!problem->intercept)
+        return 0;
+    if (problem->loss->link != &log_link)
+        return isfinite(total->offset_sum / mass) ? 0 - total->offset_sum / mass : 0;
+    double level = fmax(-LARGEST_EXPONENT, fmin(log(total->target_sum / mass), LARGEST_EXPONENT));
+    return schema_has_offset(schema) ? level - (total->log_exposure_sum - log(mass)) : level;
+}
+
+void start_at_mean(const problem_t *problem, const schema_t *schema, const census_t *total, double *point)
 {
     size_t size = problem_size(problem);
-    if (problem->loss->target != TARGET_COUNT || !problem->intercept || vector_dot(size, point, point) != 0)
-        return;
-    double mean = total->target_sum / census_mass(total, ROWS_ALL);
-    point[size - 1] = fmax(-LARGEST_EXPONENT, fmin(log(mean), LARGEST_EXPONENT));
+    if (vector_dot(size, point, point) == 0)
+        point[size - 1] = start_intercept(problem, schema, total);
 }

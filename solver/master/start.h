@@ -8,7 +8,11 @@
  * can do better than. */
 void start_place(const problem_t *problem, bool centred, const double *given, double *point);
 
-/* For counts, moves the intercept of a point of zeros to the logarithm of their mean. */
-void start_at_mean(const problem_t *problem, const census_t *total, double *point);
+/* The intercept of a start without weights. It cancels the offsets, and under the log link it gives the
+ * labels' mean. */
+double start_intercept(const problem_t *problem, const schema_t *schema, const census_t *total);
+
+/* Gives a point of zeros that intercept. */
+void start_at_mean(const problem_t *problem, const schema_t *schema, const census_t *total, double *point);
 
 #endif

@@ -91,12 +91,14 @@ static void take_step(svrg_t *svrg, const task_state_t *state, batch_t row)
     for (size_t k = 0; k < problem->outputs; k++) {
         const double *x = state->point + k * width, *u = svrg->u + k * width, *g = svrg->g + k * width;
         double *scores = svrg->scores + k * LOSS_BATCH;
-        scores[1] = kernels->dot(row.block, row.first, x) + x[last];
+        scores[1] =
+            kernels->dot(row.block, row.first, x) + x[last] + (batch_offsets(row) ? *batch_offsets(row) : 0);
         scores[0] = scores[1] + svrg->a * kernels->dot(row.block, row.first, u) +
                     svrg->b * kernels->dot(row.block, row.first, g) + u[last];
     }
-    problem->loss->kernels[objective->isa]->evaluate(
-        &(loss_batch_t){2, problem->outputs, targets, weights, svrg->scores, svrg->slopes, svrg->curvatures});
+    problem_evaluate(problem, objective->isa,
+                     (loss_batch_t){2, problem->outputs, targets, weights, svrg->scores, svrg->slopes,
+                                    .curvatures = svrg->curvatures});
     double shrink = 1 - svrg->step * (problem->penalty.l2 + svrg->mu);
     svrg->a *= shrink;
     svrg->b = shrink * svrg->b - svrg->step;

@@ -139,8 +139,9 @@ static row_terms_t terms_at(const objective_t *objective, chunk_batch_t row, dou
                           .weights = row.chunk->weights + row.first,
                           .scores = &score,
                           .slopes = &terms.slope,
-                          .curvatures = &terms.curvature};
-    terms.loss = objective->problem.loss->kernels[objective->isa]->evaluate(&batch);
+                          .curvatures = &terms.curvature,
+                          .offsets = chunk_offsets(row)};
+    terms.loss = problem_evaluate(&objective->problem, objective->isa, batch);
     return terms;
 }
 

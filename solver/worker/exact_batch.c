@@ -68,15 +68,20 @@ static void list_row(exact_batch_t *batch, batch_t stored, size_t i)
 }
 
 /* A loss of the residual alone takes its target into the exact sum, since a label can have an offset too. */
-static void score_row(exact_batch_t *batch, double target, size_t i)
+static void score_row(exact_batch_t *batch, batch_t stored, size_t i)
 {
+    double target = stored.block->targets[stored.first + i];
+    double offset = stored.block->offsets ? stored.block->offsets[stored.first + i] : 0;
     const problem_t *problem = &batch->objective->problem;
     size_t count = product_count(batch);
     double *products = batch->products + i * count;
     bool residual = problem->loss->target == TARGET_REAL;
     vector_zero(count, products);
     vector_zero(count, batch->low);
-    products[0] = residual ? -target : 0;
+    double start = residual ? -target : 0;
+    products[0] = start + offset;
+    double taken = products[0] - start;
+    batch->low[0] = (start - (products[0] - taken)) + (offset - taken); /* what that sum rounded away */
     batch->targets[i] = residual ? 0 : target;
     row_kernels_for(batch->objective->isa)
         ->exact_product(&batch->rows[i], batch->operands->matrix, count, products, batch->low);
@@ -99,7 +104,7 @@ static double evaluate(const exact_batch_t *batch, size_t first, size_t count, d
                          .scores = batch->scores + first,
                          .slopes = slopes,
                          .curvatures = curvatures};
-    return objective->problem.loss->kernels[objective->isa]->evaluate(&rows);
+    return problem_evaluate(&objective->problem, objective->isa, rows);
 }
 
 /* Only a row whose loss can fade away on one side is left out. None whose loss is below the threshold has a
@@ -114,8 +119,7 @@ static void alter_row(exact_batch_t *batch, size_t i)
         batch->curvatures[i] = fmax(batch->curvatures[i], threshold * weight);
         return;
     }
-    bool can_fade = loss_has_classes(loss) || (loss->target == TARGET_COUNT && batch->targets[i] == 0);
-    if (!can_fade || fabs(batch->slopes[i]) > 2 * sqrt(threshold) * weight)
+    if (!loss_can_fade(loss, batch->targets[i]) || fabs(batch->slopes[i]) > 2 * sqrt(threshold) * weight)
         return;
     double own = evaluate(batch, i, 1, &slope, &curvature);
     if (own > threshold * weight)
@@ -161,7 +165,7 @@ void exact_batch_load(exact_batch_t *batch, size_t position, size_t end)
     rows_weigh(&objective->rows, stored, objective->scale, batch->weights);
     for (size_t i = 0; i < stored.count; i++) {
         list_row(batch, stored, i);
-        score_row(batch, stored.block->targets[stored.first + i], i);
+        score_row(batch, stored, i);
     }
     batch->totals[TOTAL_LOSS] = evaluate(batch, 0, batch->count, batch->slopes, batch->curvatures);
     for (size_t i = 0; i < stored.count; i++) {

@@ -30,7 +30,8 @@ struct local_store {
 typedef struct {
     size_t rows;
     uint32_t starts[CHUNK_ROWS + 1], *features;
-    double targets[CHUNK_ROWS], weights[CHUNK_ROWS], *values;
+    double targets[CHUNK_ROWS], weights[CHUNK_ROWS], offsets[CHUNK_ROWS], *values;
+    bool has_offsets;
     uint16_t order[CHUNK_ROWS];
 } chunk_draft_t;
 
@@ -120,6 +121,8 @@ static void pack_row(const chunk_draft_t *draft, size_t row, row_chunk_t *chunk,
     chunk->starts[i + 1] = (uint32_t)(to + length);
     chunk->targets[i] = draft->targets[row];
     chunk->weights[i] = draft->weights[row];
+    if (chunk->offsets)
+        chunk->offsets[i] = draft->offsets[row];
 }
 
 static bool pack(chunk_draft_t *draft, arena_t *arena, row_chunk_t *chunk)
@@ -130,11 +133,12 @@ static bool pack(chunk_draft_t *draft, arena_t *arena, row_chunk_t *chunk)
     survey_values(draft->values, count, chunk);
     chunk->starts = arena_take(arena, (rows + 1 + count) * sizeof(uint32_t), &err);
     chunk->values = arena_take(arena, (count + 1) * (chunk->single ? sizeof(float) : sizeof(double)), &err);
-    chunk->targets = arena_take(arena, (2 * rows + 1) * sizeof(double), &err);
+    chunk->targets = arena_take(arena, ((2 + draft->has_offsets) * rows + 1) * sizeof(double), &err);
     if (!chunk->starts || !chunk->values || !chunk->targets)
         return false;
     chunk->features = chunk->starts + rows + 1;
     chunk->weights = chunk->targets + rows;
+    chunk->offsets = draft->has_offsets ? chunk->weights + rows : NULL;
     chunk->starts[0] = 0;
     sort_by_length(draft);
     for (size_t i = 0; i < rows; i++)
@@ -147,6 +151,9 @@ static void draft_stored_rows(batch_t rows, isa_t isa, chunk_draft_t *draft)
 {
     const row_kernels_t *kernels = row_kernels_for(isa);
     draft->rows = rows.count;
+    draft->has_offsets = batch_offsets(rows) != NULL;
+    if (draft->has_offsets)
+        vector_copy(rows.count, batch_offsets(rows), draft->offsets);
     for (size_t i = 0; i < rows.count; i++) {
         size_t at = draft->starts[i];
         at += kernels->list(rows.block, rows.first + i, draft->features + at, draft->values + at);
@@ -186,6 +193,7 @@ static bool select_chunk(const chunk_job_t *job, size_t c, chunk_draft_t *draft,
     uint32_t *features = draft->features;
     size_t count = 0, kept = job->rows->features.count;
     draft->rows = 0;
+    draft->has_offsets = from.offsets != NULL;
     for (size_t i = 0; i < from.rows; i++) {
         if (from.weights[i] == 0)
             continue;
@@ -197,6 +205,7 @@ static bool select_chunk(const chunk_job_t *job, size_t c, chunk_draft_t *draft,
         }
         draft->targets[draft->rows] = from.targets[i];
         draft->weights[draft->rows] = from.weights[i];
+        draft->offsets[draft->rows] = from.offsets ? from.offsets[i] : 0;
         draft->starts[++draft->rows] = (uint32_t)count;
     }
     return pack(draft, arena, &job->rows->chunks[c]);

@@ -91,9 +91,10 @@ static double sweep_batch(const local_pass_t *pass, const local_sums_t *sums, ch
                          .weights = batch.chunk->weights + batch.first,
                          .scores = sums->scores,
                          .slopes = sums->scores + batch.stride * LOSS_BATCH,
-                         .curvatures = sums->scores + 2 * batch.stride * LOSS_BATCH};
+                         .curvatures = sums->scores + 2 * batch.stride * LOSS_BATCH,
+                         .offsets = chunk_offsets(batch)};
     kernels->score(batch, pass->sweep->point, sums->scores);
-    double value = objective->problem.loss->kernels[objective->isa]->evaluate(&rows);
+    double value = problem_evaluate(&objective->problem, objective->isa, rows);
     kernels->add(batch, rows.slopes, sums->gradient);
     if (pass->choice == SUMS_GRADIENT)
         return value;

@@ -126,8 +126,9 @@ static double score_batch(const objective_t *objective, sweeper_t *sweeper, batc
                          .weights = weights,
                          .scores = sweeper->scores,
                          .slopes = sweeper->slopes,
-                         .curvatures = sweeper->curvatures};
-    return objective->problem.loss->kernels[objective->isa]->evaluate(&rows);
+                         .curvatures = sweeper->curvatures,
+                         .offsets = batch_offsets(batch)};
+    return problem_evaluate(&objective->problem, objective->isa, rows);
 }
 
 static void add_moments(const sweep_t *sweep, sweeper_t *sweeper, batch_t batch, size_t position,

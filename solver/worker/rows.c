@@ -1,5 +1,7 @@
 #include "solver/worker/rows.h"
 
+#include <math.h>
+
 #include "common/alloc.h"
 #include "common/random.h"
 
@@ -121,12 +123,37 @@ static void count_batch(const rows_t *rows, batch_t batch, census_t *census)
             sums.held_out_mass += weight;
         else
             sums.training_mass += weight;
-        if (weight > 0 && (weight < sums.least_weight || sums.least_weight == 0))
-            sums.least_weight = weight;
+        double each =
+            weight > 0 && batch.block->trials ? weight / batch.block->trials[batch.first + i] : weight;
+        if (each > 0 && (each < sums.least_weight || sums.least_weight == 0))
+            sums.least_weight = each;
         sums.target_sum += weight * target;
         sums.target_squares += weight * target * target;
     }
     *census = sums;
+}
+
+/* The exponentials are summed in units of the largest so far, so that none overflows. */
+static void count_offsets(const rows_t *rows, census_t *census)
+{
+    double top = -INFINITY, sum = 0;
+    for (size_t position = 0; position < rows->dataset->rows;) {
+        double weights[LOSS_BATCH];
+        batch_t batch = rows_batch(rows, position, LOSS_BATCH);
+        const double *offsets = batch.block->offsets + batch.first;
+        rows_weigh(rows, batch, 1, weights);
+        for (size_t i = 0; i < batch.count; i++, position++) {
+            if (weights[i] == 0)
+                continue;
+            if (offsets[i] > top) {
+                sum *= exp(top - offsets[i]);
+                top = offsets[i];
+            }
+            sum += weights[i] * exp(offsets[i] - top);
+            census->offset_sum += weights[i] * offsets[i];
+        }
+    }
+    census->log_exposure_sum = sum > 0 ? top + log(sum) : 0;
 }
 
 census_t rows_census(const rows_t *rows)
@@ -142,6 +169,8 @@ census_t rows_census(const rows_t *rows)
         for (size_t first = 0; first < block->rows; first += LOSS_BATCH)
             count_batch(rows, (batch_t){block, first, min_size(LOSS_BATCH, block->rows - first)}, &census);
     }
+    if (dataset->has_offsets)
+        count_offsets(rows, &census);
     const row_kernels_t *kernels = row_kernels_for(isa_best());
     size_t samples = min_size(dataset->rows, LENGTH_SAMPLES);
     for (size_t i = 0; i < samples; i++) {

@@ -45,7 +45,8 @@ void task_destroy(task_t *task)
 
 static bool suits(const problem_t *problem, const dataset_t *dataset)
 {
-    if (!problem->loss || problem->features != dataset->features)
+    if (!problem->loss || problem->features != dataset->features ||
+        (dataset->has_offsets && problem->outputs > 1))
         return false;
     size_t classes = problem->loss->target == TARGET_CLASSES ? problem->outputs : 2;
     return (problem->loss->target == TARGET_CLASSES ? problem->outputs >= 2 : problem->outputs == 1) &&
@@ -98,7 +99,7 @@ static bool set_up(task_t *task, reader_t *in, writer_t *out, err_t *err)
     census_t census = rows_census(&state->objective->rows);
     census.threads = (double)state->objective->sweeper_count;
     census.memory = state->memory;
-    census_write(&census, out);
+    census_write(&census, task->dataset->has_offsets, out);
     return true;
 }
 
@@ -111,6 +112,8 @@ static void objective_command(task_state_t *state, reader_t *in, writer_t *out)
     objective->problem.penalty.l1 = get_finite(in);
     objective->scale = get_finite(in);
     objective->share = get_finite(in);
+    objective->problem.shape = objective->problem.loss->shape ? get_finite(in) : 0;
+    in->failed |= !loss_takes_shape(objective->problem.loss, objective->problem.shape);
     in->failed |= objective->rows.choice > ROWS_HELD_OUT || objective->problem.penalty.l2 < 0 ||
                   objective->problem.penalty.l1 < 0 || objective->scale <= 0 || objective->share <= 0;
 }
@@ -208,6 +211,7 @@ static command_handler_t *const handlers[COMMAND_COUNT] = {
     [COMMAND_FOCUS] = focus_command,
     [COMMAND_MOVE] = move_command,
     [COMMAND_DUAL_STEPS] = dual_steps_command,
+    [COMMAND_THETA] = theta_command,
     [COMMAND_PAD] = pad_command,
     [COMMAND_FOLDS] = folds_command,
     [COMMAND_FOLD] = fold_command,

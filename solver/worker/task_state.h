@@ -31,6 +31,7 @@ typedef void command_handler_t(task_state_t *state, reader_t *in, writer_t *out)
 command_handler_t qn_restart_command, qn_update_command;
 command_handler_t rpg_restart_command, rpg_steps_command;
 command_handler_t dane_solve_command;
+command_handler_t theta_command;
 command_handler_t expand_command, try_step_command;
 command_handler_t localise_command, focus_command, move_command, dual_steps_command;
 command_handler_t folds_command, fold_command, score_command, spreads_command, factors_command;

@@ -98,6 +98,9 @@ static void fill(random_rows_t *sample, const problem_t *problem, double density
         sample->values[i] = random_uniform(random) < density ? random_value(random) : 0;
     for (size_t i = 0; i < dataset->rows; i++) {
         sample->targets[i] = (double)random_below(random, dataset->classes ? dataset->classes : 5);
+        if (problem->loss->target == TARGET_SHARE)
+            sample->targets[i] /= 4;
+        sample->targets[i] += problem->loss->target == TARGET_POSITIVE ? 0.125 : 0;
         sample->weights[i] = 2 * random_uniform(random);
     }
 }

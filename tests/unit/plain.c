@@ -4,10 +4,34 @@
 #include <stdlib.h>
 #include <string.h>
 
-/* Replaces the scores with the slopes, and returns the loss. */
-static double row_loss(const char *loss, size_t outputs, double y, double *scores)
+double plain_shape(const loss_t *loss)
 {
-    double t = scores[0], sign = 2 * y - 1;
+    return loss->shape == SHAPE_POWER ? 1.3 : loss->shape == SHAPE_THETA ? 2.5 : 0;
+}
+
+/* Replaces the scores with the slopes, and returns the loss. */
+static double row_loss(const problem_t *problem, double y, double *scores)
+{
+    const char *loss = problem->loss->name;
+    size_t outputs = problem->outputs;
+    double t = scores[0], sign = 2 * y - 1, mean = exp(t), shape = problem->shape;
+    if (problem->loss->target == TARGET_SHARE) {
+        scores[0] = 1 / (1 + exp(-t)) - y;
+        return y * log1p(exp(-t)) + (1 - y) * log1p(mean);
+    }
+    if (strcmp(loss, "gamma") == 0) {
+        scores[0] = 1 - y / mean;
+        return y / mean - 1 - log(y / mean);
+    }
+    if (strcmp(loss, "tweedie") == 0) {
+        scores[0] = (mean - y) * pow(mean, 1 - shape);
+        return pow(y, 2 - shape) / (1 - shape) / (2 - shape) - y * pow(mean, 1 - shape) / (1 - shape) +
+               pow(mean, 2 - shape) / (2 - shape);
+    }
+    if (strcmp(loss, "negative-binomial") == 0) {
+        scores[0] = shape * (mean - y) / (mean + shape);
+        return (y > 0 ? y * log(y / mean) : 0) - (y + shape) * log((y + shape) / (mean + shape));
+    }
     if (strcmp(loss, "logistic") == 0) {
         scores[0] = -sign / (1 + exp(sign * t));
         return fmax(-sign * t, 0) + log1p(exp(-fabs(t)));
@@ -48,7 +72,7 @@ double plain_objective(const problem_t *problem, const plain_t *data, const doub
             for (size_t j = 0; j < features; j++)
                 scores[k] += row[j] * point[k * width + j];
         }
-        value += weight * row_loss(problem->loss->name, problem->outputs, data->targets[i], scores);
+        value += weight * row_loss(problem, data->targets[i], scores);
         for (size_t k = 0; k < problem->outputs; k++)
             for (size_t j = 0; j < width; j++)
                 gradient[k * width + j] += weight * scores[k] * (j < features ? row[j] : problem->intercept);

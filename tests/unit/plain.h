@@ -11,6 +11,9 @@ typedef struct {
     const double *weights; /* NULL for all 1 */
 } plain_t;
 
+/* A power or a theta for the loss, or 0. */
+double plain_shape(const loss_t *loss);
+
 /* The sum of the rows' weighted losses divided by their number, plus the l2 penalty. */
 double plain_objective(const problem_t *problem, const plain_t *data, const double *point, double *gradient);
 

@@ -23,6 +23,8 @@ static double draw_target(planted_t *table, const double *truth, const double *r
         return 3 + score + normal(&table->random);
     if (problem->loss->target == TARGET_COUNT)
         return floor(exp(1 + score / 3 + normal(&table->random) / 2));
+    if (problem->loss->target == TARGET_POSITIVE)
+        return exp(1 + score / 3 + normal(&table->random) / 2);
     for (size_t k = 0; k < max_size(problem->outputs, 2); k++) {
         score =
             vector_dot(features, truth + k * features, row) - log(-log(1 - random_uniform(&table->random)));
@@ -39,6 +41,7 @@ planted_t planted_new(const char *loss, size_t rows, size_t features, double cor
                        vector_new(rows * features),
                        vector_new(rows),
                        {seed}};
+    table.problem.shape = plain_shape(table.problem.loss);
     table.problem.outputs = table.problem.loss->target == TARGET_CLASSES ? CLASSES : 1;
     double *truth = vector_new(CLASSES * features);
     for (size_t j = 0; j < CLASSES * features; j++)
@@ -168,12 +171,21 @@ sim_fit_t *planted_sim(const planted_t *table, size_t workers)
     return sim;
 }
 
+char *planted_loss(const planted_t *table)
+{
+    const loss_t *loss = table->problem.loss;
+    if (!loss->shape)
+        return must_format("loss: %s\n", loss->name);
+    return must_format("loss: %s\n%s: %.17g\n", loss->name, loss_shape_name(loss), table->problem.shape);
+}
+
 void planted_start(const planted_t *table, sim_fit_t *sim, const char *more)
 {
     const problem_t *problem = &table->problem;
-    char *yaml =
-        must_format("loss: %s\nl2: %.17g\nl1: %.17g\nintercept: %s\n%s", problem->loss->name,
-                    problem->penalty.l2, problem->penalty.l1, problem->intercept ? "true" : "false", more);
+    char *loss = planted_loss(table);
+    char *yaml = must_format("%sl2: %.17g\nl1: %.17g\nintercept: %s\n%s", loss, problem->penalty.l2,
+                             problem->penalty.l1, problem->intercept ? "true" : "false", more);
     sim_fit_start(sim, yaml, NULL, NULL);
     free(yaml);
+    free(loss);
 }

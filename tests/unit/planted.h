@@ -26,6 +26,8 @@ double planted_optimum(const planted_t *table, double *point);
 
 sim_fit_t *planted_sim(const planted_t *table, size_t workers);
 
+char *planted_loss(const planted_t *table); /* lines of YAML, with its power or theta; the caller frees */
+
 /* Starts a job with the table's loss, penalties and intercept, and with more lines of YAML. */
 void planted_start(const planted_t *table, sim_fit_t *sim, const char *more);
 

@@ -44,6 +44,24 @@ static long double row_loss(const problem_t *problem, double y, const long doubl
         slopes[0] = curvature[0][0] - y;
         return slopes[0] - (y > 0 ? y * (t[0] - logl(y)) : 0);
     }
+    if (strcmp(loss, "gamma") == 0) {
+        curvature[0][0] = y * expl(-t[0]);
+        slopes[0] = 1 - curvature[0][0];
+        return t[0] - logl(y) - slopes[0];
+    }
+    if (strcmp(loss, "tweedie") == 0) {
+        long double a = 2 - problem->shape, b = problem->shape - 1, up = expl(a * t[0]),
+                    down = y > 0 ? y * expl(-b * t[0]) : 0;
+        slopes[0] = up - down;
+        curvature[0][0] = a * up + b * down;
+        return up / a + down / b - powl(y, a) / (a * b);
+    }
+    if (strcmp(loss, "negative-binomial") == 0) {
+        long double theta = problem->shape, mean = expl(t[0]);
+        slopes[0] = theta * (mean - y) / (mean + theta);
+        curvature[0][0] = (y + theta) * theta * mean / (mean + theta) / (mean + theta);
+        return (y > 0 ? y * (logl(y) - t[0]) : 0) + (y + theta) * log1pl((mean - y) / (y + theta));
+    }
     if (strcmp(loss, "squared-hinge") == 0) {
         long double slack = fmaxl(0, 1 - sign * t[0]);
         slopes[0] = -2 * sign * slack;

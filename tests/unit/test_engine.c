@@ -59,6 +59,7 @@ static void case_init(engine_case_t *test, const planted_t *table, size_t shards
             &matrix, &(matrix_rows_t){.labels = table->targets + first, .first_row = first}, &test->err);
         ck_assert_msg(test->shards[i], "%s", test->err.message);
     }
+    test->options->fit.power = test->options->fit.theta = table->problem.shape;
     test->job = (engine_job_t){.shards = test->shards,
                                .shard_count = shards,
                                .columns = &test->options->columns,

@@ -6,7 +6,8 @@
 #include "tests/unit/planted.h"
 #include "tests/unit/suite.h"
 
-static const char *const LOSSES[] = {"logistic", "softmax", "squared", "poisson", "squared-hinge"};
+static const char *const LOSSES[] = {"logistic",      "softmax", "squared", "poisson",
+                                     "squared-hinge", "gamma",   "tweedie", "negative-binomial"};
 static const char *const CURVATURES[] = {"curvature: full", "curvature: diagonal", "curvature: identity"};
 static const char *const METHODS[] = {"method: dave-qn", "method: dave-rpg", "method: dane",
                                       "synchronous: true",
@@ -65,7 +66,8 @@ START_TEST(these_tests_cover_every_loss)
 {
     for (size_t i = 0; i < LOSS_COUNT; i++)
         ck_assert_str_eq(loss_at(i)->name, LOSSES[i]);
-    ck_assert_ptr_null(loss_at(LOSS_COUNT));
+    ck_assert_int_eq(loss_at(LOSS_COUNT)->target, TARGET_SHARE); /* which takes a table: see test_glm.py */
+    ck_assert_ptr_null(loss_at(LOSS_COUNT + 1));
 }
 
 START_TEST(every_loss_and_curvature_converges_on_shards_sorted_by_label)
@@ -174,7 +176,7 @@ START_TEST(an_l1_fit_meets_the_optimality_conditions_with_exact_zeros)
     planted_t table =
         planted_new(LOSSES[_i % LOSS_COUNT], 400, 20, _i / LOSS_COUNT % 2 ? 0.98 : 0.2, (uint64_t)_i);
     problem_t *problem = &table.problem;
-    problem->penalty.l1 = 0.02;
+    problem->penalty.l1 = problem->loss->target == TARGET_COUNT ? 0.04 : 0.02;
     static const char *const options[] = {"method: dave-rpg", "curvature: diagonal", ""};
     int choice = _i / (2 * LOSS_COUNT);
     problem->penalty.l2 = choice == 1 ? 0.01 : 0;
@@ -220,7 +222,7 @@ START_TEST(a_start_at_the_optimum_takes_one_pass_and_a_wild_one_recovers)
 {
     planted_t table = planted_new(LOSSES[_i], 300, 5, 0.5, 2);
     double *point = vector_new(problem_size(&table.problem)), optimum = planted_optimum(&table, point);
-    char *yaml = must_format("loss: %s", LOSSES[_i]);
+    char *yaml = planted_loss(&table);
     sim_fit_t *sim = planted_sim(&table, 2);
     sim_fit_start(sim, yaml, point, NULL);
     assert_ends_at(&table, sim, optimum);

@@ -9,7 +9,7 @@
 #include "tests/unit/plain.h"
 #include "tests/unit/suite.h"
 
-enum { LOSSES = 5, CASES = LOSSES * STORED_COUNT };
+enum { LOSSES = 9, CASES = LOSSES * STORED_COUNT };
 
 typedef struct {
     problem_t problem;
@@ -25,10 +25,14 @@ static fixture_t fixture_new(int number, size_t rows, size_t features, size_t cl
                              size_t threads)
 {
     const loss_t *loss = loss_at((size_t)number % LOSSES);
-    fixture_t f = {
-        .problem = {loss, features, loss->target == TARGET_CLASSES ? classes : 1, true, {.l2 = 0.01}},
-        .random = {rows * features},
-        .team = team_new(threads)};
+    fixture_t f = {.problem = {loss,
+                               features,
+                               loss->target == TARGET_CLASSES ? classes : 1,
+                               true,
+                               {.l2 = 0.01},
+                               .shape = plain_shape(loss)},
+                   .random = {rows * features},
+                   .team = team_new(threads)};
     f.size = problem_size(&f.problem);
     f.sample = random_rows_new(&f.problem, rows, number / LOSSES, &f.random);
     f.point = random_point(&f.problem, &f.random);

@@ -8,7 +8,8 @@
 #include "tests/unit/planted.h"
 #include "tests/unit/suite.h"
 
-static const char *const LOSSES[] = {"logistic", "softmax", "squared", "poisson", "squared-hinge"};
+static const char *const LOSSES[] = {"logistic",      "softmax", "squared", "poisson",
+                                     "squared-hinge", "gamma",   "tweedie", "negative-binomial"};
 enum { LOSS_COUNT = COUNT_OF(LOSSES), NUMBERS = 3, SMALL_LEVELS = 6, LARGE_LEVELS = 1100 };
 
 /* Rows of zeros, whose labels follow the NUMBERS columns that `signal` takes. */

@@ -30,6 +30,10 @@ BEYOND_THE_RELEASE = [
     ("worker", {"l1": [0.1, 0.01]}),
     ("worker", {"folds": 3}),
     ("worker", {"standardize": True}),
+    ("master", {"offset": "a"}),
+    ("worker", {"exposure": "w"}),
+    ("master", {"loss": "tweedie"}),
+    ("worker", {"loss": "negative-binomial"}),
 ]
 
 
