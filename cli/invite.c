@@ -1,5 +1,9 @@
 /* daveqn invite: prints a token with which one worker or client can join. */
+#include <arpa/inet.h>
+#include <ifaddrs.h>
 #include <limits.h>
+#include <net/if.h>
+#include <string.h>
 #include <unistd.h>
 
 #include "cli/command.h"
@@ -21,6 +25,37 @@ typedef struct {
     place_options_t place;
 } invite_options_t;
 
+/* The kernel lists a machine's own network cards ahead of the bridges and tunnels that are made later. */
+static void find_own_address(char text[static INET_ADDRSTRLEN])
+{
+    struct in_addr address = {htonl(INADDR_LOOPBACK)};
+    struct ifaddrs *all = NULL;
+    for (const struct ifaddrs *each = getifaddrs(&all) == 0 ? all : NULL; each; each = each->ifa_next) {
+        if (each->ifa_addr && each->ifa_addr->sa_family == AF_INET &&
+            (each->ifa_flags & (IFF_RUNNING | IFF_LOOPBACK)) == IFF_RUNNING) {
+            address = ((const struct sockaddr_in *)each->ifa_addr)->sin_addr;
+            break;
+        }
+    }
+    if (all)
+        freeifaddrs(all);
+    inet_ntop(AF_INET, &address, text, INET_ADDRSTRLEN);
+}
+
+/* A name outlasts a change of address, but many machines have one that only they know. */
+static bool set_addresses(const master_options_t *master, const char *given, join_token_t *token, err_t *err)
+{
+    char name[HOST_NAME_MAX + 1] = "", number[INET_ADDRSTRLEN] = "";
+    gethostname(name, sizeof name - 1);
+    find_own_address(number);
+    if (!own_master_address(master, given, name, token->address, err) ||
+        !own_master_address(master, given, number, token->fallback, err))
+        return false;
+    if (strcmp(token->address, token->fallback) == 0)
+        token->fallback[0] = '\0';
+    return true;
+}
+
 static void show(const join_token_t *token)
 {
     console_say("This token lets one %s join the master at %s, until %s. Keep it secret until it is used:",
@@ -41,12 +76,9 @@ static outcome_t run(void *values, names_t operands, err_t *err)
     const invite_options_t *options = values;
     join_token_t token = {.role = options->role == CHOICE_WORKER ? ROLE_WORKER : ROLE_CLIENT};
     wire_set_text(token.name, sizeof token.name, options->name ? options->name : "");
-    char host[HOST_NAME_MAX + 1] = "";
-    gethostname(host, sizeof host - 1);
-
     master_options_t master = {0};
     bool ok = own_master_find(options->place.dir, true, &master, err) &&
-              own_master_address(&master, options->address, host, &token, err) &&
+              set_addresses(&master, options->address, &token, err) &&
               own_master_invite(&master, options->expires, &token, err);
     options_release(master_program.groups, &master);
     if (ok)
@@ -65,7 +97,7 @@ static const option_t rows[] = {
      .help = "The new member's name, in place of one that it chooses.", .check = member_name_check},
     {"address", &option_text, AT(address), "HOST[:PORT]",
      .help = "Where the new member reaches the master. By default it is where the master listens, with this "
-             "machine's name for *."},
+             "machine's name and address for *."},
     {0},
 };
 

@@ -51,13 +51,22 @@ static bool read_token(const char *operand, join_token_t *token, err_t *err)
     return token_parse(text, token, err);
 }
 
-static bool choose_address(joining_t *joining, err_t *err)
+static bool can_look_up(const char *master)
 {
-    const char *master = joining->options->master;
-    if (master && strlen(master) >= sizeof joining->token.address)
+    endpoint_t endpoint;
+    address_t address;
+    err_t ignored;
+    return endpoint_parse(master, &endpoint, &ignored) && endpoint_resolve(&endpoint, 0, &address, &ignored);
+}
+
+static bool choose_address(join_token_t *token, const char *given, err_t *err)
+{
+    if (given && strlen(given) >= sizeof token->address)
         return err_usage(err, "--master is too long");
-    if (master)
-        wire_set_text(joining->token.address, sizeof joining->token.address, master);
+    if (given)
+        wire_set_text(token->address, sizeof token->address, given);
+    else if (*token->fallback && !can_look_up(token->address))
+        wire_set_text(token->address, sizeof token->address, token->fallback);
     return true;
 }
 
@@ -100,7 +109,8 @@ static bool plan_worker(joining_t *joining, err_t *err)
     joining->name = choose_name(joining, host);
     joining->config = must_format("%s/worker-%s.yaml", joining->place.folder, joining->name);
     joining->unit = must_format("daveqn-worker@%s", joining->name);
-    options_make_absolute(worker_program.groups, &options->worker);
+    if (!options_make_absolute(worker_program.groups, &options->worker, err))
+        return false;
     if (joining->place.service)
         return worker_access_choose(&options->worker, options->user, &joining->runner, err);
     if (options->user)
@@ -204,7 +214,8 @@ static void advise_client(const joining_t *joining)
 static bool join(joining_t *joining, const char *operand, err_t *err)
 {
     const join_token_t *token = &joining->token;
-    if (!read_token(operand, &joining->token, err) || !choose_address(joining, err) ||
+    if (!read_token(operand, &joining->token, err) ||
+        !choose_address(&joining->token, joining->options->master, err) ||
         !(token->role == ROLE_WORKER ? plan_worker : plan_client)(joining, err) ||
         !become_member(joining, err))
         return false;

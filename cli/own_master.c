@@ -132,15 +132,15 @@ static bool check_address(const char *address, err_t *err)
 }
 
 bool own_master_address(const master_options_t *options, const char *given, const char *anywhere,
-                        join_token_t *token, err_t *err)
+                        char address[static TOKEN_ADDRESS_BYTES], err_t *err)
 {
     endpoint_t listen;
     if (!endpoint_parse(options->listen, &listen, err))
         return false;
-    char *address = address_of(&listen, given, anywhere);
-    bool ok = check_address(address, err);
-    wire_set_text(token->address, sizeof token->address, address);
-    free(address);
+    char *text = address_of(&listen, given, anywhere);
+    bool ok = check_address(text, err);
+    wire_set_text(address, TOKEN_ADDRESS_BYTES, text);
+    free(text);
     return ok;
 }
 

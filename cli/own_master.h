@@ -18,12 +18,12 @@ bool own_master_find(const char *dir, bool needs_members, master_options_t *opti
 typedef bool members_change_t(members_t *members, int64_t now, void *context, err_t *err);
 bool own_master_change(const master_options_t *options, members_change_t *change, void *context, err_t *err);
 
-/* Sets the token's address. `given` is an endpoint, a host, or NULL for the host that the master listens on.
- * `anywhere` stands in for that if it listens on every interface. */
+/* Writes an address for a token. `given` is an endpoint, a host, or NULL for the host that the master listens
+ * on. `anywhere` stands in for that if it listens on every interface. */
 bool own_master_address(const master_options_t *options, const char *given, const char *anywhere,
-                        join_token_t *token, err_t *err);
+                        char address[static TOKEN_ADDRESS_BYTES], err_t *err);
 
-/* Records an invitation with the token's role and name, and completes the token but for its address. */
+/* Records an invitation with the token's role and name, and completes the token but for its addresses. */
 bool own_master_invite(const master_options_t *options, double seconds, join_token_t *token, err_t *err);
 
 #endif

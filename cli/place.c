@@ -36,7 +36,9 @@ const option_t place_start_rows[] = {
 
 static bool check_found(const place_t *place, err_t *err)
 {
-    return place->folder || err_usage(err, "this user has no home folder; give --dir");
+    if (!place->folder)
+        return err_usage(err, "this user has no home folder; give --dir");
+    return options_check_path(place->folder, err);
 }
 
 bool place_for_daemon(const char *dir, place_t *place, err_t *err)

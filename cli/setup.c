@@ -172,8 +172,8 @@ static bool check_options(setup_t *setup, err_t *err)
     if (setup->place.service && master->state)
         return err_usage(err, "the systemd unit keeps the state in " SERVICE_STATE
                               "; leave out --state, or give --dir");
-    options_make_absolute(master_program.groups, master);
-    if (!own_master_address(master, NULL, LOOPBACK, &setup->token, err))
+    if (!options_make_absolute(master_program.groups, master, err) ||
+        !own_master_address(master, NULL, LOOPBACK, setup->token.address, err))
         return false;
     if (strncmp(master->listen, "ipc://", strlen("ipc://")) == 0) { /* now with its whole path */
         free(master->listen);

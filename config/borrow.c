@@ -4,6 +4,7 @@
 
 #include "common/alloc.h"
 #include "common/path.h"
+#include "common/text.h"
 #include "config/value.h"
 
 static bool is_listed(const char *const *names, const char *name)
@@ -44,28 +45,41 @@ void options_borrow(option_group_t command[static MOST_GROUPS], const option_gro
     }
 }
 
-static void make_absolute(char **path)
+bool options_check_path(const char *path, err_t *err)
 {
-    char *given = *path;
-    if (given)
-        *path = path_absolute(given);
-    free(given);
+    return text_is_safe(path) ||
+           err_usage(err, "%s: a configuration can hold only a path in UTF-8, without control characters",
+                     path);
 }
 
-static void make_option_absolute(const option_t *option, void *field)
+static bool make_absolute(char **path, err_t *err)
+{
+    char *given = *path;
+    if (!given)
+        return true;
+    *path = path_absolute(given);
+    free(given);
+    return options_check_path(*path, err);
+}
+
+static bool make_option_absolute(const option_t *option, void *field, err_t *err)
 {
     static const char *const arguments[] = {"FILE", "DIR", "PATH", NULL};
     if (option->type == &option_text && is_listed(arguments, option->argument))
-        make_absolute(field);
+        return make_absolute(field, err);
     for (size_t i = 0; option->type == &option_paths && i < ((names_t *)field)->count; i++)
-        make_absolute(&((names_t *)field)->items[i]);
+        if (!make_absolute(&((names_t *)field)->items[i], err))
+            return false;
+    return true;
 }
 
-void options_make_absolute(const option_group_t *groups, void *target)
+bool options_make_absolute(const option_group_t *groups, void *target, err_t *err)
 {
     for (const option_group_t *group = groups; group->options; group++)
         for (const option_t *option = group->options; option->name; option++)
-            make_option_absolute(option, (char *)target + group->offset + option->offset);
+            if (!make_option_absolute(option, (char *)target + group->offset + option->offset, err))
+                return false;
+    return true;
 }
 
 static bool is_given(const option_t *option, size_t offset, const void *target)

@@ -13,7 +13,8 @@ void options_borrow(option_group_t command[static MOST_GROUPS], const option_gro
                     const char *const *left_out);
 
 /* Makes every option that names a file or folder independent of the current folder. */
-void options_make_absolute(const option_group_t *groups, void *target);
+bool options_make_absolute(const option_group_t *groups, void *target, err_t *err);
+bool options_check_path(const char *path, err_t *err); /* that a configuration and a unit can hold it */
 
 /* The flag of the first option that is neither at its default nor in the environment, or NULL. The caller
  * frees. */

@@ -56,6 +56,7 @@ char *token_write(const join_token_t *token)
     key_to_bytes(&token->master_key, writer_extend(&bytes, KEY_BYTES));
     key_to_bytes(&token->secret_key, writer_extend(&bytes, KEY_BYTES));
     put_text(&bytes, token->address);
+    put_text(&bytes, token->fallback);
     put_text(&bytes, token->name);
     put_u32(&bytes, checksum(bytes.data, bytes.size));
 
@@ -79,6 +80,12 @@ static void get_field(reader_t *in, char *field, size_t size)
     free(text);
 }
 
+static bool is_address(const char *text)
+{
+    err_t ignored;
+    return text_is_safe(text) && endpoint_check(text, &ignored);
+}
+
 static bool read_fields(reader_t in, join_token_t *token)
 {
     uint8_t role = get_u8(&in);
@@ -86,13 +93,14 @@ static bool read_fields(reader_t in, join_token_t *token)
     token->master_key = get_key(&in);
     token->secret_key = get_key(&in);
     get_field(&in, token->address, sizeof token->address);
+    get_field(&in, token->fallback, sizeof token->fallback);
     get_field(&in, token->name, sizeof token->name);
     if (!reader_done(&in) || (role != ROLE_WORKER && role != ROLE_CLIENT) || expires_at > LATEST_DATE)
         return false;
     token->role = (role_t)role;
     token->expires_at = (int64_t)expires_at;
     err_t ignored;
-    return text_is_safe(token->address) && endpoint_check(token->address, &ignored) &&
+    return is_address(token->address) && (!*token->fallback || is_address(token->fallback)) &&
            (!*token->name || member_name_check(token->name, &ignored));
 }
 

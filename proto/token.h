@@ -20,8 +20,9 @@ typedef struct {
     role_t role;
     int64_t expires_at;
     curve_key_t master_key, secret_key;
-    char address[TOKEN_ADDRESS_BYTES]; /* an endpoint */
-    char name[MEMBER_NAME_BYTES];      /* empty if the new member may choose */
+    char address[TOKEN_ADDRESS_BYTES];  /* an endpoint */
+    char fallback[TOKEN_ADDRESS_BYTES]; /* another, for where the first's host name is unknown; or empty */
+    char name[MEMBER_NAME_BYTES];       /* empty if the new member may choose */
 } join_token_t;
 
 char *token_write(const join_token_t *token); /* the caller frees */

@@ -3,6 +3,7 @@ import dataclasses
 import fcntl
 import json
 import os
+import re
 import resource
 import select
 import shutil
@@ -316,6 +317,7 @@ def test_a_join_that_cannot_work_leaves_the_token_unused(site):
     for flags, status, reason in [(("--data", "absent.csv"), 1, "absent.csv: No such file"),
                                   (("--data", "empty"), 1, "has no data files"),
                                   (("--data", "/dev/null"), 2, "is not a file"),
+                                  (("--data", os.fsdecode(b"\xe9.csv")), 2, "only a path in UTF-8"),
                                   (("--part", "3/2"), 2, "--part: expected I/N"),
                                   (("--name", "../up"), 2, "a member's name"),
                                   (("--user", "nobody"), 2, "--user is for a systemd unit"),
@@ -366,8 +368,21 @@ def test_setup_takes_the_place_of_the_example_but_not_of_a_users_settings(tmp_pa
 def test_a_token_has_the_masters_address_and_key(tmp_path, listen, flags, address):
     daveqn("setup", "--dir", tmp_path, "--listen", listen, "--no-start")
     token = Token.parse(daveqn("invite", "--dir", tmp_path, *flags).stdout.strip())
-    assert token.rest == speaker.text(address) + speaker.text("")
+    first, fallback, name = token.texts()
+    assert (first, name) == (address, "")
+    assert re.fullmatch(r"[\d.]+:7171" if listen == "*:7171" and not flags else "", fallback)
     assert z85.encode(token.master_key) == speaker.key_in(tmp_path / "master.pub")
+
+
+def test_the_second_address_is_for_a_machine_that_does_not_know_the_masters_name(site):
+    """No resolver is asked about a name with an empty part."""
+    def saved_address(machine, *addresses):
+        rest = b"".join(map(speaker.text, [*addresses, "beta"]))
+        site.join(dataclasses.replace(Token.parse(site.invite()), rest=rest), machine)
+        return re.search('master: "(.*)"', (site.folder / machine / "worker-beta.yaml").read_text())[1]
+
+    assert saved_address("b", "no..name:1", site.cluster.endpoint) == site.cluster.endpoint
+    assert saved_address("c", site.cluster.endpoint, "ipc://absent") == site.cluster.endpoint
 
 
 def test_a_locked_or_unwritable_file_of_members_costs_no_token(site):

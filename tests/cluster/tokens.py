@@ -31,6 +31,14 @@ class Token:
         data = HEAD.pack(self.role, self.expiry, self.master_key, self.secret) + self.rest
         return PREFIX + base64.urlsafe_b64encode(data + struct.pack("<I", zlib.crc32(data))).decode().rstrip("=")
 
+    def texts(self):
+        """The address, the fallback and the name."""
+        rest = self.rest
+        while rest:
+            end = 4 + struct.unpack_from("<I", rest)[0]
+            yield rest[4:end].decode()
+            rest = rest[end:]
+
     def connect(self, endpoint, folder):
         paths = folder / "token.key", folder / "token-master.pub"
         for path, key in zip(paths, (self.secret, self.master_key)):

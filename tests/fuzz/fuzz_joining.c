@@ -30,7 +30,7 @@ static void try_token(const char *text)
     require(token_parse(written, &second, &err) && first.role == second.role &&
             first.expires_at == second.expires_at && key_equal(&first.master_key, &second.master_key) &&
             key_equal(&first.secret_key, &second.secret_key) && strcmp(first.address, second.address) == 0 &&
-            strcmp(first.name, second.name) == 0);
+            strcmp(first.fallback, second.fallback) == 0 && strcmp(first.name, second.name) == 0);
     free(written);
 }
 

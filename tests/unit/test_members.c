@@ -36,6 +36,7 @@ START_TEST(a_version_1_token_is_read_and_written_as_in_the_sample)
     ck_assert_str_eq(key_id(&token.master_key).text, "00010203");
     ck_assert_str_eq(key_id(&token.secret_key).text, "64656667");
     ck_assert_str_eq(token.address, "alpha:7070");
+    ck_assert_str_eq(token.fallback, "192.0.2.1:7070");
     ck_assert_str_eq(token.name, "beta");
     char *written = token_write(&token);
     text[strcspn(text, "\n")] = '\0';
