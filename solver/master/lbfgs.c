@@ -17,6 +17,7 @@ enum {
     REPORT_INTERVAL = 4,         /* steps between two updates of the best point, which cost as much as one */
     CHECK_INTERVAL = 32,         /* the most steps between two checks, on all features */
     STAGE_STEPS = 100,           /* and on a working set */
+    PATH_MEASURE_INTERVAL = 5,   /* checks along a path, over which the diagonal changes little */
     MOST_BRIEF_MISSES = 3,       /* in a row, before rounding takes the blame */
     MOST_IDLE_CHECKS = 40,
     MOST_IDLE_STAGES = 6,
@@ -34,12 +35,17 @@ static const double COMPLETE_STAGE = 1e-3, PARTIAL_STAGE = 0.01, STAGE_TOL = 0.7
 /* Along a path, a slope seldom grows by more than l1 falls. The set must hold every feature this steep. */
 static const double LOOK_AHEAD = 0.85;
 
+/* A lasso's proof goes by its slopes' errors, and its true gap by their squares. A fit that is only to be
+ * scored ends once it is proved this close, and the diagonal puts it within tol. */
+static const double TRIAL_GAP = 1e-3;
+
 typedef struct {
     solve_t *solve;
     wide_exchange_t exchange;
     descent_t descent;
     bool begun, exact;
-    bool follows;                /* a path of l1 */
+    bool follows; /* a path of l1 */
+    size_t path_checks;
     size_t measure_at, check_at; /* counts of the descent's steps */
     double measured_value;
 
@@ -59,15 +65,20 @@ static sums_choice_t next_sums(const lbfgs_t *lbfgs)
 }
 
 /* The curvature changes fastest at first. */
-static bool take_round(lbfgs_t *lbfgs)
+static bool take_sums(lbfgs_t *lbfgs, bool measured)
 {
     descent_t *descent = &lbfgs->descent;
-    bool measured = lbfgs->exchange.round.sums == SUMS_MOMENTS, lower = descent_take(descent, measured);
+    bool lower = descent_take(descent, measured);
     if (lower && measured) {
         lbfgs->measure_at = descent->steps + min_size(descent->steps, MEASURE_INTERVAL);
         lbfgs->measured_value = descent->value;
     }
     return lower;
+}
+
+static bool take_round(lbfgs_t *lbfgs)
+{
+    return take_sums(lbfgs, lbfgs->exchange.round.sums == SUMS_MOMENTS);
 }
 
 /* The model is held in floats, so values beyond their range go to the methods that use doubles. */
@@ -127,7 +138,9 @@ static void open_check(lbfgs_t *lbfgs)
 {
     view_t *whole = &lbfgs->exchange.whole;
     working_set_scatter(&lbfgs->set, lbfgs->descent.point, whole);
-    exchange_open(&lbfgs->exchange, (round_t){whole, MOVE_TO_POINT, SUMS_MOMENTS, false, NULL});
+    bool measure = !lbfgs->follows || ++lbfgs->path_checks % PATH_MEASURE_INTERVAL == 0;
+    exchange_open(&lbfgs->exchange,
+                  (round_t){whole, MOVE_TO_POINT, measure ? SUMS_MOMENTS : SUMS_GRADIENT, false, NULL});
 }
 
 static void step_on_set(lbfgs_t *lbfgs)
@@ -139,13 +152,20 @@ static void step_on_set(lbfgs_t *lbfgs)
         open_check(lbfgs);
 }
 
+static bool is_ready_to_score(const lbfgs_t *lbfgs, double gap)
+{
+    const solve_t *solve = lbfgs->solve;
+    return solve->is_trial && gap <= TRIAL_GAP &&
+           lbfgs->descent.fall <= solve->settings->tol * lbfgs->descent.value;
+}
+
 static void finish_round_on_set(lbfgs_t *lbfgs)
 {
     const descent_t *descent = &lbfgs->descent;
     bool lower = take_round(lbfgs);
     if (is_last_round(lbfgs->solve) ||
         (lower && (descent->fall <= lbfgs->stage_fall || descent->gap <= lbfgs->stage_gap ||
-                   descent->steps >= lbfgs->check_at)))
+                   descent->steps >= lbfgs->check_at || is_ready_to_score(lbfgs, descent->gap / STAGE_TOL))))
         open_check(lbfgs);
     else
         step_on_set(lbfgs);
@@ -181,7 +201,7 @@ static void restart_descent(lbfgs_t *lbfgs)
     working_set_gather(&lbfgs->set, whole, whole->seconds, focus->seconds);
     focus->loss = whole->loss;
     lbfgs->descent.steps = 0;
-    take_round(lbfgs);
+    take_sums(lbfgs, true);
 }
 
 /* It ends at this part of the fall that is left, or sooner if a check could succeed. */
@@ -198,13 +218,17 @@ static void finish_check(lbfgs_t *lbfgs)
 {
     solve_t *solve = lbfgs->solve;
     wide_exchange_t *exchange = &lbfgs->exchange;
-    exchange_set_scales(exchange);
-    solve_judge(solve, exchange_probe(exchange));
+    if (exchange->round.sums == SUMS_MOMENTS)
+        exchange_set_scales(exchange);
+    bool best = solve_judge(solve, exchange_probe(exchange));
+    bool suffices = working_set_suffices(&lbfgs->set, &exchange->whole, solve->problem.penalty.l1);
+    if (best && suffices && is_ready_to_score(lbfgs, solve->best.gap))
+        solve_converge(solve, solve->best.gap);
     if (solve->rule.idle_checks > MOST_IDLE_STAGES || !isfinite(exchange->whole.loss))
         give_up(lbfgs);
     if (!solve_goes_on(solve))
         return;
-    if (working_set_suffices(&lbfgs->set, &exchange->whole, solve->problem.penalty.l1)) {
+    if (suffices) {
         begin_stage(lbfgs, 0);
     } else if (change_set(lbfgs, lbfgs->follows)) {
         restart_descent(lbfgs);
