@@ -1,7 +1,8 @@
 # Benchmarks and the paper's experiment. Run them on an otherwise idle machine.
 #
-#   make bench                              both of the next two
+#   make bench                              all of the next three
 #   make bench-peers [ONLY='WORKLOAD...']   against LIBLINEAR, glum, skglm and scikit-learn
+#   make bench-path                         a path of l1, against adelie
 #   make bench-limits [ONLY='TABLE...']     against the machine's limits
 #   make experiments [REAL='SUSY=FILE...'] [EXPERIMENT_SECONDS=15]
 
@@ -46,23 +47,28 @@ $(BUILD)/bench/%: $(BUILD)/obj/tests/bench/%.o $(BUILD)/obj/tests/unit/sim_fit.o
 
 $(BUILD)/venv/peers-installed:
 	$(PYTHON) -m venv $(@D)
-	$(@D)/bin/pip install --quiet --upgrade liblinear-multicore glum skglm scikit-learn polars
+	$(@D)/bin/pip install --quiet --upgrade liblinear-multicore glum skglm scikit-learn polars adelie
 	@touch $@
 
-.PHONY: bench bench-inputs bench-peers bench-limits experiments
+.PHONY: bench bench-inputs bench-peers bench-path bench-limits experiments
 bench-inputs:
 	@mk/packages install build demo bench
 	@$(MAKE) --no-print-directory -j$(JOBS) all $(BENCH_PROGRAMS) $(GENERATED_DATA) \
 	    $(DATA)/gloss.svm $(DATA)/fashion-binary-train.svm
 
 bench:
-	@$(MAKE) --no-print-directory -j1 bench-peers bench-limits
+	@$(MAKE) --no-print-directory -j1 bench-peers bench-path bench-limits
 
 bench-peers:
 	@mk/packages install build demo bench
 	@$(MAKE) --no-print-directory --silent -j$(JOBS) all $(BUILD)/venv/peers-installed \
 	    $$($(BENCH) tests/bench/peers.py --files $(ONLY))
 	@$(BENCH) tests/bench/peers.py $(ONLY)
+
+bench-path:
+	@mk/packages install build demo bench
+	@$(MAKE) --no-print-directory --silent -j$(JOBS) all $(BUILD)/venv/peers-installed $(DATA)/gloss.svm
+	@$(BENCH) tests/bench/path.py
 
 bench-limits: bench-inputs
 	@$(BENCH) tests/bench/limits.py $(ONLY)

@@ -115,11 +115,25 @@ void objective_run(objective_t *objective, team_work_t *work, void *context)
         work(context, 0);
 }
 
+/* Few rows are held out, and sparse ones gain nothing from being scored together. */
+static void score_rows_that_count(const objective_t *objective, batch_t batch, const double *weights,
+                                  double *scores)
+{
+    const kernels_t *kernels = kernels_for(batch.block, objective->isa);
+    vector_zero(objective->problem.outputs * LOSS_BATCH, scores);
+    for (size_t i = 0; i < batch.count; i++)
+        if (weights[i] > 0)
+            kernels->score((batch_t){batch.block, batch.first + i, 1}, &objective->point, scores + i);
+}
+
 /* Leaves the batch's derivatives in the sweeper, and returns its loss. */
 static double score_batch(const objective_t *objective, sweeper_t *sweeper, batch_t batch, double *weights)
 {
     rows_weigh(&objective->rows, batch, objective->scale, weights);
-    kernels_for(batch.block, objective->isa)->score(batch, &objective->point, sweeper->scores);
+    if (objective->rows.choice == ROWS_HELD_OUT && batch.block->starts)
+        score_rows_that_count(objective, batch, weights, sweeper->scores);
+    else
+        kernels_for(batch.block, objective->isa)->score(batch, &objective->point, sweeper->scores);
     loss_batch_t rows = {.rows = batch.count,
                          .outputs = objective->problem.outputs,
                          .targets = batch.block->targets + batch.first,

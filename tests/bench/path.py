@@ -1,6 +1,6 @@
 """Time a path of l1 beside its last fit alone, and beside adelie on the same values.
 
-Both tools fit the training rows of a split, here all but a fiftieth for daveqn and all of them for adelie.
+adelie fits all the rows. daveqn holds a few out, scores each value on them, and refits the best.
 """
 
 import json
@@ -8,10 +8,10 @@ import sys
 import time
 from pathlib import Path
 
-from harness import BUILD, DATA, finished, print_table, train
+from harness import BUILD, CORES, DATA, finished, print_table, train
 
 TEXT = DATA / "gloss.svm"
-HOLDOUT = 0.02  # daveqn has to score its path on something
+HOLDOUT = 0.02
 GAP = 1e-6  # of the last value's objective, which adelie has to reach
 PEER_TOLERANCES = [10.0 ** -power for power in range(7, 14)]
 
@@ -20,7 +20,6 @@ def run_adelie(values: list[float], optimum: float) -> None:
     """In the peers' environment. Prints the time at the loosest tolerance that comes within the gap."""
     import adelie
     import numpy as np
-    from harness import CORES
     from sklearn.datasets import load_svmlight_file
     rows, labels = load_svmlight_file(str(TEXT), zero_based=False)
     columns = rows.tocsc()
