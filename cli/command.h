@@ -18,7 +18,7 @@ typedef struct {
 
 extern const subcommand_t train_command, submit_command, status_command, fetch_command, cancel_command,
     delete_command, predict_command, eval_command, export_command, split_command, keygen_command,
-    setup_command, invite_command, join_command, members_command, revoke_command;
+    report_command, setup_command, invite_command, join_command, members_command, revoke_command;
 
 static inline outcome_t outcome_of(bool ok)
 {

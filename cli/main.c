@@ -13,9 +13,9 @@
 enum { EXIT_STOPPED = 3 };
 
 static const subcommand_t *const commands[] = {
-    &train_command,  &predict_command, &eval_command,   &export_command, &split_command, &submit_command,
-    &status_command, &fetch_command,   &cancel_command, &delete_command, &setup_command, &invite_command,
-    &join_command,   &members_command, &revoke_command, &keygen_command,
+    &train_command,  &report_command, &predict_command, &eval_command,   &export_command, &split_command,
+    &submit_command, &status_command, &fetch_command,   &cancel_command, &delete_command, &setup_command,
+    &invite_command, &join_command,   &members_command, &revoke_command, &keygen_command,
 };
 
 static const char *name_of(const subcommand_t *command)

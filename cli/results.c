@@ -4,7 +4,11 @@
 
 #include "cli/console.h"
 #include "cli/destination.h"
+#include "cli/report_forms.h"
 #include "cli/summary.h"
+#include "model/model_report.h"
+
+enum { MOST_TERMS_SHOWN = 200 }; /* more would push all else out of a terminal's sight */
 
 const option_t result_option_rows[] = {
     {"model", &option_text, offsetof(result_options_t, model), "FILE",
@@ -39,7 +43,8 @@ bool results_fetch(results_t *results, client_t *client, const result_options_t 
     phrase_t id = summary_id(results->summary);
     bool offered = field_is_true(results->summary, "has_model") &&
                    (even_if_failed || !field_is(results->summary, "status", "failed"));
-    if (options->model && offered && !client_fetch_model(client, id.text, &results->model, err))
+    bool wanted = options->model || results->wants_report;
+    if (wanted && offered && !client_fetch_model(client, id.text, &results->model, err))
         return false;
     return !options->trace || client_fetch_trace(client, id.text, &results->trace, err);
 }
@@ -61,9 +66,27 @@ static outcome_t judge(const json_t *summary, err_t *err)
     return OUTCOME_STOPPED;
 }
 
+static void print_report(const writer_t *text, FILE *out)
+{
+    err_t err;
+    model_t *model = model_parse((const char *)text->data, text->size, &err);
+    json_t *report = model && model->inference ? model_report(model, USUAL_CONFIDENCE, &err) : NULL;
+    if (report) {
+        console_line(out, "%s", "");
+        report_print(report, MOST_TERMS_SHOWN, out);
+        console_line(out, "%s", "");
+    } else if (model && !model->inference) {
+        console_say("The model has no standard errors, since the job ended before it had measured them");
+    } else {
+        console_say("The model's report cannot be shown: %s", err.message);
+    }
+    json_decref(report);
+    model_destroy(model);
+}
+
 outcome_t results_deliver(results_t *results, const result_options_t *options, FILE *out, err_t *err)
 {
-    bool has_model = results->model.size > 0;
+    bool has_model = options->model && results->model.size > 0;
     if (has_model && !destination_save(options->model, &results->model, err))
         return OUTCOME_ERROR;
     if (users_of_stdout(options) > 0)
@@ -71,6 +94,8 @@ outcome_t results_deliver(results_t *results, const result_options_t *options, F
     summary_print_shards(results->summary, "lost_shards", "Went on without", stderr);
     if (has_model || !field_is(results->summary, "status", "failed"))
         summary_print_result(results->summary, out);
+    if (results->wants_report && results->model.size > 0)
+        print_report(&results->model, out);
     outcome_t outcome = judge(results->summary, err);
     if (has_model && !destination_is_stdout(options->model))
         console_line(out, "Saved the %s to %s", outcome == OUTCOME_DONE ? "model" : "best model so far",

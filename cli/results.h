@@ -17,9 +17,10 @@ extern const option_t result_option_rows[];
 /* Fails now if the results could not be written later, or would replace one of the inputs. */
 bool results_check(const result_options_t *options, names_t inputs, err_t *err);
 
-/* Starts zeroed but for the summary, and owns what it holds. */
+/* Starts zeroed but for its first two fields, and owns what it holds. */
 typedef struct {
-    json_t *summary; /* of an ended job */
+    json_t *summary;   /* of an ended job */
+    bool wants_report; /* the job asked for standard errors */
     writer_t model, trace;
 } results_t;
 

@@ -17,7 +17,8 @@ typedef struct {
 static outcome_t await_results(const submit_options_t *options, master_connection_t *connection,
                                const char *id, err_t *err)
 {
-    results_t results = {.summary = connection_wait(connection, id, err)};
+    results_t results = {.summary = connection_wait(connection, id, err),
+                         .wants_report = options->job.fit.standard_errors};
     outcome_t outcome = OUTCOME_ERROR;
     if (results.summary && results_fetch(&results, connection->client, &options->results, false, err))
         outcome = results_deliver(&results, &options->results, stderr, err);

@@ -145,7 +145,7 @@ static bool collect(training_t *training, const job_request_t *request, results_
 
 static outcome_t train(training_t *training, const job_request_t *request, err_t *err)
 {
-    results_t results = {0};
+    results_t results = {.wants_report = training->options->job.fit.standard_errors};
     bool ok = start_daemons(training, err) && collect(training, request, &results, err);
     outcome_t outcome =
         ok ? results_deliver(&results, &training->options->results, stdout, err) : OUTCOME_ERROR;

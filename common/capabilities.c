@@ -16,6 +16,7 @@ static const capability_t table[] = {
     {CAPABILITY_RELOAD, "reload", .phrase = "workers that reload changed files"},
     {CAPABILITY_MODELS, "models", .phrase = "offsets, interactions and the newer losses"},
     {CAPABILITY_SELECTION, "selection", .phrase = "folds, lists of l1 or penalties that differ by column"},
+    {CAPABILITY_INFERENCE, "inference", .phrase = "standard errors"},
 };
 
 const capability_t *capability_at(size_t position)

@@ -21,6 +21,7 @@
 #define CAPABILITY_RELOAD (UINT64_C(1) << 7)
 #define CAPABILITY_MODELS (UINT64_C(1) << 8)
 #define CAPABILITY_SELECTION (UINT64_C(1) << 10)
+#define CAPABILITY_INFERENCE (UINT64_C(1) << 9)
 
 typedef struct {
     uint64_t bit;

@@ -5,6 +5,7 @@
 #include "common/alloc.h"
 #include "common/capabilities.h"
 #include "common/limits.h"
+#include "config/job_inference.h"
 #include "config/job_model.h"
 #include "config/job_rows.h"
 #include "config/l1_choice.h"
@@ -58,6 +59,11 @@ const option_t job_model_rows[] = {
      .needs = CAPABILITY_SELECTION},
     {"intercept", &option_switch, AT(fit.intercept), NULL, "true",
      .help = "Fit an intercept, which is not penalised."},
+    {"standard_errors", &option_choice, AT(fit.standard_errors), "KIND", "none",
+     .help = "Measure each coefficient's standard error, for 'daveqn report'. The fit then has no penalty, "
+             "and each "
+             "text column has a reference level.",
+     .choices = error_kind_names, .needs = CAPABILITY_INFERENCE},
     {"class_weight", &option_class_weights, AT(fit.class_weight), "WEIGHTS", "none",
      .help = "Weigh each row by its class: balanced, or CLASS=WEIGHT,... with 1 for the other classes.",
      .max = LARGEST},
@@ -124,7 +130,7 @@ bool job_options_check(const job_options_t *options, err_t *err)
     bool weighs_classes = options->fit.class_weight.balanced || options->fit.class_weight.classes.count > 0;
     if (weighs_classes && loss && !loss_has_classes(loss))
         return err_usage(err, "class_weight needs classes, and the %s loss has none", loss->name);
-    return job_check_model(options, err);
+    return job_check_model(options, err) && job_check_inference(options, err);
 }
 
 job_options_t *job_options_new(void)

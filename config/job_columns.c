@@ -15,6 +15,9 @@ const option_t job_column_rows[] = {
     {"trials", &option_text, AT(columns.trials), "COLUMN",
      .help = "The CSV column of trials for logistic loss. The label then counts the successes.",
      .needs = CAPABILITY_MODELS},
+    {"clusters", &option_text, AT(columns.clusters), "COLUMN",
+     .help = "The CSV column that names each row's cluster, for clustered standard errors. It is no feature.",
+     .needs = CAPABILITY_INFERENCE},
     {"ignore", &option_names, AT(columns.ignore), "COLUMN,...", .help = "CSV columns to leave out."},
     {"categorical", &option_names, AT(columns.categorical), "COLUMN,...",
      .help = "CSV columns that become one indicator for each value, whatever they look like."},
@@ -27,10 +30,10 @@ const option_t job_column_rows[] = {
     {"interactions", &option_names, AT(columns.interactions), "A:B,...",
      .help = "Products of CSV columns to add as features. A text column gives one for each level.",
      .needs = CAPABILITY_MODELS},
-    {"missing", &option_choice, AT(columns.missing), "POLICY", "fill",
+    {"missing", &option_choice, AT(columns.missing), "POLICY", "auto",
      .help = "What a missing CSV cell does: it takes the mean or a category of its own, stops the job, or "
-             "drops its row.",
-     CHOICES("fill", "error", "drop")},
+             "drops its row. With standard_errors auto is drop, and otherwise fill.",
+     CHOICES("fill", "error", "drop", "auto")},
     {"missing_values", &option_names, AT(columns.missing_values), "CODE,...",
      .help = "The words and numbers that stand for a missing CSV cell, in place of NA, NaN, ? and the like. "
              "An empty cell is always missing.",

@@ -24,6 +24,7 @@ void model_destroy(model_t *model)
         return;
     schema_destroy(model->schema);
     json_decref(model->training);
+    json_decref(model->inference);
     free(model->point);
     free(model);
 }

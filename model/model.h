@@ -14,8 +14,9 @@ typedef struct {
     penalty_t penalty;
     double shape; /* the loss's power or theta, or 0 */
     bool intercept;
-    double *point;    /* for each output: the weights of all features, then the intercept (0 without one) */
-    json_t *training; /* an object on how it was fitted, saved under "training"; may be NULL */
+    double *point;     /* for each output: the weights of all features, then the intercept (0 without one) */
+    json_t *training;  /* an object on how it was fitted, saved under "training"; may be NULL */
+    json_t *inference; /* the same, for its standard errors (inference.h) */
 } model_t;
 
 model_t *model_of_point(const schema_t *schema, const double *point, err_t *err); /* copies both */

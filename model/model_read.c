@@ -209,6 +209,7 @@ static bool read_keys(model_t *model, const json_t *json, const weights_t *weigh
     if (!sparse && features && json_number_value(features) != (double)weights->features)
         return err_fail(err, "`features` does not match the %zu weights in each row", weights->features);
     model->training = json_is_object(training) ? json_incref(training) : NULL;
+    model->inference = json_incref(json_object_get(json, "inference"));
     return read_penalty(json, "l2", true, &model->penalty.l2, err) &&
            read_penalty(json, "l1", false, &model->penalty.l1, err) &&
            (model->schema = schema_from_json(json, weights->features, sparse, loss_label_domain, err)) &&

@@ -148,7 +148,8 @@ json_t *model_describe(const model_t *model)
     const char *shape = loss_shape_name(loss_of_schema(model->schema));
     if (json && (!shape || json_object_set_new(json, shape, json_real(model->shape)) == 0) &&
         schema_to_json(model->schema, json) &&
-        (!model->training || json_object_set(json, "training", model->training) == 0))
+        (!model->training || json_object_set(json, "training", model->training) == 0) &&
+        (!model->inference || json_object_set(json, "inference", model->inference) == 0))
         return json;
     json_decref(json);
     return NULL;

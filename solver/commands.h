@@ -30,7 +30,14 @@ typedef enum {
     COMMAND_SCORE,      /* the loss alone */
     COMMAND_SPREADS,    /* the features' means and variances */
     COMMAND_FACTORS,    /* what each feature's penalty is multiplied by */
-    COMMAND_THETA = 56, /* the likelihood's derivatives in theta; it needs CAPABILITY_MODELS */
+    /* These need CAPABILITY_INFERENCE. */
+    COMMAND_LIKELIHOOD = 48, /* the sums that no weight changes */
+    COMMAND_NULL_MODEL,      /* the loss of intercepts alone */
+    COMMAND_INFORMATION,     /* the gradient, and the rows' outer products */
+    COMMAND_LIST_CLUSTERS,
+    COMMAND_SUM_CLUSTERS,    /* the gradient of each of some clusters */
+    COMMAND_SQUARE_CLUSTERS, /* the outer products of the other clusters' gradients */
+    COMMAND_THETA = 56,      /* the likelihood's derivatives in theta; it needs CAPABILITY_MODELS */
     COMMAND_COUNT,
 } solver_command_t;
 

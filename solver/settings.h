@@ -8,6 +8,7 @@
 #include <stdint.h>
 
 #include "data/options.h"
+#include "model/inference.h"
 
 typedef enum { METHOD_AUTO, METHOD_DAVE_QN, METHOD_DAVE_RPG, METHOD_DANE, METHOD_LBFGS } method_choice_t;
 typedef enum { CURVATURE_AUTO, CURVATURE_FULL, CURVATURE_DIAGONAL, CURVATURE_IDENTITY } curvature_choice_t;
@@ -32,6 +33,7 @@ typedef struct {
     names_t unpenalized;
     double power, theta; /* of the losses that have them; at 0, the power is 1.5 and theta is estimated */
     bool intercept;
+    int standard_errors; /* an error_kind_t */
     class_weights_t class_weight;
     double holdout; /* the fraction of rows that scores a list of penalties */
     int64_t folds;  /* in place of that, unless it is 0 */
@@ -63,6 +65,15 @@ static inline bool settings_hold_rows_out(const fit_settings_t *settings)
 static inline bool settings_vary_penalty(const fit_settings_t *settings)
 {
     return settings->standardize || settings->unpenalized.count > 0;
+}
+
+/* Standard errors want complete rows, and columns that do not add up to the intercept. */
+static inline void settings_shape_columns(const fit_settings_t *settings, column_options_t *columns)
+{
+    columns->drop_references = settings->standard_errors != ERRORS_NONE;
+    columns->no_intercept = !settings->intercept;
+    if (columns->missing == MISSING_AUTO)
+        columns->missing = columns->drop_references ? MISSING_DROP : MISSING_FILL;
 }
 
 /* Only a job that leaves every choice to the fit, and may depend on timing, adapts to its links. */

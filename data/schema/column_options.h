@@ -32,7 +32,8 @@ typedef struct {
     bool nested_parts;     /* the parts have unequal denominators; needs CAPABILITY_SHARED_SPELLINGS */
 } column_options_t;
 
-typedef enum { MISSING_FILL, MISSING_ERROR, MISSING_DROP } missing_policy_t;
+/* The last is only a job's, and becomes one of the others before any survey. */
+typedef enum { MISSING_FILL, MISSING_ERROR, MISSING_DROP, MISSING_AUTO } missing_policy_t;
 typedef enum { INDEX_BASE_AUTO, INDEX_BASE_ZERO, INDEX_BASE_ONE } index_base_t;
 
 #endif

@@ -25,6 +25,7 @@ bool run_columns_choose(const job_shards_t *shards, column_options_t *columns, e
 {
     const job_shard_t *unequal = find_unequal_part(&shards->current);
     *columns = shards->options->columns;
+    settings_shape_columns(&shards->options->fit, columns);
     columns->capabilities = job_shards_capabilities(shards);
     columns->nested_parts = unequal != NULL;
     return !unequal || (columns->capabilities & CAPABILITY_SHARED_SPELLINGS) ||

@@ -79,6 +79,31 @@ static bool read_model(record_t *record, reader_t *in, err_t *err)
     return read_numbers(record->model, in, err);
 }
 
+static void write_inference(const model_t *model, writer_t *out)
+{
+    if (!model || !model->inference)
+        return;
+    char *text = json_dumps(model->inference, JSON_COMPACT);
+    out->failed |= !text;
+    put_text(out, text);
+    free(text);
+}
+
+/* It fails for want of memory, and leaves any other fault in the reader. */
+static bool read_inference(model_t *model, reader_t *in, err_t *err)
+{
+    if (!model || in->failed || in->left == 0)
+        return true;
+    size_t size = get_u32(in);
+    const char *text = (const char *)get_raw(in, size);
+    json_error_t error = {0};
+    model->inference = text ? json_loadb(text, size, 0, &error) : NULL;
+    in->failed |= !json_is_object(model->inference);
+    bool lacks_memory =
+        text && !model->inference && (!*error.text || json_error_code(&error) == json_error_out_of_memory);
+    return !lacks_memory || err_fail(err, "out of memory for its standard errors");
+}
+
 bool record_write(const record_t *record, writer_t *out, err_t *err)
 {
     out->may_fail = true;
@@ -92,6 +117,7 @@ bool record_write(const record_t *record, writer_t *out, err_t *err)
     write_model(record->model, out);
     put_u64(out, record->body.left);
     put_raw(out, record->body.data, record->body.left);
+    write_inference(record->model, out);
     put_u64(out, XXH3_64bits(out->data, out->size));
     return !out->failed || err_fail(err, "out of memory for the job's record");
 }
@@ -125,11 +151,12 @@ bool record_read(record_t *record, const writer_t *bytes, err_t *err)
     record->token = get_text(&in, WIRE_NAME_BYTES);
     record->ended = get_u8(&in) != 0;
     trace_read(&record->trace, &in);
-    if (!read_model(record, &in, err)) {
+    bool has_memory = read_model(record, &in, err);
+    record->body = record_get_blob(&in);
+    if (!has_memory || !read_inference(record->model, &in, err)) {
         err->kind = ERR_UNUSABLE;
         return false;
     }
-    record->body = record_get_blob(&in);
     return reader_done(&in) || err_fail(err, "it is malformed");
 }
 

@@ -5,6 +5,7 @@
  *     the trace
  *     blob schema; unless it is empty: f64 l2, f64 l1, u8 intercept, f64 point[]
  *     blob body: the final summary as JSON if the job has ended, otherwise its checkpoint
+ *     only if the model has standard errors: text inference, as JSON
  *     u64 XXH3 of all the above
  *
  * The first line and the last are the same in every format. */

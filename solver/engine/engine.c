@@ -38,6 +38,7 @@ static bool settle_schema(engine_t *engine, err_t *err)
 {
     const engine_job_t *job = engine->job;
     column_options_t columns = *job->columns;
+    settings_shape_columns(job->settings, &columns);
     columns.capabilities = capabilities_all();
     survey_t **surveys = must_alloc(job->shard_count, sizeof(survey_t *));
     size_t count = 0;

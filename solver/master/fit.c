@@ -9,6 +9,7 @@
 #include "common/capabilities.h"
 #include "solver/master/class_weights.h"
 #include "solver/master/head_start.h"
+#include "solver/master/inference.h"
 #include "solver/master/method_choice.h"
 #include "solver/master/notes.h"
 #include "solver/master/penalty_factors.h"
@@ -167,6 +168,7 @@ static bool begin_head_start(fit_t *fit)
     if (fit->head_start.seconds == 0)
         return true;
     fit->solve_settings.tol = fmax(fit->settings.tol, HEAD_START_TOL);
+    fit->solve_settings.standard_errors = ERRORS_NONE;
     return set_up_solve(fit);
 }
 
@@ -295,6 +297,7 @@ static void follow_solve(fit_t *fit)
 {
     solve_t *solve = &fit->solve;
     fit_report_t *report = &fit->report;
+    inference_follow(solve);
     if (isfinite(solve->best.value)) {
         if (report->passes >= fit->settings.max_passes)
             solve_stop(solve, FIT_MAX_PASSES, "max_passes was reached");
@@ -371,9 +374,9 @@ static void finish_census(fit_t *fit)
         return;
     }
     fit->problem.shape = shape_at_start(fit->problem.loss, &fit->settings, &fit->total);
+    double auto_l2 = fit->settings.standard_errors ? 0 : 1 / census_mass(&fit->total, ROWS_ALL);
     if (!fit->factors || penalty_factors_settle(fit->factors, &fit->problem))
-        fit->walk = walk_new(&fit->problem, &fit->settings, 1 / census_mass(&fit->total, ROWS_ALL),
-                             &fit->report, fit->point);
+        fit->walk = walk_new(&fit->problem, &fit->settings, auto_l2, &fit->report, fit->point);
     if (!fit->walk) {
         fail(fit, MASTER_OUT_OF_MEMORY);
         return;
@@ -666,6 +669,8 @@ model_t *fit_model(const fit_t *fit, err_t *err)
         return NULL;
     model->penalty = (penalty_t){fit->report.l2, fit->report.l1};
     model->shape = fit->problem.shape;
+    if (fit->report.status == FIT_CONVERGED || fit->report.status == FIT_STALLED)
+        model->inference = json_incref(fit->solve.inference);
     model->intercept = fit->problem.intercept;
     return model;
 }

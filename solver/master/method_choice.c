@@ -4,6 +4,7 @@
 #include <stdio.h>
 
 #include "common/capabilities.h"
+#include "solver/master/inference.h"
 #include "solver/master/plan.h"
 #include "solver/master/plan_wide.h"
 
@@ -51,7 +52,8 @@ const method_t *method_choose(solve_t *solve)
     solve->rule.exact = exact.possible ? &newton_method : NULL;
     solve->rule.exact_after =
         second_order && settings->safeguard ? solve->report->passes + exact.passes : INFINITY;
-    const method_t *method = is_auto ? fastest_method(solve, exact) : plain_method(solve);
+    const method_t *method =
+        inference_plan(solve, is_auto ? fastest_method(solve, exact) : plain_method(solve));
     snprintf(solve->report->method, sizeof solve->report->method, "%s", method->name);
     return method;
 }

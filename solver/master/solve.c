@@ -84,6 +84,7 @@ void solve_release(solve_t *solve)
 {
     free(solve->best.gradient);
     free(solve->answer.gradient);
+    json_decref(solve->inference);
     moments_release(&solve->rule.scales);
     *solve = (solve_t){0};
 }

@@ -59,6 +59,7 @@ typedef struct {
     const struct method *successor; /* the method that is to go on from the best point */
     best_t best;
     stop_rule_t rule;
+    json_t *inference;   /* the standard errors at the best point, once they are known */
     evaluation_t answer; /* room for the reply being read */
 } solve_t;
 

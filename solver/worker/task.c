@@ -218,6 +218,12 @@ static command_handler_t *const handlers[COMMAND_COUNT] = {
     [COMMAND_SCORE] = score_command,
     [COMMAND_SPREADS] = spreads_command,
     [COMMAND_FACTORS] = factors_command,
+    [COMMAND_LIKELIHOOD] = likelihood_command,
+    [COMMAND_NULL_MODEL] = null_model_command,
+    [COMMAND_INFORMATION] = information_command,
+    [COMMAND_LIST_CLUSTERS] = list_clusters_command,
+    [COMMAND_SUM_CLUSTERS] = sum_clusters_command,
+    [COMMAND_SQUARE_CLUSTERS] = square_clusters_command,
 };
 
 static bool run_command(task_t *task, reader_t *in, writer_t *out, err_t *err)

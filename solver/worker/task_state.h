@@ -35,6 +35,8 @@ command_handler_t theta_command;
 command_handler_t expand_command, try_step_command;
 command_handler_t localise_command, focus_command, move_command, dual_steps_command;
 command_handler_t folds_command, fold_command, score_command, spreads_command, factors_command;
+command_handler_t likelihood_command, null_model_command, information_command;
+command_handler_t list_clusters_command, sum_clusters_command, square_clusters_command;
 
 void wide_task_destroy(wide_task_t *wide);
 

@@ -9,7 +9,7 @@ import pytest
 from commands import ROOT, daveqn, refusal
 from daemons import BIN
 
-COMMANDS = ["train", "predict", "eval", "export", "split", "submit", "status", "fetch", "cancel", "delete",
+COMMANDS = ["train", "report", "predict", "eval", "export", "split", "submit", "status", "fetch", "cancel", "delete",
             "setup", "invite", "join", "members", "revoke", "keygen"]
 BORROWS_FROM = {"setup": "daveqn-master", "join": "daveqn-worker"}
 

@@ -25,6 +25,14 @@ static const char *const JOBS[] = {
     "loss: softmax\nl1: path\nstandardize: true\nunpenalized: [1, 2]",
 };
 
+/* These follow the others in the first byte, and have a table of their own. */
+static const char *const TABLE_JOBS[] = {
+    "label: y\nloss: poisson\nstandard_errors: clustered\nclusters: clinic",
+    "label: y\nloss: tweedie\nstandard_errors: robust\nignore: [town]",
+    "label: y\nloss: softmax\nstandard_errors: clustered\nclusters: clinic\nignore: [town]",
+    "label: y\nloss: squared\nstandard_errors: classic\nintercept: false",
+};
+
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
 
 static sim_fit_t *make_sim(void)
@@ -33,6 +41,20 @@ static sim_fit_t *make_sim(void)
     FILE *file = fdopen(mkstemp(path), "w");
     for (int i = 0; i < 24; i++)
         fprintf(file, "%d 1:%d 2:%d 4:0.%d\n", i % 3, i % 5, i % 5 + i % 2, i);
+    fclose(file);
+    sim_fit_t *sim = sim_fit_new(path, WORKERS, 1);
+    unlink(path);
+    return sim;
+}
+
+/* It has a text column of many levels, an aliased column, and clusters in one shard and in both. */
+static sim_fit_t *make_table_sim(void)
+{
+    char path[] = "/tmp/daveqn-fuzz-XXXXXX";
+    FILE *file = fdopen(mkstemp(path), "w");
+    fputs("x,town,twice,clinic,y\n", file);
+    for (int i = 0; i < 210; i++)
+        fprintf(file, "%d,t%d,%d,%d,%d\n", i % 11, i / 2, i % 11 * 2, i < 8 ? 9 : i % 4, i % 7 % 3);
     fclose(file);
     sim_fit_t *sim = sim_fit_new(path, WORKERS, 1);
     unlink(path);
@@ -71,11 +93,15 @@ static bool exchange(sim_fit_t *sim, size_t shard, reader_t *reply_patch, reader
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
-    static sim_fit_t *sim;
-    if (!sim)
-        sim = make_sim();
+    static sim_fit_t *plain, *table;
+    if (!plain) {
+        plain = make_sim();
+        table = make_table_sim();
+    }
     reader_t in = reader_of(data, size);
-    sim_fit_start(sim, JOBS[get_u8(&in) % COUNT_OF(JOBS)], NULL, NULL);
+    size_t job = get_u8(&in) % (COUNT_OF(JOBS) + COUNT_OF(TABLE_JOBS));
+    sim_fit_t *sim = job < COUNT_OF(JOBS) ? plain : table;
+    sim_fit_start(sim, sim == plain ? JOBS[job] : TABLE_JOBS[job - COUNT_OF(JOBS)], NULL, NULL);
     size_t target = get_u8(&in) % MOST_MESSAGES;
     bool upward = get_u8(&in) % 2;
     for (size_t i = 0; i < target + 20; i++)

@@ -70,6 +70,7 @@ void sim_fit_destroy(sim_fit_t *sim)
 static void settle(sim_fit_t *sim)
 {
     err_t err;
+    settings_shape_columns(&sim->options->fit, &sim->options->columns);
     survey_t **surveys = must_alloc(sim->count, sizeof(survey_t *));
     for (size_t i = 0; i < sim->count; i++)
         require((surveys[i] = shard_survey(sim->workers[i].shard, &sim->options->columns, &err)), &err);

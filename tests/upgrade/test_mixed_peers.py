@@ -24,6 +24,8 @@ BEYOND_THE_RELEASE = [
     ("master", {"method": "l-bfgs"}),
     ("worker", {"method": "l-bfgs"}),
     ("master", {"arrival_timeout": 600}),
+    ("master", {"standard_errors": "classic"}),
+    ("worker", {"standard_errors": "clustered", "clusters": "w"}),
     ("master", {"interactions": ["a:b"]}),
     ("worker", {"interactions": ["a:b"]}),
     ("master", {"l1": "path"}),
