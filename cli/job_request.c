@@ -29,6 +29,14 @@ bool job_request_prepare(job_request_t *request, const job_options_t *options, e
     return true;
 }
 
+bool job_request_prepare_evaluation(job_request_t *request, const job_options_t *options,
+                                    const char *model_path, err_t *err)
+{
+    request->options = options;
+    request->evaluation = true;
+    return read_start_model(request, model_path, err);
+}
+
 json_t *job_request_submit(const job_request_t *request, client_t *client, err_t *err)
 {
     writer_t yaml = {0};
@@ -38,6 +46,7 @@ json_t *job_request_submit(const job_request_t *request, client_t *client, err_t
                                .yaml_size = yaml.size,
                                .start_model = request->start_model,
                                .start_model_size = request->start_model_size,
+                               .evaluation = request->evaluation,
                                .needs = job_needs(request->options, NULL)};
     json_t *summary = client_submit(client, &submission, err);
     writer_release(&yaml);

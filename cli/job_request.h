@@ -11,9 +11,12 @@ typedef struct {
     const char *token;            /* borrowed; may be NULL */
     char *start_model;
     size_t start_model_size;
+    bool evaluation; /* of that model */
 } job_request_t;
 
 bool job_request_prepare(job_request_t *request, const job_options_t *options, err_t *err);
+bool job_request_prepare_evaluation(job_request_t *request, const job_options_t *options,
+                                    const char *model_path, err_t *err);
 json_t *job_request_submit(const job_request_t *request, client_t *client,
                            err_t *err); /* the new job's summary */
 void job_request_release(job_request_t *request);

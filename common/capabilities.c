@@ -17,6 +17,8 @@ static const capability_t table[] = {
     {CAPABILITY_MODELS, "models", .phrase = "offsets, interactions and the newer losses"},
     {CAPABILITY_SELECTION, "selection", .phrase = "folds, lists of l1 or penalties that differ by column"},
     {CAPABILITY_INFERENCE, "inference", .phrase = "standard errors"},
+    {CAPABILITY_EVALUATION, "evaluation", .phrase = "evaluation on the workers' rows"},
+    {CAPABILITY_NOTICES, "notices", .phrase = "workers that are told who submitted a job"},
 };
 
 const capability_t *capability_at(size_t position)

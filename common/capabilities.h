@@ -22,6 +22,8 @@
 #define CAPABILITY_MODELS (UINT64_C(1) << 8)
 #define CAPABILITY_SELECTION (UINT64_C(1) << 10)
 #define CAPABILITY_INFERENCE (UINT64_C(1) << 9)
+#define CAPABILITY_EVALUATION (UINT64_C(1) << 11)
+#define CAPABILITY_NOTICES (UINT64_C(1) << 12)
 
 typedef struct {
     uint64_t bit;

@@ -28,6 +28,11 @@ bool worker_parse_part(const char *text, size_t *part, size_t *parts, err_t *err
     return true;
 }
 
+bool site_is_private(const site_options_t *site)
+{
+    return site->private || site->min_rows > 0 || site->min_count > 0 || site->columns.count > 0;
+}
+
 static bool check_part(const char *text, err_t *err)
 {
     size_t part, parts;
@@ -77,10 +82,28 @@ static const option_t security_rows[] = {
     {0},
 };
 
+static const option_t site_rows[] = {
+    {"private", &option_switch, AT(site.private),
+     .help = "Refuse jobs that single out a few rows, and keep cells and paths out of surveys and errors."},
+    {"min_rows", &option_integer, AT(site.min_rows), "N",
+     .help = "The fewest rows that a job may use, in place of 10. It implies --private.", .min = 1,
+     .max = 1e12},
+    {"min_count", &option_integer, AT(site.min_count), "N",
+     .help = "The fewest rows for each class, category and value of a two-valued column, in place of 3. It "
+             "implies --private.",
+     .min = 1, .max = 1e12},
+    {"columns", &option_names, AT(site.columns), "COLUMN,...",
+     .help = "The only columns that jobs may use. It implies --private."},
+    {"audit", &option_text, AT(site.audit), "FILE",
+     .help = "Append a record of each job to this file, and refuse a job that cannot be recorded."},
+    {0},
+};
+
 static const option_group_t groups[] = {
     {"Options", general_rows, 0, FROM_FILE | FROM_ENVIRONMENT},
     {"Reading files", read_option_rows, AT(read), FROM_FILE | FROM_ENVIRONMENT},
     {"Security", security_rows, 0, FROM_FILE | FROM_ENVIRONMENT},
+    {"Privacy", site_rows, 0, FROM_FILE | FROM_ENVIRONMENT},
     {0},
 };
 
@@ -88,8 +111,7 @@ const program_t worker_program = {
     .name = "daveqn-worker",
     .usage = "--data FILE... [OPTION]...",
     .description =
-        "Serve one shard of rows to a daveqn master. The rows stay in this process, in memory, from "
-        "one job to the next.",
+        "Serve one shard of rows to a daveqn master. It keeps them in memory from one job to the next.",
     .groups = groups,
     .config_help = "Read options from this YAML file.",
     .config_sources = FROM_ENVIRONMENT,

@@ -6,6 +6,14 @@
 #include "data/options.h"
 #include "proto/endpoint.h"
 
+/* The site's own rules. Zeroed, there are none. */
+typedef struct {
+    bool private;
+    int64_t min_rows, min_count; /* 0: the usual */
+    names_t columns;
+    char *audit;
+} site_options_t;
+
 typedef struct {
     contact_t contact;
     names_t data;
@@ -16,6 +24,7 @@ typedef struct {
     double memory_share;
     int log_level; /* a log_level_t */
     read_options_t read;
+    site_options_t site;
 } worker_options_t;
 
 extern const program_t worker_program; /* it fills a worker_options_t */
@@ -23,5 +32,7 @@ extern const program_t worker_program; /* it fills a worker_options_t */
 /* Reads I/N, which counts from 1, into a part that counts from 0. NULL and auto are the one part of one. */
 bool worker_parse_part(const char *text, size_t *part, size_t *parts, err_t *err);
 bool worker_part_is_auto(const char *text); /* the worker joins a pool */
+
+bool site_is_private(const site_options_t *site); /* any limit makes it so */
 
 #endif

@@ -145,6 +145,11 @@ shard_id_t shard_id(const shard_t *shard)
     return shard->id;
 }
 
+const source_set_t *shard_sources(const shard_t *shard)
+{
+    return &shard->loaded;
+}
+
 uint64_t shard_rows(const shard_t *shard)
 {
     return shard->rows;
@@ -172,7 +177,7 @@ bool shard_may_be_dealt(const char *description)
 }
 
 /* The old rows go first, since both may not fit. After a failure the next survey tries again. */
-static bool deal_again(shard_t *shard, bool nested, err_t *err)
+bool shard_deal(shard_t *shard, bool nested, err_t *err)
 {
     if (!shard->loaded.dealt || (shard->loaded.count > 0 && shard->files.nested == nested))
         return true;
@@ -213,7 +218,7 @@ survey_t *shard_survey(shard_t *shard, const column_options_t *options, err_t *e
     reread_t reread = {0};
     survey_t *total = survey_new();
     total->capabilities = options->capabilities;
-    bool ok = deal_again(shard, options->nested_parts, err) &&
+    bool ok = shard_deal(shard, options->nested_parts, err) &&
               read_for_job(shard, options, NULL, ENCODE_TRAINING, &reread, err);
     for (size_t i = 0; ok && i < shard->loaded.count; i++) {
         survey_t *survey = survey_of_source(reread.sources[i], options, err);

@@ -46,7 +46,9 @@ const char *shard_description(const shard_t *shard); /* one line: what was under
  * cut from it as a range. Dealt parts of unequal denominators fit together only under `nested_parts`. */
 bool shard_may_be_dealt(const char *description);
 
-/* It reads a dealt part again if `nested_parts` has changed, which gives it other rows under the same id. */
+/* These read a dealt part again if `nested_parts` has changed, which gives it other rows under the same id.
+ */
+bool shard_deal(shard_t *shard, bool nested, err_t *err);
 survey_t *shard_survey(shard_t *shard, const column_options_t *options, err_t *err);
 
 encoding_t *shard_encode(shard_t *shard, const schema_t *schema, err_t *err); /* for training */

@@ -14,6 +14,7 @@ typedef struct shard_lender {
 /* Takes the set's list and the lender, after a failure too. */
 shard_t *shard_of_loan(source_set_t *sources, shard_lender_t *lender, const char *description, err_t *err);
 
+const source_set_t *shard_sources(const shard_t *shard);
 bool source_set_identify(const source_set_t *loaded, size_t part, size_t parts, shard_id_t *id, err_t *err);
 
 #endif

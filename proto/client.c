@@ -246,12 +246,13 @@ json_t *client_submit(client_t *client, const submission_t *submission, err_t *e
         err_set(err, ERR_USAGE, "the job and its start model are larger than the limit of 2 GiB");
         return NULL;
     }
-    message_t question = {.type = WIRE_SUBMIT,
+    message_t question = {.type = submission->evaluation ? WIRE_EVALUATE : WIRE_SUBMIT,
                           .submit.yaml = reader_of(submission->yaml, submission->yaml_size),
                           .payload = reader_of(submission->start_model, submission->start_model_size)};
     reader_t answer;
-    bool ok = choose_token(submission, &question.submit, err) &&
-              check_master(client, submission->needs, err) && ask(client, &question, &answer, err);
+    uint64_t needs = submission->needs | (submission->evaluation ? CAPABILITY_EVALUATION : 0);
+    bool ok = choose_token(submission, &question.submit, err) && check_master(client, needs, err) &&
+              ask(client, &question, &answer, err);
     return ok ? parse_object(answer, err) : NULL;
 }
 

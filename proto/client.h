@@ -39,7 +39,8 @@ typedef struct {
     size_t yaml_size;
     const char *start_model; /* the content of the job's `init` file, or NULL */
     size_t start_model_size;
-    uint64_t needs; /* capabilities; the job is not sent to a master that lacks one */
+    bool evaluation; /* the job trains nothing, and its final summary has the `evaluation` of that model */
+    uint64_t needs;  /* capabilities; the job is not sent to a master that lacks one */
 } submission_t;
 
 /* The new job's summary, once the master has stored the job. */

@@ -226,6 +226,21 @@ static void walk_failure(wire_codec_t *codec, message_t *message)
     walk_error(codec, &message->error);
 }
 
+static void walk_notice(wire_codec_t *codec, wire_notice_t *notice)
+{
+    WALK(codec, notice->submitted_at);
+    walk_flag(codec, &notice->evaluation);
+    WALK_TEXT(codec, notice->submitter);
+    WALK_TEXT(codec, notice->loss);
+    walk_rest(codec, &notice->yaml);
+}
+
+static void walk_job_end(wire_codec_t *codec, message_t *message)
+{
+    WALK(codec, message->job_end.job);
+    WALK_TEXT(codec, message->job_end.status);
+}
+
 static void walk_submit(wire_codec_t *codec, message_t *message)
 {
     uint32_t yaml_size = (uint32_t)message->submit.yaml.left;
@@ -289,6 +304,9 @@ static void (*const layouts[UINT8_MAX + 1])(wire_codec_t *codec, message_t *mess
     [WIRE_REPLY] = walk_reply,
     [WIRE_FAILURE] = walk_failure,
     [WIRE_TIMED_STEP] = walk_tagged_payload,
+    [WIRE_NOTICE] = walk_tagged_payload,
+    [WIRE_SCORE] = walk_tagged_payload,
+    [WIRE_JOB_ENDED] = walk_job_end,
     [WIRE_SUBMIT] = walk_submit,
     [WIRE_STATUS] = walk_question,
     [WIRE_WAIT] = walk_question,
@@ -297,6 +315,7 @@ static void (*const layouts[UINT8_MAX + 1])(wire_codec_t *codec, message_t *mess
     [WIRE_MODEL] = walk_question,
     [WIRE_TRACE] = walk_question,
     [WIRE_JOBS] = walk_jobs,
+    [WIRE_EVALUATE] = walk_submit,
     [WIRE_ANSWER] = walk_answer,
     [WIRE_PROGRESS] = walk_answer,
     [WIRE_ERROR] = walk_error_answer,
@@ -361,6 +380,18 @@ wire_piece_t wire_get_piece(reader_t *in)
     wire_piece_t piece = {0};
     WALK(&(wire_codec_t){.in = in}, piece);
     return piece;
+}
+
+void wire_put_notice(writer_t *out, const wire_notice_t *notice)
+{
+    walk_notice(&(wire_codec_t){.out = out}, (wire_notice_t *)notice);
+}
+
+bool wire_get_notice(reader_t payload, wire_notice_t *notice)
+{
+    *notice = (wire_notice_t){0};
+    walk_notice(&(wire_codec_t){.in = &payload}, notice);
+    return reader_done(&payload);
 }
 
 void wire_put_effort(writer_t *out, wire_effort_t effort)

@@ -48,6 +48,9 @@ typedef enum {
     WIRE_REPLY = 20,
     WIRE_FAILURE = 21,
     WIRE_TIMED_STEP = 22, /* a STEP whose reply ends with a wire_effort_t */
+    WIRE_NOTICE = 23,     /* opens each run, for a worker that has rules */
+    WIRE_SCORE = 24,
+    WIRE_JOB_ENDED = 25, /* no request: it is said once, and not answered */
 
     /* A client's questions, and the master's answers. */
     WIRE_SUBMIT = 32,
@@ -58,6 +61,7 @@ typedef enum {
     WIRE_MODEL = 37,
     WIRE_TRACE = 38,
     WIRE_JOBS = 39,
+    WIRE_EVALUATE = 40, /* a SUBMIT whose model is to be measured */
     WIRE_ANSWER = 48,
     WIRE_PROGRESS = 49,
     WIRE_ERROR = 50,
@@ -98,6 +102,9 @@ typedef struct {
     uint64_t capabilities;
     char release[WIRE_NAME_BYTES];
 } wire_introduction_t;
+
+/* The bits of the byte that may follow a worker's introduction. */
+enum { SITE_PRIVATE = 1, SITE_AUDITED = 2 };
 
 typedef struct {
     bool retry; /* connecting again may help */
@@ -157,6 +164,20 @@ typedef struct {
     double rows, seconds; /* that a step swept, and took on the worker */
 } wire_effort_t;
 
+/* What a worker is told of the job that it is to serve. */
+typedef struct {
+    uint64_t submitted_at; /* milliseconds since 1970 */
+    bool evaluation;
+    char submitter[WIRE_NAME_BYTES]; /* its public key, or empty */
+    char loss[WIRE_NAME_BYTES];      /* empty if the labels are to decide */
+    reader_t yaml;
+} wire_notice_t;
+
+typedef struct {
+    uint32_t job;
+    char status[WIRE_NAME_BYTES];
+} wire_job_end_t;
+
 typedef struct {
     char token[WIRE_NAME_BYTES];
     reader_t yaml; /* the start model is the payload */
@@ -188,6 +209,7 @@ typedef struct {
         wire_check_t check;
         wire_hold_t hold;
         wire_holding_t holding;
+        wire_job_end_t job_end;
         wire_submit_t submit;
         wire_enrol_t enrol;        /* of ENROL, and of ENROLLED as the master has recorded it */
         char job[WIRE_NAME_BYTES]; /* what a question is about: an id or a name */
@@ -210,6 +232,8 @@ void wire_put_piece_set(writer_t *out, piece_set_t set);
 piece_set_t wire_get_piece_set(reader_t *in);
 void wire_put_piece(writer_t *out, wire_piece_t piece);
 wire_piece_t wire_get_piece(reader_t *in);
+void wire_put_notice(writer_t *out, const wire_notice_t *notice);
+bool wire_get_notice(reader_t payload, wire_notice_t *notice); /* which borrows from it; false if malformed */
 void wire_put_effort(writer_t *out, wire_effort_t effort);
 bool wire_take_effort(reader_t *payload, wire_effort_t *effort); /* from its end; false if malformed */
 

@@ -99,7 +99,8 @@ static provenance_t provenance_of(const char *host, const shard_source_t *source
     return provenance;
 }
 
-static void describe_source(const shard_source_t *source, char *text, size_t size)
+/* The master compares sources, so a private site still gives the same words for the same paths. */
+static void describe_source(const shard_source_t *source, bool private, char *text, size_t size)
 {
     if (source->paths.count == 0) {
         snprintf(text, size, "rows in memory");
@@ -110,7 +111,12 @@ static void describe_source(const shard_source_t *source, char *text, size_t siz
         snprintf(others, sizeof others, " and %zu more", source->paths.count - 1);
     if (source->parts > 1)
         snprintf(part, sizeof part, ", part %zu/%zu", source->part + 1, source->parts);
-    snprintf(text, size, "%.800s%s%s", source->paths.items[0], others, part);
+    const char *first = source->paths.items[0];
+    if (private)
+        snprintf(text, size, "private files %08x%s%s", (unsigned)XXH3_64bits(first, strlen(first)), others,
+                 part);
+    else
+        snprintf(text, size, "%.800s%s%s", first, others, part);
 }
 
 wire_worker_t identity_of(const worker_options_t *options, const shard_source_t *source, size_t threads)
@@ -123,6 +129,6 @@ wire_worker_t identity_of(const worker_options_t *options, const shard_source_t 
     else
         snprintf(identity.name, sizeof identity.name, "%s-%d", host, (int)getpid());
     wire_set_text(identity.dataset, sizeof identity.dataset, options->dataset);
-    describe_source(source, identity.source, sizeof identity.source);
+    describe_source(source, site_is_private(&options->site), identity.source, sizeof identity.source);
     return identity;
 }

@@ -1,6 +1,6 @@
 /* daveqn-worker: options, signals and the service manager around runner.h.
  *
- * A worker has nothing to save, so it leaves without waiting for a read or a computation. */
+ * A worker has nothing to save but its audit, so it leaves without waiting for a read or a computation. */
 #include <semaphore.h>
 #include <signal.h>
 #include <unistd.h>
@@ -54,6 +54,7 @@ static void catch_signals(void)
     sigaction(SIGTERM, &action, NULL);
     sigaction(SIGHUP, &action, NULL);
     signal(SIGPIPE, SIG_IGN);
+    signal(SIGXFSZ, SIG_IGN); /* a limit on the audit's size fails the write instead */
 }
 
 static void serve_until_stopped(runner_t *runner)
@@ -83,6 +84,7 @@ int main(int argc, char **argv)
         return log_fatal(worker_program.name, &err);
     serve_until_stopped(runner);
     service_stopping();
+    runner_abandon(runner);
     log_info("stopped");
     _exit(0);
 }

@@ -4,12 +4,13 @@
 
 #include "common/alloc.h"
 #include "common/blas.h"
-#include "model/loss/loss.h"
+#include "model/shard_sums.h"
 #include "solver/worker/task.h"
 
 struct responder {
     shard_t *shard;
     team_t *team;
+    guard_t *guard;
     uint64_t (*free_memory)(void);
     const holding_t *holding; /* if set, the shard is NULL or a view of `pieces` that is ours to end */
     piece_set_t pieces;
@@ -23,16 +24,16 @@ struct responder {
     wire_tag_t task_tag;
 };
 
-responder_t *responder_new(shard_t *shard, team_t *team, uint64_t (*free_memory)(void))
+responder_t *responder_new(shard_t *shard, team_t *team, guard_t *guard, uint64_t (*free_memory)(void))
 {
     responder_t *responder = must_alloc(1, sizeof *responder);
-    *responder = (responder_t){.shard = shard, .team = team, .free_memory = free_memory};
+    *responder = (responder_t){.shard = shard, .team = team, .guard = guard, .free_memory = free_memory};
     return responder;
 }
 
-responder_t *responder_of_holding(const holding_t *holding, uint64_t (*free_memory)(void))
+responder_t *responder_of_holding(const holding_t *holding, guard_t *guard, uint64_t (*free_memory)(void))
 {
-    responder_t *responder = responder_new(NULL, holding->team, free_memory);
+    responder_t *responder = responder_new(NULL, holding->team, guard, free_memory);
     responder->holding = holding;
     return responder;
 }
@@ -100,7 +101,7 @@ static bool make_survey(responder_t *responder, reader_t request, err_t *err)
     reader_t in = request;
     if (!column_options_read(&columns, &in, err))
         return false;
-    survey_t *survey = shard_survey(responder->shard, &columns, err);
+    survey_t *survey = guard_survey(responder->guard, responder->shard, &columns, err);
     column_options_release(&columns);
     if (!survey)
         return false;
@@ -126,7 +127,9 @@ static bool make_encoding(responder_t *responder, reader_t request, err_t *err)
     drop_encoding(responder);
     reader_t in = request;
     responder->schema = schema_read(&in, loss_label_domain, err);
-    responder->encoding = responder->schema ? shard_encode(responder->shard, responder->schema, err) : NULL;
+    responder->encoding = responder->schema ? guard_encode(responder->guard, responder->shard,
+                                                           responder->schema, ENCODE_TRAINING, err)
+                                            : NULL;
     if (responder->encoding)
         keep_request(&responder->schema_bytes, request);
     return responder->encoding != NULL;
@@ -142,6 +145,8 @@ static bool answer_encode(responder_t *responder, const message_t *request, err_
         return false;
     responder->task =
         task_new(encoding_dataset(responder->encoding), responder->team, responder->free_memory());
+    guard_watch_task(responder->guard, responder->task, responder->schema,
+                     encoding_dataset(responder->encoding));
     responder->task_tag = request->tag;
     return true;
 }
@@ -157,6 +162,39 @@ static bool answer_step(responder_t *responder, const message_t *request, writer
     responder->rows_swept = task_rows_swept(responder->task) - before;
     if (!ok)
         drop_task(responder);
+    return ok;
+}
+
+static bool score(responder_t *responder, const model_t *model, writer_t *reply, err_t *err)
+{
+    encoding_t *encoding =
+        guard_encode(responder->guard, responder->shard, model->schema, ENCODE_EVALUATION, err);
+    if (!encoding)
+        return false;
+    const dataset_t *dataset = encoding_dataset(encoding);
+    shard_sums_t sums = {0};
+    bool ok = guard_approve_scoring(responder->guard, model->schema, dataset, err) &&
+              shard_sums_measure(&sums, model, dataset, guard_least_rows(responder->guard), err);
+    encoding_warnings(encoding, &sums.warnings);
+    if (ok)
+        shard_sums_write(&sums, reply);
+    responder->rows_swept = (double)dataset->rows;
+    shard_sums_release(&sums);
+    encoding_destroy(encoding);
+    return ok;
+}
+
+static bool answer_score(responder_t *responder, reader_t request, writer_t *reply, err_t *err)
+{
+    drop_survey(responder);
+    bool nested_parts = get_u8(&request);
+    if (request.left == 0)
+        return err_fail(err, "a request to score has no model");
+    model_t *model = model_parse((const char *)request.data, request.left, err);
+    if (!model)
+        return err_context(err, "the model to evaluate");
+    bool ok = shard_deal(responder->shard, nested_parts, err) && score(responder, model, reply, err);
+    model_destroy(model);
     return ok;
 }
 
@@ -176,13 +214,19 @@ static bool choose_pieces(responder_t *responder, reader_t *request, err_t *err)
 bool responder_answer(responder_t *responder, const message_t *request, writer_t *reply, err_t *err)
 {
     responder->rows_swept = 0;
-    if (request->type != WIRE_SURVEY && request->type != WIRE_ENCODE)
+    if (guard_begin_request(responder->guard, request))
+        responder_release(responder);
+    if (request->type == WIRE_NOTICE)
+        return guard_take_notice(responder->guard, request->payload, err);
+    if (request->type == WIRE_STEP || request->type == WIRE_TIMED_STEP)
         return answer_step(responder, request, reply, err);
     message_t rest = *request;
     if (responder->holding && !choose_pieces(responder, &rest.payload, err))
         return false;
     if (request->type == WIRE_SURVEY)
         return answer_survey(responder, rest.payload, reply, err);
+    if (request->type == WIRE_SCORE)
+        return answer_score(responder, rest.payload, reply, err);
     return answer_encode(responder, &rest, err);
 }
 

@@ -77,6 +77,7 @@ static void fail(runner_t *runner, const err_t *cause)
         return;
     runner->failure = *cause;
     end(runner);
+    worker_quit(runner->worker);
     if (runner->hooks.failed)
         runner->hooks.failed(runner->hooks.context, cause);
     link_reset(runner->link);
@@ -341,6 +342,7 @@ static bool launch(runner_t *runner, err_t *err)
     worker_host_t host = {
         runner, host_now, host_send, host_reconnect, machine_memory_share, host_files_changed};
     runner->worker = worker_new(&host, &identity);
+    worker_set_site(runner->worker, &options->site);
     note_disconnection(runner);
     return start_thread(runner, keep_heartbeats, err) && start_thread(runner, work, err);
 }
@@ -380,6 +382,16 @@ runner_t *runner_start(const worker_options_t *options, shard_t *shard, const ru
 void runner_reload(runner_t *runner)
 {
     runner->reload_asked = true;
+}
+
+void runner_abandon(runner_t *runner)
+{
+    if (!runner->options->site.audit)
+        return;
+    end(runner);
+    pthread_mutex_lock(&runner->lock);
+    worker_quit(runner->worker);
+    pthread_mutex_unlock(&runner->lock);
 }
 
 bool runner_stop(runner_t *runner, err_t *err)

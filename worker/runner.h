@@ -28,6 +28,9 @@ runner_t *runner_start(const worker_options_t *options, shard_t *shard, const ru
 /* Has the files read again before the next job. For any thread. */
 void runner_reload(runner_t *runner);
 
+/* For a program that exits next, without waiting for runner_stop: ends the audit's record of the job. */
+void runner_abandon(runner_t *runner);
+
 /* Cancels a load, waits for a read or a computation that is under way, disconnects and frees the runner.
  * False, with the cause, if it had failed before. */
 bool runner_stop(runner_t *runner, err_t *err);

@@ -18,14 +18,34 @@ worker_t *worker_new(const worker_host_t *host, const wire_worker_t *identity)
     worker->host = *host;
     worker->identity = *identity;
     worker->end_at = INFINITY;
+    static const site_options_t no_rules;
+    worker_set_site(worker, &no_rules);
     return worker;
+}
+
+void worker_set_site(worker_t *worker, const site_options_t *site)
+{
+    guard_destroy(worker->guard);
+    worker->guard = guard_new(site, worker->identity.name);
+    worker->audit = site->audit ? audit_new(site->audit, &worker->identity) : NULL;
+    worker->site = (site_is_private(site) ? SITE_PRIVATE : 0) | (site->audit ? SITE_AUDITED : 0);
+}
+
+void worker_quit(worker_t *worker)
+{
+    audit_set_outcome(worker->audit, "interrupted", "the worker stopped");
+    audit_end(worker->audit);
+    worker->job = 0;
 }
 
 void worker_destroy(worker_t *worker)
 {
     if (!worker)
         return;
+    worker_quit(worker);
     responder_destroy(worker->responder);
+    guard_destroy(worker->guard);
+    audit_destroy(worker->audit);
     writer_release(&worker->waiting);
     writer_release(&worker->reply);
     writer_release(&worker->report);
@@ -72,14 +92,19 @@ void worker_send_news(worker_t *worker)
 {
     if (!worker->session.welcomed)
         return;
-    worker_send(worker,
-                &(message_t){.type = WIRE_WORKER_INTRODUCTION, .introduction = wire_own_introduction()});
+    worker_send(worker, &(message_t){.type = WIRE_WORKER_INTRODUCTION,
+                                     .introduction = wire_own_introduction(),
+                                     .payload = reader_of(&worker->site, worker->site != 0)});
     bool has_shard = worker->responder && !lacks_pools(worker);
     worker->session.shard_named |= has_shard;
     if (has_shard)
         worker_send(worker, &(message_t){.type = WIRE_SHARD, .shard = worker->shard});
-    if (worker->load_failed)
-        worker_send(worker, &(message_t){.type = WIRE_LOAD_FAILED, .error = worker->failure});
+    if (!worker->load_failed)
+        return;
+    message_t failure = {.type = WIRE_LOAD_FAILED, .error = worker->failure};
+    if (worker->site & SITE_PRIVATE)
+        err_set(&failure.error, worker->failure.kind, UNREADABLE_FILES);
+    worker_send(worker, &failure);
 }
 
 /* The cause is NULL when the worker leaves of its own accord. */
@@ -178,7 +203,8 @@ static void take_bye(worker_t *worker, const wire_bye_t *bye)
 
 static bool is_request(wire_type_t type)
 {
-    return type == WIRE_SURVEY || type == WIRE_ENCODE || type == WIRE_STEP || type == WIRE_TIMED_STEP;
+    return type == WIRE_SURVEY || type == WIRE_ENCODE || type == WIRE_STEP || type == WIRE_TIMED_STEP ||
+           type == WIRE_NOTICE || type == WIRE_SCORE;
 }
 
 void worker_receive(worker_t *worker, const void *frame, size_t size)
@@ -206,6 +232,8 @@ void worker_receive(worker_t *worker, const void *frame, size_t size)
         worker_take_check(worker, message.check);
     else if (message.type == WIRE_HOLD && worker->holding.pieces)
         worker_take_order(worker, &message.hold);
+    else if (message.type == WIRE_JOB_ENDED)
+        worker_take_job_end(worker, &message.job_end);
     else if (message.type == WIRE_REPEAT)
         worker_repeat_reply(worker, message.tag);
     else if (is_request(message.type))

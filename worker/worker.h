@@ -1,5 +1,5 @@
-/* The worker's logic, with no socket, clock or file: the handshake, heartbeats, and answering each request
- * exactly once however often it arrives.
+/* The worker's logic, with no socket or clock, and no file but its audit: the handshake, heartbeats, and
+ * answering each request exactly once however often it arrives.
  *
  * One thread at a time, with one exception: while worker_compute runs, another thread may make any call
  * but worker_take_work, worker_take_reload, worker_finish_work and worker_destroy. That is how heartbeats
@@ -7,6 +7,7 @@
 #ifndef WORKER_WORKER_H
 #define WORKER_WORKER_H
 
+#include "config/worker.h"
 #include "worker/holding.h"
 
 typedef struct worker worker_t;
@@ -21,6 +22,8 @@ typedef struct {
 } worker_host_t;
 
 worker_t *worker_new(const worker_host_t *host, const wire_worker_t *identity);
+void worker_set_site(worker_t *worker, const site_options_t *site); /* before all else; they outlive it */
+void worker_quit(worker_t *worker); /* ends the record of its job, when it is to serve no more */
 void worker_destroy(worker_t *worker);
 
 /* Loading. The shard and the team outlive the worker. */

@@ -6,6 +6,8 @@
 #include "worker/responder.h"
 #include "worker/worker.h"
 
+#define UNREADABLE_FILES "its files cannot be read; " CAUSE_STAYS_PRIVATE
+
 /* What the worker knows of one connection. Nothing in it outlives the connection. */
 typedef struct {
     bool connected, welcomed;
@@ -26,10 +28,13 @@ typedef struct {
 /* What worker_compute may touch. */
 typedef struct {
     writer_t request, reply; /* with no request, it is a release */
+    wire_type_t type;
+    wire_tag_t tag;
+    bool failed;
+    err_t told; /* of that failure */
     uint32_t sequence;
     uint64_t session;
     double began_at, rows_swept;
-    bool timed;    /* the reply is to end with the effort */
     bool is_order; /* in place of a request; the reply is then the report on it */
     wire_hold_t order;
 } work_t;
@@ -37,6 +42,9 @@ typedef struct {
 struct worker {
     worker_host_t host;
     wire_worker_t identity;
+    uint8_t site;           /* SITE_PRIVATE and SITE_AUDITED */
+    guard_t *guard;         /* for the thread that computes */
+    audit_t *audit;         /* or NULL */
     responder_t *responder; /* NULL until loaded */
     holding_t holding;      /* zeroed unless it is in a pool */
     writer_t report;        /* on the latest order, once that is done */
@@ -75,6 +83,7 @@ void worker_watch_files(worker_t *worker); /* at each tick */
 void worker_take_order(worker_t *worker, const wire_hold_t *order);
 void worker_take_request(worker_t *worker, wire_tag_t tag, const void *frame, size_t size);
 void worker_repeat_reply(worker_t *worker, wire_tag_t tag);
+void worker_take_job_end(worker_t *worker, const wire_job_end_t *end);
 void worker_leave_job(worker_t *worker);
 
 #endif

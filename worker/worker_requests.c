@@ -23,15 +23,18 @@ void worker_take_order(worker_t *worker, const wire_hold_t *order)
 
 void worker_repeat_reply(worker_t *worker, wire_tag_t tag)
 {
-    if (worker->session.answered && tag.sequence == worker->session.latest.sequence)
-        worker->host.send(worker->host.context, worker->reply.data, worker->reply.size);
+    if (!worker->session.answered || tag.sequence != worker->session.latest.sequence)
+        return;
+    worker->host.send(worker->host.context, worker->reply.data, worker->reply.size);
+    audit_count(worker->audit, worker->reply.size);
 }
 
-static void write_failure(const message_t *failure, writer_t *frame)
+/* The site's log gets the cause, and the master what it may be told. */
+static void write_failure(wire_tag_t tag, const err_t *cause, const err_t *told, writer_t *frame)
 {
-    log_error("job %u: %s", failure->tag.job, failure->error.message);
+    log_error("job %u: %s", tag.job, cause->message);
     writer_release(frame);
-    wire_encode(failure, frame);
+    wire_encode(&(message_t){.type = WIRE_FAILURE, .tag = tag, .error = *told}, frame);
 }
 
 void worker_take_request(worker_t *worker, wire_tag_t tag, const void *frame, size_t size)
@@ -40,24 +43,37 @@ void worker_take_request(worker_t *worker, wire_tag_t tag, const void *frame, si
         worker_repeat_reply(worker, tag);
         return;
     }
-    if (tag.job != worker->job)
+    if (tag.job == 0) {
+        worker_start_over(worker, "it sent a request that is for no job");
+        return;
+    }
+    if (tag.job != worker->job) {
         log_info("joined job %u", tag.job);
+        audit_begin(worker->audit, tag.job);
+    }
     worker->job = tag.job;
     worker->session.latest = tag;
     worker->session.answered = false;
     worker->waiting.size = 0;
-    message_t failure = {.type = WIRE_FAILURE, .tag = tag};
-    if (writer_reserve(&worker->waiting, size, &failure.error)) {
+    err_t err;
+    if (writer_reserve(&worker->waiting, size, &err)) {
         put_raw(&worker->waiting, frame, size);
         return;
     }
-    write_failure(&failure, &worker->reply);
+    write_failure(tag, &err, &err, &worker->reply);
     worker->session.answered = true;
     worker_repeat_reply(worker, tag);
 }
 
+void worker_take_job_end(worker_t *worker, const wire_job_end_t *end)
+{
+    if (end->job == worker->job)
+        audit_set_outcome(worker->audit, end->status, NULL);
+}
+
 void worker_leave_job(worker_t *worker)
 {
+    audit_end(worker->audit);
     log_info("left job %u", worker->job);
     worker->job = 0;
     worker->release_wanted = true;
@@ -104,18 +120,22 @@ static bool check_reply(const writer_t *frame, err_t *err)
            err_fail(err, "a reply of %s is larger than a frame can be", text_bytes(frame->size).text);
 }
 
-static void answer(responder_t *responder, const message_t *request, work_t *work)
+static void answer(worker_t *worker, const message_t *request, work_t *work)
 {
     writer_t *frame = &work->reply;
-    message_t failure = {.type = WIRE_FAILURE, .tag = request->tag};
+    err_t cause;
     frame->may_fail = true;
     wire_encode(&(message_t){.type = WIRE_REPLY, .tag = request->tag}, frame);
-    bool ok = responder_answer(responder, request, frame, &failure.error) &&
-              check_reply(frame, &failure.error) && writer_reserve(frame, WIRE_EFFORT_BYTES, &failure.error);
-    if (!ok)
-        write_failure(&failure, frame);
-    work->timed = ok && request->type == WIRE_TIMED_STEP;
-    work->rows_swept = responder_rows_swept(responder);
+    bool ok = responder_answer(worker->responder, request, frame, &cause) && check_reply(frame, &cause) &&
+              writer_reserve(frame, WIRE_EFFORT_BYTES, &cause);
+    if (!ok) {
+        work->told = guard_disclose(worker->guard, &cause);
+        write_failure(request->tag, &cause, &work->told, frame);
+    }
+    work->type = request->type;
+    work->tag = request->tag;
+    work->failed = !ok;
+    work->rows_swept = responder_rows_swept(worker->responder);
 }
 
 static void carry_out_order(worker_t *worker, work_t *work)
@@ -125,6 +145,8 @@ static void carry_out_order(worker_t *worker, work_t *work)
         holding_change(&worker->holding, work->order.pieces, &report.holding);
     if (report.holding.error[0])
         log_warning("could not load its pieces: %s", report.holding.error);
+    if (report.holding.error[0] && (worker->site & SITE_PRIVATE))
+        wire_set_text(report.holding.error, sizeof report.holding.error, UNREADABLE_FILES);
     report.holding.load_seconds = worker_now(worker) - work->began_at;
     report.holding.pieces = holding_pieces(&worker->holding);
     report.holding.memory = worker->host.free_memory() + holding_own_bytes(&worker->holding);
@@ -143,7 +165,7 @@ worker_outcome_t worker_compute(worker_t *worker)
         carry_out_order(worker, work);
     } else if (work->request.size > 0 &&
                wire_decode(work->request.data, work->request.size, &request, &err)) {
-        answer(worker->responder, &request, work);
+        answer(worker, &request, work);
         return (worker_outcome_t){true, work->rows_swept};
     } else {
         responder_release(worker->responder);
@@ -151,6 +173,24 @@ worker_outcome_t worker_compute(worker_t *worker)
         writer_release(&work->reply);
     }
     return (worker_outcome_t){0};
+}
+
+/* The reply to a notice says nothing, so the record waits for the job's columns. */
+static void record_work(worker_t *worker, work_t *work)
+{
+    static const err_t unrecorded = {ERR_FAILED,
+                                     "refused by its rule --audit: it cannot write the job's record"};
+    if (work->type != WIRE_STEP && work->type != WIRE_TIMED_STEP)
+        audit_describe(worker->audit, guard_facts(worker->guard));
+    bool refused = guard_has_refused(worker->guard);
+    err_t cause;
+    if (work->type != WIRE_NOTICE && !audit_commit(worker->audit, &cause)) {
+        work->told = unrecorded;
+        write_failure(work->tag, &cause, &work->told, &work->reply);
+        work->failed = refused = true;
+    }
+    if (work->failed)
+        audit_set_outcome(worker->audit, refused ? "refused" : "failed", work->told.message);
 }
 
 void worker_finish_work(worker_t *worker)
@@ -163,8 +203,10 @@ void worker_finish_work(worker_t *worker)
         swap_writers(&worker->report, &work->reply);
         session->order_done = true;
         repeat_report(worker);
-    } else if (!work->is_order && work->sequence == session->latest.sequence) {
-        if (work->timed)
+    } else if (!work->is_order && work->sequence == session->latest.sequence &&
+               work->tag.job == worker->job) {
+        record_work(worker, work);
+        if (work->type == WIRE_TIMED_STEP && !work->failed)
             wire_put_effort(&work->reply,
                             (wire_effort_t){work->rows_swept, worker_now(worker) - work->began_at});
         swap_writers(&worker->reply, &work->reply);

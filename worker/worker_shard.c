@@ -36,7 +36,7 @@ static void announce(worker_t *worker, const wire_shard_t *shard)
 
 void worker_loaded(worker_t *worker, shard_t *shard, team_t *team, double seconds)
 {
-    worker->responder = responder_new(shard, team, worker->host.free_memory);
+    worker->responder = responder_new(shard, team, worker->guard, worker->host.free_memory);
     wire_shard_t news = {.id = shard_id(shard),
                          .rows = shard_rows(shard),
                          .memory_bytes = shard_bytes(shard),
@@ -48,7 +48,7 @@ void worker_loaded(worker_t *worker, shard_t *shard, team_t *team, double second
 void worker_pooled(worker_t *worker, const holding_t *holding)
 {
     worker->holding = *holding;
-    worker->responder = responder_of_holding(&worker->holding, worker->host.free_memory);
+    worker->responder = responder_of_holding(&worker->holding, worker->guard, worker->host.free_memory);
     wire_shard_t news = holding_shard(holding);
     announce(worker, &news);
 }
@@ -75,6 +75,7 @@ bool worker_take_reload(worker_t *worker)
         return false;
     responder_destroy(worker->responder);
     worker->responder = NULL;
+    audit_end(worker->audit);
     worker->job = 0;
     worker->waiting.size = 0;
     worker->reload_wanted = worker->release_wanted = false;

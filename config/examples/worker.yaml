@@ -12,5 +12,12 @@ data: [/srv/daveqn/shard.svm]          # files or folders
 # key: /etc/daveqn/worker.key
 # master_key: /etc/daveqn/master.pub
 
+# The site's own rules: see privacy.md in the manual.
+# private: true
+# min_rows: 10
+# min_count: 3
+# columns: [age, sex, outcome]
+# audit: /var/log/daveqn/audit.jsonl
+
 # threads: auto
 # log_level: info

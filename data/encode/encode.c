@@ -31,7 +31,8 @@ static const double *libsvm_targets(encoding_t *encoding, row_source_t *source, 
     return targets;
 }
 
-static bool check_indices(row_source_t *source, const segment_t *segment, const schema_t *schema, err_t *err)
+static bool check_indices(const encoding_t *encoding, row_source_t *source, const segment_t *segment,
+                          const schema_t *schema, err_t *err)
 {
     if (segment->has_zero && schema->index_base == 1) {
         err_set(err, ERR_FAILED,
@@ -39,7 +40,7 @@ static bool check_indices(row_source_t *source, const segment_t *segment, const 
                 "trains a model for files that start at 0");
         return source_blame_row(source, segment, segment->zero_row, err);
     }
-    if (segment->width > schema_width(schema) + schema->index_base)
+    if (encoding->mode == ENCODE_TRAINING && segment->width > schema_width(schema) + schema->index_base)
         return err_fail(err, "%s: index %zu is past the job's last feature", source->name,
                         segment->width - 1);
     return true;
@@ -61,7 +62,7 @@ static bool add_libsvm(encoding_t *encoding, row_source_t *source, const segment
                        const schema_t *schema, err_t *err)
 {
     if (source->matrix ? !check_matrix(encoding, source, segment, schema, err)
-                       : !check_indices(source, segment, schema, err))
+                       : !check_indices(encoding, source, segment, schema, err))
         return false;
     const double *targets = libsvm_targets(encoding, source, segment, schema, err);
     if (!targets)
@@ -69,7 +70,7 @@ static bool add_libsvm(encoding_t *encoding, row_source_t *source, const segment
     for (size_t i = 0, first = 0; i < segment->block_count; i++) {
         block_t block = segment->blocks[i].block;
         block.shift += source->matrix ? (ptrdiff_t)schema->index_base : 0;
-        if (!schema_is_sparse(schema))
+        if (!schema_is_sparse(schema) && segment->width <= schema->features + schema->index_base)
             block.shift -= (ptrdiff_t)schema->index_base;
         else if (!renumber_block(&block, schema, &encoding->packer.indices, err))
             return false;

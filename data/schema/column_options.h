@@ -30,6 +30,8 @@ typedef struct {
     /* The master sets these for each run. */
     uint64_t capabilities; /* that every worker has; with none, all messages are the first release's */
     bool nested_parts;     /* the parts have unequal denominators; needs CAPABILITY_SHARED_SPELLINGS */
+
+    struct survey_watcher *watcher; /* a worker's own, which sees the rows that are surveyed; or NULL */
 } column_options_t;
 
 /* The last is only a job's, and becomes one of the others before any survey. */

@@ -95,6 +95,13 @@ struct survey {
     size_t filled;
 };
 
+/* It is shown the rows of a table that the job will use, a few at a time, with their source's survey so far.
+ */
+typedef struct survey_watcher {
+    void (*see)(struct survey_watcher *watcher, const survey_t *survey, const row_source_t *source,
+                const grid_t *grid, const size_t *rows, const double *weights, size_t count);
+} survey_watcher_t;
+
 survey_t *survey_new(void);
 survey_t *survey_of_source(row_source_t *source, const column_options_t *options, err_t *err);
 bool survey_merge(survey_t *total, const survey_t *part, err_t *err);

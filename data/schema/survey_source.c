@@ -23,6 +23,7 @@ typedef struct {
     bool *excepted;                        /* for each place in a row: the tile has an exception there */
     double *word_masses, *spelling_masses; /* for each of the segment's; -1 until a row that is used has it */
 
+    survey_watcher_t *watcher;
     grid_t grid;
     size_t count; /* the rows of the tile that are used */
     size_t rows[TILE];
@@ -217,6 +218,9 @@ static bool add_block(surveyor_t *surveyor, err_t *err)
                 add_column(surveyor, column);
         mark_exceptions(surveyor, exceptions, false);
         survey->rows += surveyor->count;
+        if (surveyor->watcher)
+            surveyor->watcher->see(surveyor->watcher, survey, surveyor->source, &surveyor->grid,
+                                   surveyor->rows, surveyor->weights, surveyor->count);
     }
     return true;
 }
@@ -305,8 +309,9 @@ static bool survey_table(survey_t *survey, row_source_t *source, const column_op
 {
     if (!survey_assign_roles(survey, source, options, err))
         return false;
-    surveyor_t surveyor = {survey, source, options->missing, (size_t)(survey_label(survey) - survey->columns),
-                           .weight = -1};
+    surveyor_t surveyor = {survey,           source,
+                           options->missing, (size_t)(survey_label(survey) - survey->columns),
+                           .weight = -1,     .watcher = options->watcher};
     for (size_t i = 0; i < survey->column_count; i++)
         if (survey->columns[i].role == ROLE_WEIGHT)
             surveyor.weight = (ptrdiff_t)i;

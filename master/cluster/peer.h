@@ -13,6 +13,7 @@ struct peer {
     const master_host_t *host;
     void *connection;
     char *address;
+    char *key;      /* its public key, or NULL on a master without keys */
     unsigned roles; /* the role_t bits that its key allows */
     role_t role;    /* ROLE_NONE until its hello */
     bool dismissed; /* nothing more is sent to it or taken from it */

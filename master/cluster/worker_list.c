@@ -154,6 +154,8 @@ static json_t *describe(const worker_list_t *workers, const worker_session_t *se
     const char *release = session->introduction.release;
     json_object_set_new(object, "release", json_of_text(*release ? release : NULL));
     json_object_set_new(object, "capabilities", json_of_capabilities(session->introduction.capabilities));
+    json_object_set_new(object, "private", json_boolean(session->site & SITE_PRIVATE));
+    json_object_set_new(object, "audited", json_boolean(session->site & SITE_AUDITED));
     json_object_set_new(object, "state", json_of_text(state_of(workers, session)));
     json_object_set_new(object, "error", json_of_text(session->cause));
     json_object_set_new(object, "source", json_of_text(session->identity.source));

@@ -51,10 +51,13 @@ void worker_session_destroy(worker_session_t *session)
 }
 
 /* A job may rely on what a worker could do when it named its shard, so nothing changes after that. */
-void worker_session_take_introduction(worker_session_t *session, const wire_introduction_t *introduction)
+void worker_session_take_introduction(worker_session_t *session, const message_t *message)
 {
-    if (!session->loaded)
-        session->introduction = *introduction;
+    if (!session->loaded) {
+        reader_t rest = message->payload;
+        session->introduction = message->introduction;
+        session->site = worker_session_can(session, CAPABILITY_NOTICES) ? get_u8(&rest) : 0;
+    }
     peer_send(session->peer,
               &(message_t){.type = WIRE_INTRODUCTION, .introduction = wire_own_introduction()});
 }
@@ -162,6 +165,15 @@ void worker_session_enlist(worker_session_t *session, uint32_t job, traffic_t *m
     session->job = job;
     session->pace = (pace_t){.job = job};
     session->peer->meter = meter;
+}
+
+void worker_session_tell_end(worker_session_t *session, const char *status)
+{
+    if (!session->peer || !(session->site & SITE_AUDITED))
+        return;
+    message_t message = {.type = WIRE_JOB_ENDED, .job_end.job = session->job};
+    wire_set_text(message.job_end.status, sizeof message.job_end.status, status);
+    peer_send(session->peer, &message);
 }
 
 void worker_session_discharge(worker_session_t *session)

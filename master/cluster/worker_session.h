@@ -28,6 +28,7 @@ typedef struct worker_session {
     uint64_t *changes; /* the worker list's count, which grows when a worker comes, loads or goes */
     wire_worker_t identity;
     wire_introduction_t introduction;
+    uint8_t site; /* SITE_PRIVATE and SITE_AUDITED, as it introduced itself */
     uint64_t loaded_bytes, total_bytes;
     bool loaded;
     wire_shard_t shard;
@@ -62,7 +63,7 @@ typedef struct worker_session {
 worker_session_t *worker_session_new(peer_t *peer, const wire_worker_t *identity, uint64_t *changes);
 void worker_session_destroy(worker_session_t *session);
 
-void worker_session_take_introduction(worker_session_t *session, const wire_introduction_t *introduction);
+void worker_session_take_introduction(worker_session_t *session, const message_t *message);
 void worker_session_take_shard(worker_session_t *session, const wire_shard_t *shard);
 void worker_session_take_pulse(worker_session_t *session, const wire_pulse_t *pulse);
 void worker_session_ping(worker_session_t *session);
@@ -75,6 +76,7 @@ void worker_session_take_checked(worker_session_t *session, wire_check_t check);
 void worker_session_leave(worker_session_t *session, departure_t departure, const char *cause);
 
 void worker_session_enlist(worker_session_t *session, uint32_t job, traffic_t *meter);
+void worker_session_tell_end(worker_session_t *session, const char *status); /* of its job, for its audit */
 void worker_session_discharge(worker_session_t *session);
 
 /* A new request takes the place of an outstanding one. A worker that has left ignores it. */

@@ -10,6 +10,7 @@ const UNKNOWN = "–";
 const TONES = {
   preparing: "busy", running: "busy", finishing: "busy", loading: "busy", working: "busy",
   converged: "good",
+  evaluated: "good",
   waiting: "warn", max_passes: "warn", max_seconds: "warn", stalled: "warn",
   excluded: "warn", straggler: "warn", silent: "warn",
   failed: "bad", lost: "bad",

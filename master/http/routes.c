@@ -5,6 +5,7 @@
 
 #include "common/alloc.h"
 #include "master/http/prometheus.h"
+#include "master/http/public_view.h"
 #include "proto/json.h"
 
 #define ANY "*" /* in a route, a segment that the handler reads */
@@ -56,7 +57,7 @@ static void get_health(master_t *master, const http_request_t *request, http_res
 static void get_metrics(master_t *master, const http_request_t *request, http_response_t *response)
 {
     (void)request;
-    json_t *status = master_status(master, DEFAULT_ENDED_JOBS);
+    json_t *status = public_view(master_status(master, DEFAULT_ENDED_JOBS));
     master_counters_t counters = master_counters(master);
     response->type = "text/plain; version=0.0.4; charset=utf-8";
     prometheus_write(status, &counters, &response->body);
@@ -73,7 +74,7 @@ static void answer_status(master_t *master, const char *ended, const char *key, 
         refuse(response, MHD_HTTP_BAD_REQUEST, err.message);
         return;
     }
-    json_t *status = master_status(master, count);
+    json_t *status = public_view(master_status(master, count));
     answer_json(response, key ? json_pack("{sO}", key, json_object_get(status, key)) : json_incref(status));
     json_decref(status);
 }
@@ -105,7 +106,8 @@ static void answer_if_found(http_response_t *response, json_t *value, const err_
 static void get_job(master_t *master, const http_request_t *request, http_response_t *response)
 {
     err_t err;
-    answer_if_found(response, master_job_summary(master, request->segments[JOB_SEGMENT], &err), &err);
+    answer_if_found(response, public_view(master_job_summary(master, request->segments[JOB_SEGMENT], &err)),
+                    &err);
 }
 
 static void get_trace(master_t *master, const http_request_t *request, http_response_t *response)

@@ -6,6 +6,9 @@
 #include "master/state/record.h"
 #include "solver/master/walk.h"
 
+/* The submitter is kept as a last note, so that a master of the first release can still resume the job. */
+#define SUBMITTER_NOTE "the job was submitted with key "
+
 static void write_notes(names_t notes, writer_t *out)
 {
     put_u32(out, (uint32_t)notes.count);
@@ -180,6 +183,30 @@ static void read_problem_size(problem_size_t *problem, reader_t *in)
     read_notes(&problem->notes, in);
 }
 
+static void write_job_notes(const job_t *job, writer_t *out)
+{
+    names_t notes = {0};
+    for (size_t i = 0; i < job->shards.notes.count; i++)
+        names_add(&notes, must_strdup(job->shards.notes.items[i]));
+    if (job->submitter)
+        names_add(&notes, must_format(SUBMITTER_NOTE "%s", job->submitter));
+    write_notes(notes, out);
+    names_free(&notes);
+}
+
+static void read_job_notes(job_t *job, reader_t *in)
+{
+    for (size_t left = get_u32(in); left > 0 && !in->failed; left--) {
+        char *note = get_text(in, in->left);
+        if (job->submitter || strncmp(note, SUBMITTER_NOTE, strlen(SUBMITTER_NOTE)) != 0) {
+            names_add(&job->shards.notes, note);
+            continue;
+        }
+        job->submitter = must_strdup(note + strlen(SUBMITTER_NOTE));
+        free(note);
+    }
+}
+
 void checkpoint_write(const job_t *job, writer_t *out)
 {
     const job_shards_t *shards = &job->shards;
@@ -188,7 +215,7 @@ void checkpoint_write(const job_t *job, writer_t *out)
     put_u32(out, (uint32_t)(shards->started ? shards->required : 0));
     write_shards(shards->started ? &shards->current : &(list_t){0}, out);
     write_shards(&shards->lost, out);
-    write_notes(shards->notes, out);
+    write_job_notes(job, out);
     write_problem_size(&job->problem, out);
     write_report(&job->report, out);
     put_u64(out, job->signature);
@@ -199,6 +226,8 @@ void checkpoint_write(const job_t *job, writer_t *out)
     put_u64(out, job->traffic.down);
     if (has_walk(job))
         write_walk(&job->report, out);
+    if (job->evaluates) /* the first release then sets the job aside, where it would have trained */
+        put_u8(out, true);
 }
 
 static void read_progress(job_t *job, reader_t *in)
@@ -210,7 +239,7 @@ static void read_progress(job_t *job, reader_t *in)
     shards->not_before = now + job->host->worker_timeout; /* by then every worker has noticed the restart */
     read_shards(&shards->current, in, now);
     read_shards(&shards->lost, in, now);
-    read_notes(&shards->notes, in);
+    read_job_notes(job, in);
     read_problem_size(&job->problem, in);
     read_report(&job->report, walk_value_count(&job->options->fit), in);
     job->signature = get_u64(in);
@@ -223,6 +252,8 @@ static void read_progress(job_t *job, reader_t *in)
         read_walk(&job->report, in);
     else
         infer_walk(&job->report, job->options->fit.l1.value);
+    job->evaluates = in->left > 0;
+    in->failed |= job->evaluates && get_u8(in) != 1;
     in->failed |= !isfinite(job->past_seconds) || job->past_seconds < 0;
 }
 

@@ -64,6 +64,8 @@ void job_destroy(job_t *job)
     if (job->schema)
         schema_destroy(job->schema);
     free(job->bottleneck);
+    free(job->submitter);
+    json_decref(job->evaluation);
     job_shards_release(&job->shards);
     names_free(&job->problem.notes);
     writer_release(&job->yaml);
@@ -186,7 +188,8 @@ static void follow_shards(job_t *job)
         conclude(job, "failed", &err);
     if (changes == job->shards.changes && moves == job->shards.moves)
         return;
-    if (!job_shards_meet(&job->shards, job_needs(job->options, NULL), &err))
+    uint64_t needs = job_needs(job->options, NULL) | (job->evaluates ? CAPABILITY_EVALUATION : 0);
+    if (!job_shards_meet(&job->shards, needs, &err))
         conclude(job, "failed", &err);
     job->new_shards |= job->shards.started && changes != job->shards.changes;
     if (job->run)
@@ -266,9 +269,21 @@ static void tell_pools(const job_t *job, const fit_report_t *report)
                                                     is_recovering(job, report)});
 }
 
+static void conclude_evaluation(job_t *job)
+{
+    job->evaluation = json_incref(run_evaluation(job->run));
+    take_problem_size(&job->problem, run_schema(job->run));
+    job->problem.rows = (uint64_t)json_integer_value(json_object_get(job->evaluation, "rows"));
+    conclude(job, "evaluated", NULL);
+}
+
 /* The time limit holds from the first measure on, so that there is a model to show for it. */
 static void follow_run(job_t *job)
 {
+    if (run_evaluation(job->run)) {
+        conclude_evaluation(job);
+        return;
+    }
     const fit_report_t *report = run_report(job->run);
     if (run_schema(job->run) && !job->run_announced)
         announce_fit(job);
@@ -365,6 +380,9 @@ static void start_run(job_t *job)
     run_setup_t setup = {.host = job->host,
                          .shards = &job->shards,
                          .number = ++job->runs,
+                         .evaluates = job->evaluates,
+                         .submitter = job->submitter,
+                         .submitted_at = job->submitted_at,
                          .schema = can_keep_schema(job) ? job->schema : NULL,
                          .best = job->best,
                          .start_model = reader_of(job->start_model.data, job->start_model.size),
@@ -383,7 +401,7 @@ static void start_run(job_t *job)
 static void end(job_t *job)
 {
     if (job->behind == 0)
-        job_shards_discharge(&job->shards, job->workers);
+        job_shards_discharge(&job->shards, job->workers, job->outcome);
     job->ended = true;
     log_at(strcmp(job->outcome, "failed") == 0 ? LEVEL_ERROR : LEVEL_INFO,
            "job %u: %s after %.1f passes and %s%s%s", job->id, job->outcome, job->report.passes,

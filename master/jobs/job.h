@@ -26,6 +26,9 @@ typedef struct {
     uint32_t id;
     job_options_t *options;
     writer_t yaml, start_model; /* the latter goes once there is a best model */
+    bool evaluates;             /* it measures the start model, and trains nothing */
+    char *submitter;            /* the client's public key, or NULL */
+    uint64_t submitted_at;      /* milliseconds since 1970 */
     trace_t *trace;             /* borrowed */
     uint32_t behind;            /* the job ahead of it on its dataset, or 0; its own id until that is known */
 
@@ -48,6 +51,7 @@ typedef struct {
     fit_report_t report;
     uint64_t signature; /* of the shards that the report is about */
     model_t *best;      /* may lag behind the report while there is a run */
+    json_t *evaluation; /* the result of a job that evaluates, or NULL */
     double past_seconds;
     traffic_t traffic;
 

@@ -80,20 +80,23 @@ static bool is_feasible(const job_t *job, err_t *err)
 {
     if (job->options->shards > LIMIT_PEERS)
         return err_usage(err, "shards is above the limit of %d peers", LIMIT_PEERS);
+    if (job->evaluates && job->start_model.size == 0)
+        return err_usage(err, "no model came with the evaluation");
     if (job->options->init && job->start_model.size == 0)
         return err_usage(err,
                          "the job names a start model, but none came with it, and a master opens no path");
     return true;
 }
 
-stored_job_t *job_queue_submit(job_queue_t *queue, const message_t *submission, err_t *err)
+stored_job_t *job_queue_submit(job_queue_t *queue, const message_t *submission, const peer_t *client,
+                               err_t *err)
 {
     for (size_t i = 0; submission->submit.token[0] && i < queue->jobs.count; i++)
         if (strcmp(((stored_job_t *)queue->jobs.items[i])->token, submission->submit.token) == 0)
             return queue->jobs.items[i];
     if (!has_room(queue, submission, err))
         return NULL;
-    stored_job_t *stored = stored_job_new(setup_of(queue, queue->last_id + 1), submission, err);
+    stored_job_t *stored = stored_job_new(setup_of(queue, queue->last_id + 1), submission, client->key, err);
     if (!stored)
         return NULL;
     if (!is_feasible(stored->job, err)) {
@@ -102,8 +105,10 @@ stored_job_t *job_queue_submit(job_queue_t *queue, const message_t *submission, 
     }
     queue->last_id++;
     add(queue, stored);
-    log_info("job %u%s%s was submitted for dataset %s", stored->id, *stored->name ? " named " : "",
-             stored->name, stored->job->options->dataset);
+    log_info("job %u%s%s was submitted for dataset %s%s, from %s with %s%s", stored->id,
+             *stored->name ? " named " : "", stored->name, stored->job->options->dataset,
+             stored->job->evaluates ? " to evaluate a model" : "", client->address,
+             client->key ? "key " : "no key", client->key ? client->key : "");
     return stored;
 }
 

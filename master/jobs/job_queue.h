@@ -22,7 +22,8 @@ bool job_queue_recover(job_queue_t *queue, err_t *err);
 void job_queue_release(job_queue_t *queue);
 
 /* The new stored job, or the one that was submitted before with the same token. */
-stored_job_t *job_queue_submit(job_queue_t *queue, const message_t *submission, err_t *err);
+stored_job_t *job_queue_submit(job_queue_t *queue, const message_t *submission, const peer_t *client,
+                               err_t *err);
 void job_queue_delete(job_queue_t *queue, stored_job_t *stored);
 
 stored_job_t *job_queue_get(const job_queue_t *queue, uint32_t id); /* or NULL */

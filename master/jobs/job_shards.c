@@ -11,6 +11,7 @@
 #include "master/jobs/job_shards_private.h"
 #include "master/jobs/pacing.h"
 #include "master/jobs/parts.h"
+#include "proto/json.h"
 
 /* Workers that were started together arrive, or reconnect, within this many seconds of each other. */
 #define GATHERING_SECONDS 1.0
@@ -23,6 +24,13 @@ void job_shard_destroy(job_shard_t *shard)
     free(shard->worker);
     free(shard->source);
     free(shard);
+}
+
+json_t *job_shard_to_json(const job_shard_t *shard)
+{
+    return json_pack("{so so so so}", "shard", json_of_text(shard_name(&shard->id).text), "worker",
+                     json_of_text(shard->worker), "source", json_of_text(shard->source), "rows",
+                     json_of_count(shard->rows));
 }
 
 static void release_list(list_t *list)
@@ -440,14 +448,16 @@ char *job_shards_awaited(const job_shards_t *shards, const worker_list_t *worker
                        dataset);
 }
 
-void job_shards_discharge(job_shards_t *shards, const worker_list_t *workers)
+void job_shards_discharge(job_shards_t *shards, const worker_list_t *workers, const char *status)
 {
     job_pools_expect(shards, (pool_outlook_t){0});
     size_t cursor = 0;
     for (worker_session_t *session;
          (session = worker_list_next(workers, shards->options->dataset, &cursor));) {
         session->excluded = false;
-        if (session->job == shards->job)
-            worker_session_discharge(session);
+        if (session->job != shards->job)
+            continue;
+        worker_session_tell_end(session, status);
+        worker_session_discharge(session);
     }
 }

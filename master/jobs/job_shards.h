@@ -76,9 +76,11 @@ uint64_t job_shards_signature(const job_shards_t *shards); /* the same for the s
 char *job_shards_awaited(const job_shards_t *shards, const worker_list_t *workers,
                          double now); /* the caller frees */
 
-void job_shards_discharge(job_shards_t *shards, const worker_list_t *workers); /* lets the workers go */
+/* Lets the workers go, at the end of a job with that status. */
+void job_shards_discharge(job_shards_t *shards, const worker_list_t *workers, const char *status);
 void job_shards_release(job_shards_t *shards);
 
+json_t *job_shard_to_json(const job_shard_t *shard); /* its id, worker, source and rows */
 void job_shard_destroy(job_shard_t *shard);
 
 #endif

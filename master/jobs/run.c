@@ -65,6 +65,44 @@ static void fill_shards(run_t *run, const job_shards_t *shards)
         run->shards[i].session->position = i;
 }
 
+static void begin_work(run_t *run)
+{
+    if (run->setup.evaluates)
+        run_evaluation_begin(run);
+    else
+        run_fit_begin(run);
+}
+
+static void write_notice(const run_t *run, writer_t *out)
+{
+    writer_t yaml = {0};
+    job_options_write(run->options, &yaml);
+    wire_notice_t notice = {.submitted_at = run->setup.submitted_at,
+                            .evaluation = run->setup.evaluates,
+                            .yaml = reader_of(yaml.data, yaml.size)};
+    wire_set_text(notice.submitter, sizeof notice.submitter,
+                  run->setup.submitter ? run->setup.submitter : "");
+    wire_set_text(notice.loss, sizeof notice.loss, run->options->loss ? run->options->loss : "");
+    wire_put_notice(out, &notice);
+    writer_release(&yaml);
+}
+
+/* Only a worker with rules has a use for a notice, so other runs are spared the round. */
+static void notify(run_t *run)
+{
+    writer_t notice = {0};
+    for (run_shard_t *shard = run->shards; shard < run->shards + run->count; shard++) {
+        if (!shard->session->site)
+            continue;
+        if (notice.size == 0)
+            write_notice(run, &notice);
+        run_ask(run, shard, WIRE_NOTICE, &notice);
+    }
+    writer_release(&notice);
+    if (run->outstanding == 0)
+        begin_work(run);
+}
+
 run_t *run_new(const run_setup_t *setup)
 {
     run_t *run = must_alloc(1, sizeof *run);
@@ -79,7 +117,7 @@ run_t *run_new(const run_setup_t *setup)
 
     run->broken = !run_columns_choose(setup->shards, &run->columns, &run->failure);
     if (!run->broken)
-        run_fit_begin(run);
+        notify(run);
     return run;
 }
 
@@ -106,7 +144,9 @@ void run_destroy(run_t *run)
     for (size_t i = 0; i < run->count; i++) {
         writer_release(&run->shards[i].request);
         writer_release(&run->shards[i].reply);
+        json_decref(run->shards[i].result);
     }
+    json_decref(run->evaluation);
     writer_release(&run->schema_bytes);
     free(run->arrived.positions);
     free(run->batch.positions);
@@ -142,13 +182,20 @@ bool run_accept_step(run_t *run)
     return false;
 }
 
-/* Whether this was the last of the stage's empty replies. */
-static bool take_empty_reply(run_t *run, worker_session_t *session, const message_t *reply)
+static void take_empty_reply(run_t *run, worker_session_t *session, const message_t *reply)
 {
+    bool notified = run->stage == STAGE_NOTIFYING;
     run->broken |= reply->payload.left > 0;
     if (reply->payload.left > 0)
-        worker_session_leave(session, DEPARTURE_EXPELLED, "its reply to a schema is not empty");
-    return run->outstanding == 0 && !run->broken;
+        worker_session_leave(session, DEPARTURE_EXPELLED,
+                             notified ? "its reply to a notice is not empty"
+                                      : "its reply to a schema is not empty");
+    if (run->outstanding > 0 || run->broken)
+        return;
+    if (notified)
+        begin_work(run);
+    else
+        run_fit_take_encoded(run);
 }
 
 void run_take_reply(run_t *run, worker_session_t *session, const message_t *reply)
@@ -165,9 +212,8 @@ void run_take_reply(run_t *run, worker_session_t *session, const message_t *repl
         return;
     }
     run->outstanding--;
-    if (run->stage == STAGE_ENCODING) {
-        if (take_empty_reply(run, session, reply))
-            run_fit_take_encoded(run);
+    if (run->stage == STAGE_NOTIFYING || run->stage == STAGE_ENCODING) {
+        take_empty_reply(run, session, reply);
         return;
     }
     reader_t payload = reply->payload;
@@ -183,7 +229,10 @@ bool run_proceed(run_t *run)
 {
     if (run->busy || run->halted || run->broken)
         return false;
-    return run_fit_proceed(run);
+    if (!run->setup.evaluates)
+        return run_fit_proceed(run);
+    run_evaluation_proceed(run);
+    return false;
 }
 
 bool run_is_busy(const run_t *run)
@@ -201,9 +250,14 @@ const err_t *run_failure(const run_t *run)
     return run->failure.kind == ERR_NONE ? NULL : &run->failure;
 }
 
+json_t *run_evaluation(const run_t *run)
+{
+    return run->stage == STAGE_EVALUATED ? run->evaluation : NULL;
+}
+
 const schema_t *run_schema(const run_t *run)
 {
-    return run->stage == STAGE_SURVEYING ? NULL : run->schema;
+    return run->stage == STAGE_SURVEYING || run->stage == STAGE_SCORING ? NULL : run->schema;
 }
 
 const fit_report_t *run_report(const run_t *run)

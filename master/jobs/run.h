@@ -1,6 +1,6 @@
 /* A run: one attempt at a job with one fixed set of workers. It surveys every shard, settles the schema, has
- * every shard encoded, and then carries a fit's requests and replies. To a run, each member of a pool is a
- * shard.
+ * every shard encoded, and then carries a fit's requests and replies. A run that evaluates has every shard
+ * score a model instead. To a run, each member of a pool is a shard.
  *
  * Slow steps happen in the background, and the run is busy meanwhile. A worker whose reply is malformed is
  * expelled. When the workers change, the job halts the run and makes a new one from its best point. */
@@ -18,6 +18,9 @@ typedef struct {
     const master_host_t *host;
     const job_shards_t *shards;
     uint32_t number;
+    bool evaluates;        /* the start model */
+    const char *submitter; /* or NULL */
+    uint64_t submitted_at;
     const schema_t *schema; /* that an earlier run settled on the same rows, or NULL to survey them */
     const model_t *best;    /* the point to start from; if NULL, the start model; if that is empty, zero */
     reader_t start_model;
@@ -38,6 +41,7 @@ bool run_is_busy(const run_t *run);
 bool run_is_halted(const run_t *run);
 const err_t *run_failure(const run_t *run); /* or NULL */
 
+json_t *run_evaluation(const run_t *run);         /* borrowed; NULL until an evaluation is complete */
 const schema_t *run_schema(const run_t *run);     /* NULL until it is settled */
 const fit_report_t *run_report(const run_t *run); /* NULL until the fit starts */
 model_t *run_model(const run_t *run, err_t *err); /* once there is a report, when the run is not busy */

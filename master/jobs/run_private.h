@@ -1,10 +1,19 @@
-/* The inside of a run. run.c has its workers and its stages, and run_fit.c the steps of a fit. */
+/* The inside of a run. run.c has its workers and its stages, run_fit.c the steps of a fit, and
+ * run_evaluation.c those of an evaluation. */
 #ifndef MASTER_JOBS_RUN_PRIVATE_H
 #define MASTER_JOBS_RUN_PRIVATE_H
 
 #include "master/jobs/run.h"
 
-typedef enum { STAGE_SURVEYING, STAGE_ENCODING, STAGE_SOLVING } run_stage_t;
+/* After the notices, a run goes through either the next three or the last two. */
+typedef enum {
+    STAGE_NOTIFYING,
+    STAGE_SURVEYING,
+    STAGE_ENCODING,
+    STAGE_SOLVING,
+    STAGE_SCORING,
+    STAGE_EVALUATED
+} run_stage_t;
 
 /* One shard's place in the run. A shard has one request outstanding, so its buffers are never in use on both
  * threads at once. */
@@ -13,8 +22,9 @@ typedef struct {
     worker_session_t *session;
     piece_set_t pieces; /* none unless it is in a pool */
     writer_t request, reply;
-    bool idle; /* the fit has its last reply and has given it nothing new */
-    bool held; /* its reply waits for that of a shard which the fit must have first */
+    json_t *result; /* of an evaluation; the first member of a pool has that of them all */
+    bool idle;      /* the fit has its last reply and has given it nothing new */
+    bool held;      /* its reply waits for that of a shard which the fit must have first */
     double replied_at;
     uint64_t asked_at; /* in replies that the run had taken */
 } run_shard_t;
@@ -62,6 +72,7 @@ struct run {
     writer_t schema_bytes;
     bool has_blas_buffer;
     fit_t *fit;
+    json_t *evaluation;
 };
 
 void run_ask(run_t *run, run_shard_t *shard, wire_type_t type, const writer_t *payload);
@@ -75,5 +86,8 @@ void run_fit_begin(run_t *run);
 bool run_fit_take_effort(run_t *run, run_shard_t *shard, reader_t *payload); /* false if it expelled it */
 void run_fit_take_encoded(run_t *run);
 bool run_fit_proceed(run_t *run);
+
+void run_evaluation_begin(run_t *run);
+void run_evaluation_proceed(run_t *run);
 
 #endif

@@ -137,13 +137,14 @@ static void save_checkpoint(stored_job_t *stored)
 
 static void save_end(stored_job_t *stored)
 {
-    json_t *summary = summary_of(stored->job, stored->submitted_at, true);
+    json_t *summary = summary_of(stored->job, true);
     stored->summary = json_to_text(summary);
     json_decref(summary);
     save(stored, stored->summary, strlen(stored->summary));
 }
 
-stored_job_t *stored_job_new(job_setup_t setup, const message_t *submission, err_t *err)
+stored_job_t *stored_job_new(job_setup_t setup, const message_t *submission, const char *submitter,
+                             err_t *err)
 {
     stored_job_t *stored = blank_stored_job(&setup);
     stored->job = job_new(&setup, submission->submit.yaml, submission->payload, err);
@@ -151,7 +152,9 @@ stored_job_t *stored_job_new(job_setup_t setup, const message_t *submission, err
         stored_job_destroy(stored);
         return NULL;
     }
-    stored->submitted_at = setup.host->date(setup.host->context);
+    stored->submitted_at = stored->job->submitted_at = setup.host->date(setup.host->context);
+    stored->job->evaluates = submission->type == WIRE_EVALUATE;
+    stored->job->submitter = must_strdup(submitter);
     stored->token = must_strdup(submission->submit.token);
     stored->name = must_strdup(job_name(stored->job));
     return stored;
@@ -172,6 +175,7 @@ static bool recover_open(stored_job_t *stored, const job_setup_t *setup, record_
     stored->job = checkpoint_read(setup, &record->body, err);
     if (!stored->job)
         return false;
+    stored->job->submitted_at = record->submitted_at;
     stored->job->best = record->model;
     record->model = NULL;
     stored->name = must_strdup(job_name(stored->job));
@@ -272,8 +276,8 @@ bool stored_job_is_at_rest(const stored_job_t *stored)
 
 json_t *stored_job_summary(stored_job_t *stored)
 {
-    json_t *summary = stored->job ? summary_of(stored->job, stored->submitted_at, false)
-                                  : json_loads(stored->summary, 0, NULL);
+    json_t *summary = stored->job ? summary_of(stored->job, false) : json_loads(stored->summary, 0, NULL);
+    json_object_del(summary, "trained_on");
     json_object_set_new(summary, "storage_error", json_of_text(stored->storage_error));
     return summary;
 }

@@ -32,7 +32,8 @@ typedef struct {
 } stored_job_t;
 
 /* The setup's trace is ignored: the stored job has its own. */
-stored_job_t *stored_job_new(job_setup_t setup, const message_t *submission, err_t *err);
+stored_job_t *stored_job_new(job_setup_t setup, const message_t *submission, const char *submitter,
+                             err_t *err);
 stored_job_t *stored_job_recover(job_setup_t setup, err_t *err); /* ERR_DAMAGED or ERR_UNUSABLE */
 void stored_job_destroy(stored_job_t *stored);                   /* when it is not busy */
 

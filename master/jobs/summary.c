@@ -137,42 +137,61 @@ static json_t *absent_of(const list_t *shards)
     json_t *absent = json_array();
     for (size_t i = 0; i < shards->count; i++) {
         const job_shard_t *shard = shards->items[i];
-        if (shard->session)
-            continue;
-        json_t *object = json_object();
-        set(object, "shard", json_of_text(shard_name(&shard->id).text));
-        set(object, "worker", json_of_text(shard->worker));
-        set(object, "source", json_of_text(shard->source));
-        set(object, "rows", json_of_count(shard->rows));
-        json_array_append_new(absent, object);
+        if (!shard->session)
+            json_array_append_new(absent, job_shard_to_json(shard));
     }
     return absent;
 }
 
-json_t *summary_of(job_t *job, uint64_t submitted_at, bool final)
+static int compare_ids(const void *a, const void *b)
+{
+    const job_shard_t *first = *(void *const *)a, *second = *(void *const *)b;
+    return memcmp(&first->id, &second->id, sizeof first->id);
+}
+
+/* By id, whatever the order of arrival. A shard that came too late to do any work had no part in the model.
+ */
+static json_t *contributors_of(const list_t *shards)
+{
+    json_t *contributors = json_array();
+    void **sorted = must_copy(shards->items, shards->count, sizeof *sorted);
+    qsort(sorted, shards->count, sizeof *sorted, compare_ids);
+    for (size_t i = 0; i < shards->count; i++)
+        if (((const job_shard_t *)sorted[i])->proven)
+            json_array_append_new(contributors, job_shard_to_json(sorted[i]));
+    free(sorted);
+    return contributors;
+}
+
+json_t *summary_of(job_t *job, bool final)
 {
     job_refresh_report(job);
     json_t *summary = json_object();
     set(summary, "id", json_of_count(job->id));
     set(summary, "name", json_of_text(job_name(job)));
     set(summary, "dataset", json_of_text(job->options->dataset));
+    set(summary, "submitter", json_of_text(job->submitter));
     describe_state(job, final, summary);
     describe_problem(job, summary);
     describe_progress(job, summary);
-    set(summary, "submitted_at", json_of_number((double)submitted_at / 1e3));
+    set(summary, "submitted_at", json_of_number((double)job->submitted_at / 1e3));
     set(summary, "ended_at", json_of_number(final ? (double)job->host->date(job->host->context) / 1e3 : NAN));
     set(summary, "scores", scores_to_json(&job->report));
     set(summary, "notes", notes_of(job));
     set(summary, "missing_shards", absent_of(&job->shards.current));
     set(summary, "lost_shards", absent_of(&job->shards.lost));
+    set(summary, "evaluation", final && job->evaluation ? json_incref(job->evaluation) : json_null());
+    if (final && job->best)
+        set(summary, "trained_on", contributors_of(&job->shards.current));
     return summary;
 }
 
 json_t *summary_for_model(const json_t *summary)
 {
-    static const char *const keys[] = {
-        "status",    "message", "objective", "gap",   "tol",         "rows",  "shards",      "method",
-        "curvature", "passes",  "scores",    "notes", "lost_shards", "folds", "standardize", "unpenalized"};
+    static const char *const keys[] = {"status",      "message",    "objective",   "gap",        "tol",
+                                       "rows",        "shards",     "method",      "curvature",  "passes",
+                                       "scores",      "notes",      "lost_shards", "trained_on", "folds",
+                                       "standardize", "unpenalized"};
     json_t *training = json_object();
     for (size_t i = 0; i < COUNT_OF(keys); i++)
         json_object_set(training, keys[i], json_object_get(summary, keys[i]));

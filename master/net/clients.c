@@ -273,8 +273,9 @@ static bool act(const question_t *question, stored_job_t *stored, err_t *err)
 static bool take_about_job(const question_t *question, const message_t *message, err_t *err)
 {
     job_queue_t *queue = question->clients->queue;
-    stored_job_t *stored = message->type == WIRE_SUBMIT ? job_queue_submit(queue, message, err)
-                                                        : job_queue_find(queue, message->job, err);
+    stored_job_t *stored = question->type == WIRE_SUBMIT
+                               ? job_queue_submit(queue, message, question->client, err)
+                               : job_queue_find(queue, message->job, err);
     if (!stored)
         return false;
     if (message->type == WIRE_STATUS)
@@ -288,11 +289,13 @@ static bool take_about_job(const question_t *question, const message_t *message,
 
 bool clients_take(clients_t *clients, peer_t *client, const message_t *message)
 {
-    if (message->type < WIRE_SUBMIT || message->type > WIRE_JOBS)
+    if (message->type < WIRE_SUBMIT || message->type > WIRE_EVALUATE)
         return false;
     clients_forget(clients, client);
-    question_t question = {
-        .clients = clients, .client = client, .type = message->type, .number = message->question};
+    question_t question = {.clients = clients,
+                           .client = client,
+                           .type = message->type == WIRE_EVALUATE ? WIRE_SUBMIT : message->type,
+                           .number = message->question};
     err_t err;
     if (message->type == WIRE_STATUS && !message->job[0])
         tell(&question, WIRE_ANSWER, clients_status(clients, LISTED_ENDED_JOBS));

@@ -47,6 +47,7 @@ master_t *master_new(const master_host_t *host, err_t *err)
 static void destroy_peer(peer_t *peer)
 {
     free(peer->address);
+    free(peer->key);
     free(peer);
 }
 
@@ -87,6 +88,12 @@ peer_t *master_connect(master_t *master, void *connection, const char *address, 
                      .heard_at = host_now(&master->host)};
     list_append(&master->peers, peer);
     return peer;
+}
+
+void master_set_key(peer_t *peer, const char *key)
+{
+    free(peer->key);
+    peer->key = *key ? must_strdup(key) : NULL;
 }
 
 static void let_go(master_t *master, peer_t *peer, departure_t departure, const char *cause)
@@ -217,7 +224,7 @@ static bool take_from_worker(master_t *master, worker_session_t *session, const 
         take_reply(master, session, message);
         return true;
     case WIRE_WORKER_INTRODUCTION:
-        worker_session_take_introduction(session, &message->introduction);
+        worker_session_take_introduction(session, message);
         return true;
     case WIRE_PULSE:
         worker_session_take_pulse(session, &message->pulse);

@@ -21,6 +21,7 @@ void master_destroy(master_t *master);                       /* when it is not b
 
 /* `roles` has the role_t bits that the connection's key allows. The peer lives until master_disconnect. */
 peer_t *master_connect(master_t *master, void *connection, const char *address, unsigned roles);
+void master_set_key(peer_t *peer, const char *key); /* that its connection has proved; empty for none */
 void master_disconnect(master_t *master, peer_t *peer);
 void master_receive(master_t *master, peer_t *peer, const void *frame, size_t size);
 void master_heard(master_t *master, peer_t *peer); /* part of a long frame came or went */

@@ -260,6 +260,7 @@ static connection_t *add_connection(server_t *server, const routing_id_t *id, zm
     connection->backlog = must_alloc(1, sizeof *connection->backlog);
     atomic_init(connection->backlog, 1);
     connection->peer = master_connect(server->master, connection, address_of(frame), connection->roles);
+    master_set_key(connection->peer, connection->key.text);
     zhashx_insert(server->by_routing_id, &connection->id, connection);
     if (!connections_is_open(server->connections, connection->fd))
         mark_ended(server, connection);

@@ -163,7 +163,7 @@ void try_step_command(task_state_t *state, reader_t *in, writer_t *out)
     if (in->failed)
         return;
     if (task_allocated(state, run_sweep(&sweep, state, step, 1), in)) {
-        put_f64(out, sweep.results->strain);
+        put_f64(out, censor_upper_bound(state->censor, sweep.results->strain));
         for (size_t t = 0; t < sweep.length_count; t++)
             put_f64(out, isfinite(sweep.results->changes[t]) ? sweep.results->changes[t] : DBL_MAX);
     }

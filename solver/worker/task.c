@@ -29,6 +29,11 @@ task_t *task_new(const dataset_t *dataset, team_t *team, uint64_t memory)
     return task;
 }
 
+void task_set_censor(task_t *task, struct task_censor *censor)
+{
+    task->state.censor = censor;
+}
+
 void task_destroy(task_t *task)
 {
     if (!task)
@@ -98,6 +103,7 @@ static bool set_up(task_t *task, reader_t *in, writer_t *out, err_t *err)
     state->random.state = ~state->objective->rows.seed;
     census_t census = rows_census(&state->objective->rows);
     census.threads = (double)state->objective->sweeper_count;
+    censor_census(state->censor, &problem, &census);
     census.memory = state->memory;
     census_write(&census, task->dataset->has_offsets, out);
     return true;
@@ -175,6 +181,8 @@ static void measure_command(task_state_t *state, reader_t *in, writer_t *out)
 {
     get_vector(in, state->size, state->point);
     size_t sample = get_u32(in);
+    if (state->censor) /* a sample would be a choice of rows that nobody approved */
+        sample = state->objective->rows.dataset->rows;
     curvature_destroy(state->measured);
     state->measured = curvature_read_shape(&state->objective->problem, CURVATURE_MEMORY * state->memory, in);
     if (!in->failed)
@@ -249,7 +257,8 @@ bool task_handle(task_t *task, reader_t *request, writer_t *reply, err_t *err)
 {
     reply->may_fail = true;
     for (int i = 0; i < MOST_COMMANDS; i++) {
-        if (!run_command(task, request, reply, err))
+        if (!run_command(task, request, reply, err) ||
+            !censor_check_rows(task->state.censor, task->state.objective, err))
             return false;
         if (request->left == 0)
             return true;

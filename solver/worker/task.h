@@ -9,9 +9,12 @@
 #include "data/store/dataset.h"
 
 typedef struct task task_t;
+struct task_censor;
 
 /* The dataset and the team outlive the task, which may take `memory` bytes. */
 task_t *task_new(const dataset_t *dataset, team_t *team, uint64_t memory);
+/* Before the first request, for a private site. The censor (censor.h) outlives the task. */
+void task_set_censor(task_t *task, struct task_censor *censor);
 void task_destroy(task_t *task);
 
 /* Appends the reply. False means that the request was malformed or too large for this machine.

@@ -5,7 +5,7 @@
 
 #include "common/err.h"
 #include "common/random.h"
-#include "solver/worker/objective.h"
+#include "solver/worker/censor.h"
 
 typedef struct wide_task wide_task_t;
 
@@ -14,7 +14,8 @@ typedef struct {
     size_t size;   /* of a point */
     double memory; /* bytes that the task may take */
     bool out_of_memory;
-    err_t failure; /* ends the task, once it has a message */
+    err_t failure;         /* ends the task, once it has a message */
+    task_censor_t *censor; /* NULL unless the site is private */
     random_t random;
     double *point, *gradient; /* of the last evaluation */
     curvature_t *measured;    /* by the last COMMAND_MEASURE, until a method takes it */

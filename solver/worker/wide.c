@@ -68,7 +68,7 @@ void localise_command(task_state_t *state, reader_t *in, writer_t *out)
     const local_rows_t *rows = &wide->rows[VIEW_WHOLE];
     feature_list_write(&rows->features, state->objective->problem.features, out);
     put_raw(out, rows->tiers, rows->features.count);
-    put_f64(out, rows->largest);
+    put_f64(out, censor_upper_bound(state->censor, rows->largest));
     put_u8(out, wide->head_search == HEAD_FOUND);
     if (wide->head_search == HEAD_FOUND)
         feature_list_write(&wide->head, rows->features.count, out);

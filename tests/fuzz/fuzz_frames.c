@@ -6,6 +6,7 @@
 #include <unistd.h>
 
 #include "common/list.h"
+#include "master/http/public_view.h"
 #include "master/net/master.h"
 #include "worker/worker.h"
 
@@ -23,6 +24,15 @@ typedef enum {
 } script_action_t;
 
 enum { WORKER, CLIENT, STRANGER, PEERS, TO_WORKER = PEERS, MOST_STEPS = 64, MOST_DELIVERIES = 400 };
+
+/* The top bits of the input's first byte, whose others choose the job. */
+enum { WITH_RULES = 0x80, EVALUATING = 0x40 };
+
+static const char MODEL[] =
+    "{\"format\":1,\"loss\":\"logistic\",\"classes\":[\"no\",\"yes\"],\"input\":\"csv\",\"missing\":\"fill\","
+    "\"columns\":[{\"name\":\"x\",\"type\":\"number\",\"mean\":0},{\"name\":\"y\",\"type\":\"label\"},"
+    "{\"name\":\"c\",\"type\":\"text\",\"values\":[\"a\",\"b\"]}],\"l2\":1,\"l1\":0,\"intercept\":[0.5],"
+    "\"weights\":[[1,-1,2]]}";
 
 typedef struct {
     int route; /* from which peer, or TO_WORKER */
@@ -203,7 +213,7 @@ static void open_cluster(fuzzed_cluster_t *cluster, store_t *store, uint8_t choi
         "shards: 1\nlabel: y\n", "shards: 1\nlabel: y\ncurvature: diagonal\nl2: [1, 0.1]\nholdout: 0.4\n",
         "shards: 1\nlabel: c\nclass_weight: balanced\n", "shards: 1\nlabel: y\nl1: 0.01\n",
         "label: x\nmethod: dane\non_lost_shard: continue\nshard_timeout: 1\narrival_timeout: 0.1\n"};
-    const char *yaml = jobs[choice % COUNT_OF(jobs)];
+    const char *yaml = jobs[choice % EVALUATING % COUNT_OF(jobs)];
     master_host_t host = {
         cluster, read_clock, read_date, master_sends, ignore_close, add_background_work, little_memory,
         store,   10,         1};
@@ -212,16 +222,23 @@ static void open_cluster(fuzzed_cluster_t *cluster, store_t *store, uint8_t choi
     cluster->worker =
         worker_new(&(worker_host_t){cluster, read_clock, worker_sends, ignore_reconnect, little_memory, NULL},
                    &(wire_worker_t){.dataset = "default", .provenance = {1, 1, 0, 2}});
+    static const site_options_t rules = {.min_rows = 3, .min_count = 2, .audit = "/dev/null"};
+    if (choice & WITH_RULES)
+        worker_set_site(cluster->worker, &rules);
     worker_loaded(cluster->worker, shard, team, 0);
     for (int who = 0; who < PEERS; who++)
         reconnect(cluster, who);
     say(cluster, &(message_t){.type = WIRE_HELLO, .hello = {.version = WIRE_VERSION, .role = ROLE_CLIENT}});
-    say(cluster, &(message_t){.type = WIRE_SUBMIT, .submit.yaml = reader_of(yaml, strlen(yaml))});
+    master_set_key(cluster->peers[CLIENT], "the client's key");
+    bool evaluating = choice & EVALUATING;
+    say(cluster, &(message_t){.type = evaluating ? WIRE_EVALUATE : WIRE_SUBMIT,
+                              .submit.yaml = reader_of(yaml, strlen(yaml)),
+                              .payload = reader_of(MODEL, evaluating ? strlen(MODEL) : 0)});
 }
 
 static void close_cluster(fuzzed_cluster_t *cluster)
 {
-    json_decref(master_status(cluster->master, SIZE_MAX));
+    json_decref(public_view(master_status(cluster->master, SIZE_MAX)));
     master_stop(cluster->master);
     while (do_background_work(cluster))
         continue;
@@ -238,7 +255,7 @@ static void load_shard(void)
     char path[] = "/tmp/daveqn-fuzz-XXXXXX";
     int fd = mkstemp(path);
     dprintf(fd, "x,c,y\n");
-    for (int i = 0; i < 12; i++)
+    for (int i = 0; i < 36; i++)
         dprintf(fd, "%g,%c,%s\n", i * 0.37 - 2, 'a' + i % 3, i * 7 % 5 < 2 ? "yes" : "no");
     close(fd);
     err_t err;

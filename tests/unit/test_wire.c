@@ -47,6 +47,13 @@ static const message_t samples[] = {
     {.type = WIRE_TIMED_STEP, TAG, PAYLOAD},
     {.type = WIRE_ENROL, .enrol = {ROLE_WORKER, {1, 2, [31] = 3}, "beta"}},
     {.type = WIRE_ENROLLED, .enrol = {ROLE_CLIENT, {1, 2, [31] = 3}, "beta"}},
+    {.type = WIRE_NOTICE, TAG, PAYLOAD},
+    {.type = WIRE_SCORE, TAG, PAYLOAD},
+    {.type = WIRE_JOB_ENDED, .job_end = {7, "failed"}},
+    {.type = WIRE_EVALUATE,
+     .question = 9,
+     .submit = {"token", {(const uint8_t *)"l2: 1", 5, false}},
+     PAYLOAD},
 };
 
 static writer_t sample_frame(int position)

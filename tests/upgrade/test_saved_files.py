@@ -72,6 +72,7 @@ def test_ended_running_and_queued_jobs_outlast_a_change_of_master(cluster, tmp_p
     cluster.start_master(*flags)
     assert cluster.status()["warnings"] == []
     kept_summary, kept_model = cluster.fetch("ended")
+    model["training"].pop("trained_on", None)  # which the release does not pass on
     assert kept_model == model
     assert all(kept_summary[field] == summary[field] for field in ("status", "objective", "passes", "rows"))
     resumed = cluster.status(running)
