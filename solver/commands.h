@@ -47,10 +47,10 @@ enum { MOST_STEP_LENGTHS = 32 };   /* in one COMMAND_TRY_STEP */
 
 typedef enum { ROWS_ALL, ROWS_TRAINING, ROWS_HELD_OUT } row_choice_t;
 
-/* The arguments of COMMAND_MOVE. Each choice of sums includes those before it. */
+/* The arguments of COMMAND_MOVE. The last two choices of sums include the first two. */
 typedef enum { VIEW_WHOLE, VIEW_FOCUS, VIEW_COUNT } feature_view_t;
 typedef enum { MOVE_TO_ZERO, MOVE_TO_POINT, MOVE_BY_STEP } move_form_t;
-typedef enum { SUMS_GRADIENT, SUMS_MOMENTS, SUMS_ARROW } sums_choice_t;
+typedef enum { SUMS_GRADIENT, SUMS_MOMENTS, SUMS_ARROW, SUMS_BLOCK } sums_choice_t;
 enum { ARROW_MOST_HEAD = 1024 }; /* features; factoring more takes longer than the passes that it saves */
 
 /* The first byte of an evaluation's answer. Nothing follows an overflow. */

@@ -134,6 +134,8 @@ void exchange_open(wide_exchange_t *exchange, round_t round)
     vector_zero(view->size, view->seconds);
     if (round.sums == SUMS_ARROW)
         arrow_clear(round.arrow);
+    if (round.sums == SUMS_BLOCK)
+        common_block_clear(round.block);
 }
 
 void exchange_open_at_best(wide_exchange_t *exchange, sums_choice_t sums, arrow_t *arrow)
@@ -146,7 +148,7 @@ void exchange_open_at_best(wide_exchange_t *exchange, sums_choice_t sums, arrow_
             view->point[j * view->outputs + k] = best[k * (view->features + 1) + j];
             at_zero &= view->point[j * view->outputs + k] == 0;
         }
-    exchange_open(exchange, (round_t){view, at_zero ? MOVE_TO_ZERO : MOVE_TO_POINT, sums, false, arrow});
+    exchange_open(exchange, (round_t){view, at_zero ? MOVE_TO_ZERO : MOVE_TO_POINT, sums, .arrow = arrow});
 }
 
 static inline void gather(const feature_list_t *places, size_t size, const uint8_t *table, uint8_t *bytes)
@@ -200,6 +202,8 @@ bool exchange_request(wide_exchange_t *exchange, size_t shard, writer_t *out)
         write_move(round->view, round->move, &round->view->places[shard], out);
     if (round->sums == SUMS_ARROW)
         write_head(round->arrow, &round->view->places[shard], out);
+    if (round->sums == SUMS_BLOCK)
+        common_block_write_request(round->block, &round->view->places[shard], out);
     return true;
 }
 
@@ -294,6 +298,8 @@ static bool take_sums(const round_t *round, size_t shard, reader_t *in)
     packed_t arrow = {0};
     if (round->sums == SUMS_ARROW)
         arrow = get_packed(in, arrow_part_size(round->arrow, &places), false);
+    const uint8_t *block =
+        round->sums == SUMS_BLOCK ? get_raw(in, common_block_part_bytes(round->block, &places)) : NULL;
     if (!reader_done(in))
         return false;
     view->loss += loss;
@@ -301,6 +307,8 @@ static bool take_sums(const round_t *round, size_t shard, reader_t *in)
         add_table(view, places, tables[t], sums[t]);
     if (round->sums == SUMS_ARROW)
         arrow_add_part(round->arrow, &places, arrow);
+    if (block)
+        common_block_add_part(round->block, &places, block);
     return true;
 }
 

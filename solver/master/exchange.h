@@ -6,6 +6,7 @@
 #define SOLVER_MASTER_EXCHANGE_H
 
 #include "solver/master/arrow.h"
+#include "solver/master/common_block.h"
 #include "solver/master/solve.h"
 
 /* Some features, a point on them, and what the last round summed there. The sums leave out the penalty. */
@@ -31,8 +32,9 @@ typedef struct {
     view_t *view; /* NULL in the first round, which asks for the workers' features */
     move_form_t move;
     sums_choice_t sums;
-    bool brief;     /* the answers are rounded; it is cleared where that cannot be */
-    arrow_t *arrow; /* takes the sums for SUMS_ARROW */
+    bool brief;            /* the answers are rounded; it is cleared where that cannot be */
+    arrow_t *arrow;        /* takes the sums for SUMS_ARROW */
+    common_block_t *block; /* and for SUMS_BLOCK */
 } round_t;
 
 typedef struct {

@@ -18,6 +18,7 @@ enum {
     CHECK_INTERVAL = 32,         /* the most steps between two checks, on all features */
     STAGE_STEPS = 100,           /* and on a working set */
     PATH_MEASURE_INTERVAL = 5,   /* checks along a path, over which the diagonal changes little */
+    BLOCK_INTERVAL = 4,          /* times the steps so far, when the common features are measured again */
     MOST_BRIEF_MISSES = 3,       /* in a row, before rounding takes the blame */
     MOST_IDLE_CHECKS = 40,
     MOST_IDLE_STAGES = 6,
@@ -46,7 +47,8 @@ typedef struct {
     bool begun, exact;
     bool follows; /* a path of l1 */
     size_t path_checks;
-    size_t measure_at, check_at; /* counts of the descent's steps */
+    common_block_t block;
+    size_t measure_at, block_at, check_at; /* counts of the descent's steps */
     double measured_value;
 
     working_set_t set;
@@ -78,7 +80,13 @@ static bool take_sums(lbfgs_t *lbfgs, bool measured)
 
 static bool take_round(lbfgs_t *lbfgs)
 {
-    return take_sums(lbfgs, lbfgs->exchange.round.sums == SUMS_MOMENTS);
+    sums_choice_t sums = lbfgs->exchange.round.sums;
+    bool lower = take_sums(lbfgs, sums != SUMS_GRADIENT);
+    if (lower && sums == SUMS_BLOCK) {
+        secants_set_block(&lbfgs->descent.model, lbfgs->descent.view, &lbfgs->block);
+        lbfgs->block_at = BLOCK_INTERVAL * lbfgs->descent.steps;
+    }
+    return lower;
 }
 
 /* The model is held in floats, so values beyond their range go to the methods that use doubles. */
@@ -100,6 +108,19 @@ static bool is_worth_rounding(const lbfgs_t *lbfgs)
     return numbers >= LEAST_BRIEF_NUMBERS;
 }
 
+/* Its features are chosen once, by the first diagonal. It is worth no failure for lack of memory. */
+static bool block_is_due(lbfgs_t *lbfgs)
+{
+    const view_t *view = &lbfgs->exchange.whole;
+    block_plan_t plan = plan_block(lbfgs->solve);
+    if (lbfgs->descent.steps < lbfgs->block_at || plan.features == 0 || lbfgs->descent.model.is_delicate)
+        return false;
+    if (!lbfgs->block.factor &&
+        !common_block_init(&lbfgs->block, plan.features, plan.period, view->features, view->seconds))
+        common_block_release(&lbfgs->block);
+    return lbfgs->block.factor != NULL;
+}
+
 static void step_on_all(lbfgs_t *lbfgs)
 {
     descent_t *descent = &lbfgs->descent;
@@ -107,11 +128,15 @@ static void step_on_all(lbfgs_t *lbfgs)
     lbfgs->exact |= descent->model.is_delicate || descent->misses >= MOST_BRIEF_MISSES;
     bool check = lbfgs->exact || descent->steps >= lbfgs->check_at || is_last_round(solve) ||
                  descent->gap <= NEARLY_PROVED * solve->settings->tol;
-    if (descent_propose(descent, !lbfgs->exact))
-        exchange_open(&lbfgs->exchange, (round_t){descent->view, lbfgs->exact ? MOVE_TO_POINT : MOVE_BY_STEP,
-                                                  next_sums(lbfgs), !check, NULL});
-    else
+    if (!descent_propose(descent, !lbfgs->exact)) {
         give_up(lbfgs);
+        return;
+    }
+    sums_choice_t sums = next_sums(lbfgs);
+    if (sums == SUMS_MOMENTS && block_is_due(lbfgs))
+        sums = SUMS_BLOCK;
+    exchange_open(&lbfgs->exchange, (round_t){descent->view, lbfgs->exact ? MOVE_TO_POINT : MOVE_BY_STEP,
+                                              sums, !check, .block = &lbfgs->block});
 }
 
 /* A bound that was proved at a higher point holds at a lower one too. */
@@ -140,14 +165,14 @@ static void open_check(lbfgs_t *lbfgs)
     working_set_scatter(&lbfgs->set, lbfgs->descent.point, whole);
     bool measure = !lbfgs->follows || ++lbfgs->path_checks % PATH_MEASURE_INTERVAL == 0;
     exchange_open(&lbfgs->exchange,
-                  (round_t){whole, MOVE_TO_POINT, measure ? SUMS_MOMENTS : SUMS_GRADIENT, false, NULL});
+                  (round_t){whole, MOVE_TO_POINT, measure ? SUMS_MOMENTS : SUMS_GRADIENT, .brief = false});
 }
 
 static void step_on_set(lbfgs_t *lbfgs)
 {
     if (descent_propose(&lbfgs->descent, false))
         exchange_open(&lbfgs->exchange,
-                      (round_t){lbfgs->descent.view, MOVE_TO_POINT, next_sums(lbfgs), false, NULL});
+                      (round_t){lbfgs->descent.view, MOVE_TO_POINT, next_sums(lbfgs), .brief = false});
     else
         open_check(lbfgs);
 }
@@ -328,6 +353,7 @@ static void destroy(void *state)
         lessons_keep(lbfgs->solve->lessons, &lbfgs->descent.model);
     descent_release(&lbfgs->descent);
     exchange_release(&lbfgs->exchange);
+    common_block_release(&lbfgs->block);
     feature_list_release(&lbfgs->set.features);
     free(lbfgs);
 }

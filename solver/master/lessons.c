@@ -29,6 +29,7 @@ void lessons_keep(lessons_t *lessons, secants_t *model)
     secants_release(&lessons->model);
     *lessons = (lessons_t){*model, model->problem->penalty.l2};
     lessons->model.problem = NULL;
+    lessons->model.block = NULL;
     *model = (secants_t){0};
 }
 

@@ -24,6 +24,11 @@ static const double PAIR_VALUES = 3, LEAST_PAIRS = 6;
 enum { MASTER_POINTS = 20, WORKER_POINTS = 16, SHARD_POINTS = 3, ARROW_COPIES = 3 };
 static const double COPIED_VALUE_BYTES = 16, COPIED_ROW_BYTES = 24;
 
+/* A common block's features, squared, for each of the model's: it then costs about four rounds to send. Its
+ * sample has up to so many rows for each feature, but no more products than a pass has values. */
+static const double BLOCK_SQUARES = 8, MOST_BLOCK_ROWS = 64, LEAST_BLOCK_ROWS = 4;
+static const double COMMON_PART = 0.5; /* of a row's values; so it is with words */
+
 static census_t total_census(const solve_t *solve)
 {
     census_t total = {0};
@@ -40,6 +45,17 @@ size_t plan_pairs(const solve_t *solve, size_t features)
 {
     double affordable = total_census(solve).sparse_values / (PAIR_VALUES * (double)(features + 1));
     return (size_t)fmax(LEAST_PAIRS, fmin(affordable, MOST_SECANT_PAIRS));
+}
+
+block_plan_t plan_block(const solve_t *solve)
+{
+    census_t total = total_census(solve);
+    double features = fmin(MOST_COMMON_FEATURES, sqrt(BLOCK_SQUARES * (double)solve->problem.features));
+    double length = total.sparse_values / total.rows, common = fmin(features, COMMON_PART * length);
+    double period = ceil(fmax(total.rows / (MOST_BLOCK_ROWS * features), common * common / 2 / (length + 1)));
+    if (solve->problem.outputs > 1 || !(period >= 1 && total.rows >= LEAST_BLOCK_ROWS * features * period))
+        return (block_plan_t){0};
+    return (block_plan_t){(size_t)features, (size_t)fmin(period, UINT32_MAX)};
 }
 
 /* A shard's messages have no more features than it has values. Under l1, a working set may double it all. */

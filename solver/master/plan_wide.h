@@ -15,4 +15,11 @@ size_t plan_pairs(const solve_t *solve, size_t features); /* for an L-BFGS model
 /* Whether an arrow (arrow.h) with this head, which may be NULL, is worth its time and fits in memory. */
 bool plan_allows_arrow(const solve_t *solve, const bool *in_head);
 
+/* How L-BFGS measures its common block (common_block.h). With no features, it has none. */
+typedef struct {
+    size_t features, period;
+} block_plan_t;
+
+block_plan_t plan_block(const solve_t *solve);
+
 #endif

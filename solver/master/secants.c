@@ -2,8 +2,9 @@
  *
  *     u = (q - m t) / D   and   t / h - m'u.
  *
- * Without an intercept it is the inverse of D + h m m', which is the same u for the t that makes the second
- * part zero. Softmax subtracts the mean over the classes, along which the loss is flat. */
+ * D is full among the features of a common block. Without an intercept it is the inverse of D + h m m', which
+ * is the same u for the t that makes the second part zero. Softmax subtracts the mean over the classes, along
+ * which the loss is flat. */
 #include "solver/master/secants.h"
 
 #include <cblas.h>
@@ -132,6 +133,19 @@ static double least_spread(const view_t *view, size_t at, double l1)
         least, l1 * fmin(TYPICAL_PART * raw / fabs(view->firsts[at]), STEPS_TO_ZERO / fabs(view->point[at])));
 }
 
+/* With a block, this leaves D^-1 m in `masked`, which has no other use without l1. */
+static void measure_stiffness(secants_t *model)
+{
+    if (!model->block) {
+        sum_products(model, model->means, model->inverse, model->means, model->stiffness);
+        return;
+    }
+    for (size_t j = 0; j < model->features; j++)
+        model->masked[j] = model->inverse[j] * model->means[j];
+    common_block_correct(model->block, model->inverse, model->masked);
+    *model->stiffness = *secants_mean_scores(model, model->masked);
+}
+
 void secants_set_diagonal(secants_t *model, const view_t *view)
 {
     size_t outputs = model->outputs;
@@ -148,7 +162,20 @@ void secants_set_diagonal(secants_t *model, const view_t *view)
         model->inverse[at] = curvature > LEAST_CURVATURE ? 1 / (float)curvature : 0;
     }
     model->is_delicate |= delicate;
-    sum_products(model, model->means, model->inverse, model->means, model->stiffness);
+    measure_stiffness(model);
+}
+
+void secants_set_block(secants_t *model, const view_t *view, common_block_t *block)
+{
+    double shares[MOST_COMMON_FEATURES];
+    for (size_t a = 0; a < block->features.count; a++) {
+        size_t j = block->features.at[a];
+        double l2 = view_penalty_on(view, model->problem->penalty, j).l2;
+        shares[a] = fmax(1 - l2 / SPREAD_WEIGHT * model->inverse[j], 0);
+    }
+    common_block_factor(block, shares);
+    model->block = block->is_ready ? block : NULL;
+    measure_stiffness(model);
 }
 
 static void subtract_mean(size_t count, float *numbers)
@@ -171,6 +198,8 @@ static void divide_weights(const secants_t *model, const float *inverse, const f
 #pragma omp simd
         for (size_t j = 0; j < weights; j++)
             vector[j] = inverse[j] * (vector[j] - means[j] * only);
+        if (model->block)
+            common_block_correct(model->block, inverse, vector);
         return;
     }
     for (size_t at = 0; at < weights; at += outputs) {
@@ -187,7 +216,10 @@ static void solve_first(const secants_t *model, const float *inverse, float *vec
     size_t outputs = model->outputs;
     float *t = vector + model->features * outputs;
     if (!model->problem->intercept) {
-        sum_products(model, model->means, inverse, vector, t);
+        if (model->block)
+            *t = cblas_sdot((int)model->features, model->masked, 1, vector, 1);
+        else
+            sum_products(model, model->means, inverse, vector, t);
         for (size_t k = 0; k < outputs; k++)
             t[k] /= 1 / model->masses[k] + model->stiffness[k];
         divide_weights(model, inverse, t, vector);

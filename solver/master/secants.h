@@ -17,7 +17,8 @@ typedef struct secants {
     size_t slots, count, newest; /* of the pairs; one slot is always spare */
     float *s[MOST_SECANT_PAIRS + 1], *y[MOST_SECANT_PAIRS + 1];
     double sy[MOST_SECANT_PAIRS + 1];
-    float *masked, *sums; /* scratch */
+    const common_block_t *block; /* borrowed, or NULL */
+    float *masked, *sums;        /* scratch */
 } secants_t;
 
 /* False when memory runs out; release it either way. */
@@ -25,6 +26,8 @@ bool secants_init(secants_t *model, const problem_t *problem, const view_t *view
 void secants_release(secants_t *model);
 
 void secants_set_diagonal(secants_t *model, const view_t *view); /* from its moments */
+/* After that, from the same round. It is for one output, with no l1. */
+void secants_set_block(secants_t *model, const view_t *view, common_block_t *block);
 
 /* What some weights add to each output's mean score. The result lasts until the next call on the model. */
 const float *secants_mean_scores(const secants_t *model, const float *weights);

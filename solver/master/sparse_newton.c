@@ -28,7 +28,7 @@ static void open_round(sparse_newton_t *newton, sums_choice_t sums)
 {
     view_t *view = &newton->exchange.whole;
     if (vector_is_finite(view->size, view->point))
-        exchange_open(&newton->exchange, (round_t){view, MOVE_TO_POINT, sums, false, &newton->arrow});
+        exchange_open(&newton->exchange, (round_t){view, MOVE_TO_POINT, sums, .arrow = &newton->arrow});
     else
         solve_stall(newton->solve);
 }

@@ -18,8 +18,8 @@ enum {
 typedef struct {
     local_sweep_t *sweep;
     sums_choice_t choice;
-    arrow_sums_t arrow;
-    size_t arrow_size;
+    size_t head, period, product_count;
+    const uint32_t *columns; /* each feature's position in the head, or `head` */
     atomic_size_t next_chunk;
 } local_pass_t;
 
@@ -67,7 +67,7 @@ void local_sweep_release(local_sweep_t *sweep)
 {
     free(sweep->sums);
     arena_release(&sweep->arena);
-    arena_release(&sweep->arrows);
+    arena_release(&sweep->product_arena);
     *sweep = (local_sweep_t){0};
 }
 
@@ -78,6 +78,30 @@ static void curvatures_of_probabilities(const loss_batch_t *batch)
 #pragma omp simd
         for (size_t i = 0; i < batch->rows; i++)
             chances[i] *= batch->weights[i] * (1 - chances[i]);
+    }
+}
+
+static void add_block(const local_pass_t *pass, chunk_batch_t batch, const double *curvatures,
+                      double *triangle)
+{
+    const row_chunk_t *chunk = batch.chunk;
+    uint32_t columns[ARROW_MOST_HEAD + 2];
+    double values[ARROW_MOST_HEAD + 2];
+    size_t skipped = (size_t)(chunk - pass->sweep->rows->chunks) * chunk->rows + batch.first;
+    for (size_t i = (pass->period - skipped % pass->period) % pass->period; i < batch.count;
+         i += pass->period) {
+        size_t count = 0;
+        for (size_t at = chunk->starts[batch.first + i]; at < chunk->starts[batch.first + i + 1]; at++) {
+            columns[count] = pass->columns[chunk->features[at]];
+            values[count] = chunk_value(chunk, chunk->single, at);
+            count += columns[count] < pass->head;
+        }
+        columns[count] = (uint32_t)pass->head;
+        values[count++] = 1;
+        for (size_t a = 0; a < count; a++)
+            for (size_t b = 0; b <= a; b++)
+                triangle[triangle_size(max_size(columns[a], columns[b])) +
+                         min_size(columns[a], columns[b])] += curvatures[i] * values[a] * values[b];
     }
 }
 
@@ -103,8 +127,9 @@ static double sweep_batch(const local_pass_t *pass, const local_sums_t *sums, ch
     kernels->add(batch, rows.curvatures, sums->firsts);
     kernels->add_squares(batch, rows.curvatures, sums->seconds);
     if (pass->choice == SUMS_ARROW)
-        kernels->add_arrow(batch, rows.curvatures,
-                           (arrow_sums_t){pass->arrow.head, pass->arrow.columns, sums->arrow});
+        kernels->add_arrow(batch, rows.curvatures, (arrow_sums_t){pass->head, pass->columns, sums->products});
+    if (pass->choice == SUMS_BLOCK)
+        add_block(pass, batch, rows.curvatures, sums->products);
     return value;
 }
 
@@ -135,8 +160,8 @@ static void sweep_chunks(void *context, size_t thread)
         vector_zero(sweep->table_size, sums->firsts);
         vector_zero(sweep->table_size, sums->seconds);
     }
-    if (pass->choice == SUMS_ARROW)
-        vector_zero(pass->arrow_size, sums->arrow);
+    if (pass->product_count > 0)
+        vector_zero(pass->product_count, sums->products);
     bool fixed = sweep->objective->repeatable;
     double value = 0;
     for (size_t c = fixed ? thread : atomic_fetch_add(&pass->next_chunk, 1); c < sweep->rows->chunk_count;
@@ -161,8 +186,8 @@ static void add_up(const local_pass_t *pass, size_t share, size_t shares)
             add_share(sweep->table_size, share, shares, part->firsts, total->firsts);
             add_share(sweep->table_size, share, shares, part->seconds, total->seconds);
         }
-        if (pass->choice == SUMS_ARROW)
-            add_share(pass->arrow_size, share, shares, part->arrow, total->arrow);
+        if (pass->product_count > 0)
+            add_share(pass->product_count, share, shares, part->products, total->products);
     }
 }
 
@@ -181,7 +206,7 @@ static void run_pass(local_pass_t *pass)
         return;
     }
     team_run(sweep->objective->team, sweep_chunks, pass);
-    if ((sweep->table_size + pass->arrow_size) * (sweep->threads - 1) > (size_t)2 * VALUES_FOR_A_THREAD)
+    if ((sweep->table_size + pass->product_count) * (sweep->threads - 1) > (size_t)2 * VALUES_FOR_A_THREAD)
         team_run(sweep->objective->team, add_up_together, pass);
     else
         add_up(pass, 0, 1);
@@ -189,28 +214,36 @@ static void run_pass(local_pass_t *pass)
         sweep->sums[0].value += sweep->sums[t].value;
 }
 
-static bool make_arrows(local_sweep_t *sweep, size_t size)
+static bool make_products(local_sweep_t *sweep, size_t size)
 {
-    arena_reset(&sweep->arrows);
+    arena_reset(&sweep->product_arena);
     for (size_t t = 0; t < sweep->threads; t++) {
-        sweep->sums[t].arrow = arena_take(&sweep->arrows, (size + 1) * sizeof(double), &(err_t){0});
-        if (!sweep->sums[t].arrow)
+        sweep->sums[t].products = arena_take(&sweep->product_arena, (size + 1) * sizeof(double), &(err_t){0});
+        if (!sweep->sums[t].products)
             return false;
     }
     return true;
 }
 
-bool local_sweep_run(local_sweep_t *sweep, sums_choice_t choice, const feature_list_t *head)
+size_t local_sweep_product_count(const local_sweep_t *sweep, const sweep_order_t *order)
 {
-    local_pass_t pass = {.sweep = sweep, .choice = choice};
-    size_t features = sweep->rows->features.count;
+    if (order->choice == SUMS_BLOCK)
+        return triangle_size(order->head.count + 1);
+    return order->choice == SUMS_ARROW ? sweep->rows->features.count * (order->head.count + 1) : 0;
+}
+
+bool local_sweep_run(local_sweep_t *sweep, const sweep_order_t *order)
+{
+    local_pass_t pass = {.sweep = sweep,
+                         .choice = order->choice,
+                         .head = order->head.count,
+                         .period = order->period,
+                         .product_count = local_sweep_product_count(sweep, order)};
     uint32_t *columns = NULL;
     bool ok = true;
-    if (choice == SUMS_ARROW) {
-        columns = feature_list_positions(head, features);
-        pass.arrow = (arrow_sums_t){.head = head->count, .columns = columns};
-        pass.arrow_size = features * (head->count + 1);
-        ok = columns && make_arrows(sweep, pass.arrow_size);
+    if (order->choice >= SUMS_ARROW) {
+        pass.columns = columns = feature_list_positions(&order->head, sweep->rows->features.count);
+        ok = columns && make_products(sweep, pass.product_count);
     }
     if (ok)
         run_pass(&pass);

@@ -10,8 +10,8 @@ typedef struct {
     double value;
     double *gradient;
     double *firsts, *seconds; /* the values and their squares, each times its row's curvature */
-    double *arrow;
-    double *scores; /* scratch */
+    double *products;         /* an arrow, or a block's lower triangle by rows */
+    double *scores;           /* scratch */
 } local_sums_t;
 
 typedef struct {
@@ -21,8 +21,8 @@ typedef struct {
     double *point;
     double *reported; /* the gradient as the master knows it */
     size_t threads;
-    local_sums_t *sums;    /* one for each thread; after a pass, the first has the totals */
-    arena_t arena, arrows; /* their huge pages halve the cost of scattered sums */
+    local_sums_t *sums;           /* one for each thread; after a pass, the first has the totals */
+    arena_t arena, product_arena; /* their huge pages halve the cost of scattered sums */
 } local_sweep_t;
 
 /* The point starts at zero. The sweep takes fewer threads if `memory` bytes do not hold their sums. False
@@ -31,7 +31,14 @@ bool local_sweep_init(local_sweep_t *sweep, const local_rows_t *rows, const obje
                       double memory);
 void local_sweep_release(local_sweep_t *sweep);
 
-/* `head` is given for SUMS_ARROW. False when memory runs out. */
-bool local_sweep_run(local_sweep_t *sweep, sums_choice_t choice, const feature_list_t *head);
+/* What a pass sums. */
+typedef struct {
+    sums_choice_t choice;
+    feature_list_t head; /* of an arrow, or the features of a block */
+    size_t period;       /* a block takes one row in so many */
+} sweep_order_t;
+
+size_t local_sweep_product_count(const local_sweep_t *sweep, const sweep_order_t *order);
+bool local_sweep_run(local_sweep_t *sweep, const sweep_order_t *order); /* false when memory runs out */
 
 #endif

@@ -155,14 +155,22 @@ static void write_table(const local_sweep_t *sweep, const double *table, double 
         vector_copy(sweep->table_size, table, reported);
 }
 
-static void write_sums(local_sweep_t *sweep, sums_choice_t choice, bool brief, size_t head, writer_t *out)
+static void write_floats(size_t count, const double *values, writer_t *out)
 {
+    uint8_t *bytes = writer_extend(out, count * sizeof(float));
+    for (size_t i = 0; bytes && i < count; i++)
+        memcpy(bytes + i * sizeof(float), &(float){(float)values[i]}, sizeof(float));
+}
+
+static void write_sums(local_sweep_t *sweep, const sweep_order_t *order, bool brief, writer_t *out)
+{
+    sums_choice_t choice = order->choice;
     const local_sums_t *sums = sweep->sums;
-    size_t size = sweep->table_size, arrow = choice == SUMS_ARROW ? (size - 1) * (head + 1) : 0;
+    size_t size = sweep->table_size, products = local_sweep_product_count(sweep, order);
     bool finite = isfinite(sums->value) && vector_is_finite(size, sums->gradient) &&
                   (choice == SUMS_GRADIENT ||
                    (vector_is_finite(size, sums->firsts) && vector_is_finite(size, sums->seconds) &&
-                    vector_is_finite(arrow, sums->arrow)));
+                    vector_is_finite(products, sums->products)));
     put_u8(out, finite ? ANSWER_FINITE : ANSWER_OVERFLOW);
     if (!finite)
         return;
@@ -172,18 +180,24 @@ static void write_sums(local_sweep_t *sweep, sums_choice_t choice, bool brief, s
         return;
     write_table(sweep, sums->firsts, NULL, brief, out);
     write_table(sweep, sums->seconds, NULL, brief, out);
-    put_f64s(out, sums->arrow, arrow);
+    if (choice == SUMS_BLOCK)
+        write_floats(products, sums->products, out);
+    else
+        put_f64s(out, sums->products, products);
 }
 
-static void read_head(task_state_t *state, const local_sweep_t *sweep, feature_list_t *head, reader_t *in)
+static void read_head(task_state_t *state, const local_sweep_t *sweep, sweep_order_t *order, reader_t *in)
 {
     size_t features = sweep->rows->features.count;
     const uint8_t *bits = get_feature_bits(in, features);
-    if (!bits || !task_allocated(state, feature_list_of_bits(head, bits, features), in))
+    if (!bits || !task_allocated(state, feature_list_of_bits(&order->head, bits, features), in))
         return;
-    double bytes = (double)((sweep->threads + 1) * features) * (double)(head->count + 1) * sizeof(double);
-    in->failed |= sweep->stride > 1 || sweep->rows->longest > ARROW_MOST_ENTRIES ||
-                  head->count > ARROW_MOST_HEAD || bytes > ARROWS_MEMORY * state->memory;
+    order->period = order->choice == SUMS_BLOCK ? get_u32(in) : 1;
+    in->failed |= sweep->stride > 1 || order->head.count > ARROW_MOST_HEAD || order->period == 0;
+    double bytes =
+        (double)(sweep->threads + 1) * (double)local_sweep_product_count(sweep, order) * sizeof(double);
+    if (order->choice == SUMS_ARROW)
+        in->failed |= sweep->rows->longest > ARROW_MOST_ENTRIES || bytes > ARROWS_MEMORY * state->memory;
 }
 
 void move_command(task_state_t *state, reader_t *in, writer_t *out)
@@ -192,19 +206,19 @@ void move_command(task_state_t *state, reader_t *in, writer_t *out)
     move_form_t form = get_u8(in);
     sums_choice_t choice = get_u8(in);
     unsigned brief = get_u8(in);
-    in->failed |= !state->wide || view >= VIEW_COUNT || form > MOVE_BY_STEP || choice > SUMS_ARROW ||
+    in->failed |= !state->wide || view >= VIEW_COUNT || form > MOVE_BY_STEP || choice > SUMS_BLOCK ||
                   brief > 1 || state->wide->sweeps[view].threads == 0;
     if (in->failed)
         return;
     local_sweep_t *sweep = &state->wide->sweeps[view];
-    feature_list_t head = {0};
+    sweep_order_t order = {.choice = choice};
     read_move(sweep, form, in);
-    if (choice == SUMS_ARROW)
-        read_head(state, sweep, &head, in);
-    if (!in->failed && task_allocated(state, local_sweep_run(sweep, choice, &head), in))
-        write_sums(sweep, choice, brief, head.count, out);
+    if (choice >= SUMS_ARROW)
+        read_head(state, sweep, &order, in);
+    if (!in->failed && task_allocated(state, local_sweep_run(sweep, &order), in))
+        write_sums(sweep, &order, brief, out);
     state->objective->sweeps++;
-    feature_list_release(&head);
+    feature_list_release(&order.head);
 }
 
 void dual_steps_command(task_state_t *state, reader_t *in, writer_t *out)
