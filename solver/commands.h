@@ -24,6 +24,7 @@ typedef enum {
     COMMAND_MOVE,     /* the sums at a new point on either copy's features */
     COMMAND_DUAL_STEPS,
     COMMAND_PAD = 32, /* a reply of a given size, to time the link; it needs CAPABILITY_EXACT_CHECK */
+    COMMAND_QN_TERMS, /* terms to add to a new B0; it needs that too */
     /* These need CAPABILITY_SELECTION. */
     COMMAND_FOLDS = 40, /* deal the rows into folds, and weigh each */
     COMMAND_FOLD,       /* which one is held out */

@@ -6,11 +6,13 @@
 #include <math.h>
 
 #include "common/alloc.h"
+#include "common/capabilities.h"
 #include "solver/commands.h"
 #include "solver/master/anchor.h"
 #include "solver/master/confusion.h"
 #include "solver/master/inflation.h"
 #include "solver/master/method.h"
+#include "solver/master/probe_pairs.h"
 #include "solver/master/recursion.h"
 #include "solver/master/schedule.h"
 #include "solver/master/shards.h"
@@ -19,6 +21,7 @@ enum {
     MOST_BAD_PROBES = 6,    /* the trust region has then shrunk 64-fold, so the direction is at fault */
     MOST_SEARCH_STEPS = 30, /* the step is then at most a billionth of Newton's */
     MOST_IDLE_ANCHORS = 4,  /* one can be unlucky in its sample of rows */
+    RECALLED_HISTORY = 4,   /* listed terms for each recalled pair, which leaves half the history free */
     MOST_EXTRA_UPDATES =
         12, /* for each probe; more only refine a model of the other shards that is out of date */
 };
@@ -52,6 +55,9 @@ typedef struct {
     recursion_t recursion;
     confusion_t confusion;
     inflation_t inflation;
+    probe_pairs_t *pairs; /* NULL where none are kept */
+    terms_t *taught;      /* what the last anchor added to B0 from those pairs */
+    bool has_anchored;
 
     anchor_t anchor;
     bool at_best;          /* the anchor is at the best point, not at a new one */
@@ -160,6 +166,8 @@ static bool judge(dave_qn_t *qn)
 {
     if (qn->plan.form == FORM_DIAGONAL && !qn->plan.fold)
         inflation_observe(&qn->inflation, qn->recursion.start, qn->solve, &qn->probe, qn->recursion.work);
+    if (qn->pairs)
+        probe_pairs_add(qn->pairs, &qn->probe);
     bool better = solve_judge(qn->solve, &qn->probe);
     if (!better)
         qn->radius = qn->probe_length / 2;
@@ -191,6 +199,37 @@ static void step_by_anchor(dave_qn_t *qn)
     begin_anchor(qn, false);
 }
 
+/* The first anchor takes what an earlier run had learned. Any other is made because that is out of date. */
+static void recall_pairs(dave_qn_t *qn)
+{
+    const plan_t *plan = &qn->plan;
+    terms_clear(qn->taught, false);
+    if (!qn->pairs)
+        return;
+    if (qn->has_anchored || plan->form != FORM_DIAGONAL)
+        probe_pairs_forget(qn->pairs);
+    qn->has_anchored = true;
+    probe_pairs_teach(qn->pairs, plan->fold ? SIZE_MAX : plan->history / RECALLED_HISTORY, &qn->recursion,
+                      qn->taught);
+    if (terms_listed(qn->taught) > 0)
+        recursion_centre(&qn->recursion, qn->probe.point, qn->probe.gradient);
+    probe_pairs_add(qn->pairs, &qn->probe);
+}
+
+static void write_taught(const terms_t *taught, size_t size, writer_t *out)
+{
+    if (terms_listed(taught) == 0)
+        return;
+    put_u8(out, COMMAND_QN_TERMS);
+    put_u32(out, (uint32_t)terms_listed(taught));
+    for (size_t i = 0; i < terms_listed(taught); i++) {
+        double factor;
+        const double *vector = terms_at(taught, i, &factor);
+        put_f64(out, factor);
+        put_f64s(out, vector, size);
+    }
+}
+
 /* `progressed` says that the anchor is at the lowest point so far. */
 static void restart(dave_qn_t *qn, bool progressed)
 {
@@ -206,6 +245,7 @@ static void restart(dave_qn_t *qn, bool progressed)
     if (!solve_allocated(solve, factor != NULL))
         return;
     recursion_restart(&qn->recursion, factor, qn->plan.fold, qn->probe.point, qn->probe.gradient);
+    recall_pairs(qn);
     for (size_t i = 0; i < solve->shards.count; i++)
         qn->shards[i].restarted = qn->shards[i].keep = false;
     qn->bad_probes = 0;
@@ -299,6 +339,7 @@ static bool request_update(dave_qn_t *qn, size_t shard, writer_t *out)
         put_u8(out, qn->plan.fold);
         put_f64(out, qn->plan.form == FORM_DIAGONAL ? qn->parts[shard] : qn->solve->shards.at[shard].share);
         factor_write(qn->recursion.start, out);
+        write_taught(qn->taught, qn->solve->size, out);
         local->restarted = true;
     }
     put_u8(out, COMMAND_QN_UPDATE);
@@ -400,6 +441,11 @@ static void *start(solve_t *solve)
     *qn = (dave_qn_t){.solve = solve, .plan = plan, .radius = INFINITY};
     qn->shards = must_alloc(solve->shards.count, sizeof *qn->shards);
     qn->parts = vector_new(solve->shards.count);
+    qn->taught = terms_new(solve->size);
+    if (solve->lessons && solve->settings->safeguard && (solve->capabilities & CAPABILITY_EXACT_CHECK)) {
+        qn->pairs = lessons_probe_pairs(solve->lessons);
+        probe_pairs_open(qn->pairs, &solve->problem);
+    }
     confusion_init(&qn->confusion, solve->problem.outputs, plan.form != FORM_IDENTITY);
     bool ok = recursion_init(&qn->recursion, solve->size) &&
               probe_init(&qn->probe, solve->size, solve->shards.count);
@@ -421,6 +467,7 @@ static void destroy(void *state)
     }
     free(qn->shards);
     free(qn->parts);
+    terms_destroy(qn->taught);
     confusion_release(&qn->confusion);
     recursion_release(&qn->recursion);
     anchor_release(&qn->anchor);

@@ -3,11 +3,13 @@
 #include <string.h>
 
 #include "common/alloc.h"
+#include "solver/master/probe_pairs.h"
 #include "solver/master/secants.h"
 
 struct lessons {
     secants_t model;
     double l2;
+    probe_pairs_t probe_pairs;
 };
 
 lessons_t *lessons_new(void)
@@ -17,9 +19,16 @@ lessons_t *lessons_new(void)
 
 void lessons_destroy(lessons_t *lessons)
 {
-    if (lessons)
-        secants_release(&lessons->model);
+    if (!lessons)
+        return;
+    secants_release(&lessons->model);
+    probe_pairs_release(&lessons->probe_pairs);
     free(lessons);
+}
+
+probe_pairs_t *lessons_probe_pairs(lessons_t *lessons)
+{
+    return &lessons->probe_pairs;
 }
 
 void lessons_keep(lessons_t *lessons, secants_t *model)
@@ -27,7 +36,8 @@ void lessons_keep(lessons_t *lessons, secants_t *model)
     if (model->count == 0)
         return;
     secants_release(&lessons->model);
-    *lessons = (lessons_t){*model, model->problem->penalty.l2};
+    lessons->model = *model;
+    lessons->l2 = model->problem->penalty.l2;
     lessons->model.problem = NULL;
     lessons->model.block = NULL;
     *model = (secants_t){0};

@@ -46,8 +46,14 @@ void recursion_restart(recursion_t *recursion, factor_t *start, bool fold, const
     factor_destroy(recursion->start);
     recursion->start = start;
     terms_clear(recursion->terms, fold);
+    recursion_centre(recursion, point, gradient);
+}
+
+void recursion_centre(recursion_t *recursion, const double *point, const double *gradient)
+{
     vector_copy(recursion->size, gradient, recursion->work);
-    factor_solve(start, 1, recursion->work);
+    factor_solve(recursion->start, 1, recursion->work);
+    terms_apply(recursion->terms, 1, gradient, recursion->work);
     vector_subtract(recursion->size, point, recursion->work, recursion->x);
     recursion->travelled += sqrt(fabs(vector_dot(recursion->size, gradient, recursion->work)));
 }
@@ -108,15 +114,29 @@ static void move_iterate(recursion_t *recursion, const update_t *u, const double
     step(recursion, u, r_y, r_q, h_v, h_w);
 }
 
+static update_t update_of(recursion_t *recursion, double alpha, double beta)
+{
+    return (update_t){.y = recursion->pair,
+                      .q = recursion->pair + recursion->size,
+                      .alpha = alpha,
+                      .beta = beta,
+                      .v = recursion->work,
+                      .w = recursion->work + recursion->size};
+}
+
+bool recursion_learn(recursion_t *recursion, double alpha, double beta)
+{
+    update_t u = update_of(recursion, alpha, beta);
+    apply_inverse(recursion, &u);
+    if (!is_safe(&u) || !terms_reserve(recursion->terms, 2))
+        return false;
+    update_inverse(recursion, &u);
+    return true;
+}
+
 bool recursion_update(recursion_t *recursion, const double *point, double alpha, double beta, bool learn)
 {
-    size_t size = recursion->size;
-    update_t u = {.y = recursion->pair,
-                  .q = recursion->pair + size,
-                  .alpha = alpha,
-                  .beta = beta,
-                  .v = recursion->work,
-                  .w = recursion->work + size};
+    update_t u = update_of(recursion, alpha, beta);
     apply_inverse(recursion, &u);
     if (!learn || !is_safe(&u) || !terms_reserve(recursion->terms, 2)) {
         step(recursion, &u, 1, -1, 1, -1); /* B stays and only its centre moves, so r = y - q */

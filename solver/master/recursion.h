@@ -23,6 +23,11 @@ void recursion_release(recursion_t *recursion);
 void recursion_restart(recursion_t *recursion, factor_t *start, bool fold, const double *point,
                        const double *gradient);
 
+/* For a change that all the workers' matrices share: H takes the pair, if that is safe, and x is left for
+ * recursion_centre. */
+bool recursion_learn(recursion_t *recursion, double alpha, double beta);
+void recursion_centre(recursion_t *recursion, const double *point, const double *gradient);
+
 /* Moves one worker's model to the point that it evaluated. Returns whether its matrix took the pair, which
  * it does if `learn` is set and that is safe. */
 bool recursion_update(recursion_t *recursion, const double *point, double alpha, double beta, bool learn);

@@ -86,6 +86,22 @@ void qn_restart_command(task_state_t *state, reader_t *in, writer_t *out)
     recentre(model, state);
 }
 
+void qn_terms_command(task_state_t *state, reader_t *in, writer_t *out)
+{
+    (void)out;
+    local_model_t *model = task_method(state, destroy, in);
+    size_t count = get_u32(in);
+    in->failed |=
+        model &&
+        (double)(terms_listed(model->terms) + count) * (double)state->size * sizeof(double) > state->memory;
+    for (size_t i = 0; model && i < count && !in->failed; i++) {
+        double factor = get_finite(in);
+        get_vector(in, state->size, model->s);
+        if (!in->failed && task_allocated(state, terms_reserve(model->terms, 1), in))
+            terms_add(model->terms, model->part * factor, model->s);
+    }
+}
+
 static bool form_pair(local_model_t *model, const task_state_t *state)
 {
     size_t size = state->size;

@@ -221,6 +221,7 @@ static command_handler_t *const handlers[COMMAND_COUNT] = {
     [COMMAND_DUAL_STEPS] = dual_steps_command,
     [COMMAND_THETA] = theta_command,
     [COMMAND_PAD] = pad_command,
+    [COMMAND_QN_TERMS] = qn_terms_command,
     [COMMAND_FOLDS] = folds_command,
     [COMMAND_FOLD] = fold_command,
     [COMMAND_SCORE] = score_command,

@@ -29,7 +29,7 @@ typedef struct {
 /* A command reads its arguments and appends its answer. It fails the reader if they are malformed. */
 typedef void command_handler_t(task_state_t *state, reader_t *in, writer_t *out);
 
-command_handler_t qn_restart_command, qn_update_command;
+command_handler_t qn_restart_command, qn_terms_command, qn_update_command;
 command_handler_t rpg_restart_command, rpg_steps_command;
 command_handler_t dane_solve_command;
 command_handler_t theta_command;

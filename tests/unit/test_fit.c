@@ -375,8 +375,9 @@ static double passes_with_restart(const planted_t *table, sim_fit_t *sim, double
 
 START_TEST(a_restart_keeps_what_the_diagonal_has_learned)
 {
-    planted_t table = planted_new("logistic", 1000, 1100, 0.9, 1);
-    for (size_t i = 0; i < table.rows * 1100; i++)
+    size_t features = _i ? 1100 : 120; /* for L-BFGS, and for DAve-QN */
+    planted_t table = planted_new("logistic", 1000, features, 0.9, 1);
+    for (size_t i = 0; i < table.rows * features; i++)
         table.values[i] = table.values[i] > 1.7;
     sim_fit_t *sim = planted_sim(&table, 3);
     double undisturbed = passes_with_restart(&table, sim, INFINITY), extra = 0;
@@ -463,6 +464,6 @@ Suite *test_suite(void)
     tcase_add_loop_test(tests, a_malformed_reply_is_refused_and_changes_nothing, 0, 3);
     tcase_add_loop_test(tests, a_far_shard_answers_fewer_rounds_than_under_named_choices, 0, 2);
     tcase_add_loop_test(tests, auto_sends_a_full_curvature_only_over_links_that_can_bear_it, 0, 2);
-    tcase_add_test(tests, a_restart_keeps_what_the_diagonal_has_learned);
+    tcase_add_loop_test(tests, a_restart_keeps_what_the_diagonal_has_learned, 0, 2);
     return suite;
 }
