@@ -50,6 +50,41 @@ static const char every_key[] =
     "init: a b.json\nmethod: dave-rpg\ncurvature: diagonal\nsafeguard: off\nsynchronous: TRUE\ntol: 1e-3\n"
     "max-passes: 7\nmax_seconds: 250ms\nstandardize: yes\nunpenalized: [c]\nfolds: 7\n";
 
+/* Keys that cannot go with those above. */
+static const char tweedie_keys[] =
+    "loss: tweedie\npower: 1.25\nexposure: years\nreference: {sex: male}\n"
+    "interactions: [\"age:sex\"]\nstandard_errors: clustered\nclusters: site\n";
+static const char theta_keys[] = "loss: negative-binomial\ntheta: 2\noffset: base\n";
+static const char trials_keys[] = "trials: tried\n";
+
+static job_options_t *written_and_read(const char *yaml)
+{
+    job_options_t *options = accept(yaml);
+    writer_t text = {0};
+    job_options_write(options, &text);
+    job_options_destroy(options);
+    options = accept_bytes(text.data, text.size);
+    writer_release(&text);
+    return options;
+}
+
+START_TEST(the_keys_of_other_models_survive_being_written)
+{
+    job_options_t *tweedie = written_and_read(tweedie_keys), *theta = written_and_read(theta_keys);
+    job_options_t *trials = written_and_read(trials_keys);
+    ck_assert(tweedie->fit.power == 1.25 && tweedie->fit.standard_errors == ERRORS_CLUSTERED);
+    ck_assert_str_eq(tweedie->columns.exposure, "years");
+    ck_assert_str_eq(tweedie->columns.clusters, "site");
+    ck_assert_str_eq(tweedie->columns.interactions.items[0], "age:sex");
+    ck_assert(theta->fit.theta == 2);
+    ck_assert_str_eq(theta->columns.offset, "base");
+    ck_assert_str_eq(trials->columns.trials, "tried");
+    job_options_destroy(tweedie);
+    job_options_destroy(theta);
+    job_options_destroy(trials);
+}
+END_TEST
+
 static void check_every_key(const job_options_t *options)
 {
     const column_options_t *columns = &options->columns;
@@ -73,6 +108,7 @@ static void check_every_key(const job_options_t *options)
               options->fit.seed == INT64_MAX);
     ck_assert_str_eq(options->init, "a b.json");
     ck_assert(options->arrival_timeout == 3600);
+    ck_assert(options->fit.standardize && options->fit.unpenalized.count == 1 && options->fit.folds == 7);
     ck_assert(options->fit.method == METHOD_DAVE_RPG && options->fit.curvature == CURVATURE_DIAGONAL);
     ck_assert(!options->fit.intercept && !options->fit.safeguard && options->fit.synchronous);
     ck_assert(options->fit.tol == 1e-3 && options->fit.max_passes == 7 && options->max_seconds == 0.25);
@@ -95,7 +131,7 @@ END_TEST
 START_TEST(the_sample_of_every_key_leaves_none_out)
 {
     const option_group_t groups[] = {JOB_OPTION_GROUPS(0), {0}};
-    char *lines = must_format("\n%s", every_key);
+    char *lines = must_format("\n%s%s%s%s", every_key, tweedie_keys, theta_keys, trials_keys);
     for (char *hyphen = lines; (hyphen = strchr(hyphen, '-'));)
         *hyphen = '_';
     for (const option_group_t *group = groups; group->options; group++)
@@ -231,6 +267,7 @@ Suite *test_suite(void)
     TCase *tests;
     Suite *suite = suite_with_case("job_yaml", &tests);
     tcase_add_loop_test(tests, an_empty_file_gives_the_defaults, 0, COUNT_OF(empty_files));
+    tcase_add_test(tests, the_keys_of_other_models_survive_being_written);
     tcase_add_test(tests, every_key_is_read_and_survives_being_written);
     tcase_add_test(tests, the_sample_of_every_key_leaves_none_out);
     tcase_add_test(tests, every_loss_is_accepted_and_named_in_the_help);
