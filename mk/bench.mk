@@ -41,6 +41,10 @@ $(DATA)/claims.csv:
 	@mkdir -p $(@D)
 	$(PYTHON) -B tests/bench/claims.py 1000000 $@
 
+$(DATA)/costs.csv:
+	@mkdir -p $(@D)
+	$(PYTHON) -B tests/bench/claims.py 1000000 $@ --costs
+
 $(BUILD)/bench/%: $(BUILD)/obj/tests/bench/%.o $(BUILD)/obj/tests/unit/sim_fit.o $(ARCHIVE)
 	@mkdir -p $(@D)
 	@$(LINK) -o $@ $^ $(LDLIBS)

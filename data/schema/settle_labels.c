@@ -140,12 +140,8 @@ static bool check_responses(const label_domain_t *domain, const labels_t *labels
         mass += column->number_set.entries[i].amount;
     if (!column->many_numbers && !(mass > 0))
         return err_fail(err, "every row has weight 0");
-    if (domain->target != TARGET_COUNT)
-        return true; /* encoding checks each row of the other domains */
-    if (column->negative_at)
-        return err_fail(err, "%s: the label is negative, and %s loss needs labels of 0 or more",
-                        column->negative_at, domain->loss);
-    return labels->count != 1 || column->number_set.entries->number != 0 ||
+    /* A label outside the domain is left to its worker, which can name the line. */
+    return domain->target != TARGET_COUNT || labels->count != 1 || column->number_set.entries->number != 0 ||
            err_fail(err, "every count is 0, so %s loss has no minimum", domain->loss);
 }
 

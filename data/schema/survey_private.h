@@ -52,7 +52,7 @@ typedef struct {
     bool many_numbers, many_words;
     bool fractional;      /* some label is not a whole number */
     char *word, *word_at; /* the first word, shortened, and its file and line; or NULL */
-    char *negative_at;    /* the same for the first negative label */
+    char *negative_at;    /* the same for the first negative label, for masters of the first release */
 
     /* Only under CAPABILITY_SHARED_SPELLINGS. */
     dict_t spellings; /* of the numbers, with amounts as in the sets; see spelling_key */

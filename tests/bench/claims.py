@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 LEVELS = {"region": 22, "brand": 60, "fuel": 3, "cover": 5, "job": 40, "district": 3000}
+SEVERITY_SHAPE, MEAN_SEVERITY = 1.0, 2000  # gamma amounts of this shape add up to Tweedie's with power 1.5
 EFFECT = 0.2  # the spread of a level's effect on the logarithm of the rate
 
 
@@ -29,8 +30,12 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("rows", type=int)
     parser.add_argument("output", type=Path)
+    parser.add_argument("--costs", action="store_true", help="the claims' total cost in place of their count")
     arguments = parser.parse_args()
-    columns = table(np.random.default_rng(1), arguments.rows)
+    random = np.random.default_rng(1)
+    columns = table(random, arguments.rows)
+    if arguments.costs:
+        columns["cost"] = random.gamma(SEVERITY_SHAPE * columns.pop("claims"), MEAN_SEVERITY / SEVERITY_SHAPE).round(2)
     with arguments.output.open("w") as output:
         print(*columns, sep=",", file=output)
         for row in zip(*(column.tolist() for column in columns.values())):

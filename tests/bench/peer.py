@@ -65,10 +65,11 @@ def skglm(workload: Workload, rows: Any, labels: Floats, _: str) -> Fit:
 
 
 def glum(workload: Workload, rows: Any, labels: Floats, _: str) -> Fit:
-    from glum import GeneralizedLinearRegressor
+    from glum import GeneralizedLinearRegressor, TweedieDistribution
     penalty = workload.l1 + workload.l2_for(len(labels))
-    model = GeneralizedLinearRegressor(family="poisson" if workload.counts else "binomial", alpha=penalty,
-                                       l1_ratio=workload.l1 / penalty, fit_intercept=workload.counts)
+    family = TweedieDistribution(workload.power) if workload.power else "poisson" if workload.counts else "binomial"
+    model = GeneralizedLinearRegressor(family=family, alpha=penalty, l1_ratio=workload.l1 / penalty,
+                                       fit_intercept=workload.counts)
     targets = labels if workload.counts else (labels > 0).astype(float)
 
     def fit(tolerance: float) -> tuple[Floats, float]:

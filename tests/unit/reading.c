@@ -258,7 +258,12 @@ static const char *show_job(reading_job_t *job, int digits, bool sorted)
     names_t lines = {0};
     for (size_t i = 0; i < job->count; i++) {
         encoding_t *encoding = shard_encode(job->shards[i], schema, &job->err);
-        ck_assert_msg(encoding, "%s", job->err.message);
+        if (!encoding) {
+            names_free(&lines);
+            writer_release(&out);
+            schema_destroy(schema);
+            return failure(&job->err);
+        }
         ck_assert_uint_eq(encoding_dataset(encoding)->rows, survey_rows(job->surveys[i]));
         add_lines(&lines, encoding_dataset(encoding), schema, digits, true);
         encoding_destroy(encoding);
