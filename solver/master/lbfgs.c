@@ -26,6 +26,9 @@ enum {
 
 static const double NEARLY_PROVED = 2.5; /* times tol; the next round may well end the solve */
 
+static const double REPORT_SECONDS =
+    0.25; /* after which the best point is updated sooner, lest a restart lose it */
+
 static const double SETTLED = 1e-3; /* of the objective; a smaller fall hardly changes the diagonal */
 
 /* A stage on a new set ends at such a part of the fall that it began with. A set that leaves steep features
@@ -49,7 +52,7 @@ typedef struct {
     size_t path_checks;
     common_block_t block;
     size_t measure_at, block_at, check_at; /* counts of the descent's steps */
-    double measured_value;
+    double measured_value, reported_at;
 
     working_set_t set;
     double stage_fall, stage_gap; /* either ends a stage */
@@ -139,6 +142,12 @@ static void step_on_all(lbfgs_t *lbfgs)
                                               sums, !check, .block = &lbfgs->block});
 }
 
+static bool report_is_due(const lbfgs_t *lbfgs)
+{
+    return lbfgs->descent.steps % REPORT_INTERVAL == 0 ||
+           lbfgs->solve->shards.now - lbfgs->reported_at > REPORT_SECONDS;
+}
+
 /* A bound that was proved at a higher point holds at a lower one too. */
 static void finish_round_on_all(lbfgs_t *lbfgs)
 {
@@ -149,7 +158,8 @@ static void finish_round_on_all(lbfgs_t *lbfgs)
         exchange_set_scales(exchange);
         solve_judge(solve, exchange_probe(exchange));
         lbfgs->check_at = lbfgs->descent.steps + CHECK_INTERVAL;
-    } else if (lower && lbfgs->descent.steps % REPORT_INTERVAL == 0) {
+    } else if (lower && report_is_due(lbfgs)) {
+        lbfgs->reported_at = solve->shards.now;
         solve_take(solve, exchange_probe(exchange), solve->best.gap);
         solve->report->checks++;
     }
@@ -301,6 +311,8 @@ static void begin_rounds(lbfgs_t *lbfgs)
         return;
     if (on_all && solve->lessons)
         lessons_recall(solve->lessons, &lbfgs->descent.model);
+    if (lbfgs->descent.model.count > 0) /* a run that is cut short should spend its time on steps */
+        lbfgs->block_at = BLOCK_INTERVAL;
     exchange_open_at_best(exchange, SUMS_MOMENTS, NULL);
 }
 
