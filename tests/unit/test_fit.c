@@ -393,6 +393,21 @@ START_TEST(a_restart_keeps_what_the_diagonal_has_learned)
     planted_release(&table);
 }
 
+START_TEST(the_first_slow_steps_reach_the_best_point_before_a_restart_can_lose_them)
+{
+    static const char job[] = "method: l-bfgs";
+    planted_t table = planted_new("logistic", 300, 3000, 0, 1);
+    sim_fit_t *sim = planted_sim(&table, 8);
+    for (size_t i = 0; i < sim->count; i++)
+        sim->workers[i].pace = 1;
+    sim_fit_start(sim, job, NULL, NULL);
+    while (fit_report(sim->fit)->passes < 2.999)
+        sim_fit_step(sim);
+    ck_assert_double_lt(fit_report(sim->fit)->objective, 0.9 * log(2));
+    sim_fit_destroy(sim);
+    planted_release(&table);
+}
+
 /* Offers the next reply cut short, too long and with a NaN. True if the fit took one of them. */
 static bool offer_damaged(sim_fit_t *sim)
 {
@@ -464,6 +479,7 @@ Suite *test_suite(void)
     tcase_add_loop_test(tests, a_malformed_reply_is_refused_and_changes_nothing, 0, 3);
     tcase_add_loop_test(tests, a_far_shard_answers_fewer_rounds_than_under_named_choices, 0, 2);
     tcase_add_loop_test(tests, auto_sends_a_full_curvature_only_over_links_that_can_bear_it, 0, 2);
+    tcase_add_test(tests, the_first_slow_steps_reach_the_best_point_before_a_restart_can_lose_them);
     tcase_add_loop_test(tests, a_restart_keeps_what_the_diagonal_has_learned, 0, 2);
     return suite;
 }
