@@ -2,6 +2,7 @@
 
 #include "api/job.h"
 #include "common/alloc.h"
+#include "config/home.h"
 #include "config/needs.h"
 #include "proto/keys.h"
 
@@ -21,6 +22,23 @@ static void show_progress(void *control, const json_t *summary)
     control_show(control, summary);
 }
 
+/* As for the command, what `daveqn join` or `setup` saved stands in for keys that are not given. */
+static bool take_contact(contact_t *own, const daveqn_contact_t *contact, err_t *err)
+{
+    contact_t given = {.master = (char *)contact->master,
+                       .key = (char *)contact->key,
+                       .master_key = (char *)contact->master_key},
+              saved = {0};
+    bool ok = saved_client_for(&given, &saved, err);
+    const contact_t *chosen = saved.master || saved.key ? &saved : &given;
+    *own = (contact_t){.master = must_strdup(chosen->master),
+                       .key = must_strdup(chosen->key),
+                       .master_key = must_strdup(chosen->master_key)};
+    options_release(saved_client_groups, &saved);
+    return ok &&
+           (contact->timeout >= 0 || err_usage(err, "the timeout must be a number that is not negative"));
+}
+
 daveqn_client_t *daveqn_client_new(const daveqn_contact_t *contact, const daveqn_control_t *control,
                                    daveqn_error_t *error)
 {
@@ -29,9 +47,7 @@ daveqn_client_t *daveqn_client_new(const daveqn_contact_t *contact, const daveqn
     call_begin(&call, error);
     contact = contact ? contact : &usual;
     daveqn_client_t *client = must_alloc(1, sizeof *client);
-    client->contact = (contact_t){.master = must_strdup(contact->master),
-                                  .key = must_strdup(contact->key),
-                                  .master_key = must_strdup(contact->master_key)};
+    bool ready = take_contact(&client->contact, contact, &call.err);
     if (control)
         client->control = *control;
     client_options_t options = {.contact = client->contact,
@@ -39,7 +55,7 @@ daveqn_client_t *daveqn_client_new(const daveqn_contact_t *contact, const daveqn
                                 .context = &client->control,
                                 .interrupted = is_interrupted,
                                 .progress = client->control.progress ? show_progress : NULL};
-    if (contact->timeout >= 0 || err_usage(&call.err, "the timeout must be a number that is not negative"))
+    if (ready)
         client->client = client_new(&options, &call.err);
     if (client->client)
         return call_end_with(&call, client);

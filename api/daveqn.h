@@ -162,6 +162,10 @@ void daveqn_model_free(daveqn_model_t *model);
 /* The file's JSON without the weights, and with "probabilities", which says whether the loss gives any. */
 char *daveqn_model_describe(const daveqn_model_t *model, daveqn_error_t *error);
 
+/* The table of coefficients and the facts of the fit, as `daveqn report --json` prints them. `level` is the
+ * confidence of the intervals, such as 0.95. */
+char *daveqn_model_report(const daveqn_model_t *model, double level, daveqn_error_t *error);
+
 /* "converged", or why the fit stopped early, as "max_passes" does. Empty if the model does not say. */
 const char *daveqn_model_status(const daveqn_model_t *model);
 
@@ -218,7 +222,8 @@ typedef struct {
     double timeout;               /* seconds to try to reach the master; 0 is 5 */
 } daveqn_contact_t;
 
-/* It connects at the first call. Of `control` it keeps `stop`, which fails the call under way and leaves the
+/* Without keys, it takes those that `daveqn join` or `setup` saved, if they are for this master.
+ * It connects at the first call. Of `control` it keeps `stop`, which fails the call under way and leaves the
  * job running, and `progress`, for waits. */
 daveqn_client_t *daveqn_client_new(const daveqn_contact_t *contact, const daveqn_control_t *control,
                                    daveqn_error_t *error);

@@ -7,6 +7,7 @@
 #include "common/machine.h"
 #include "proto/json.h"
 #include "solver/engine/engine.h"
+#include "solver/master/scores.h"
 
 #define PROGRESS_SECONDS 0.1 /* as often as a master reports */
 
@@ -55,18 +56,6 @@ static bool go_on(void *context, const fit_report_t *report)
     return !fit->stopped_as;
 }
 
-static json_t *scores_of(const fit_report_t *report)
-{
-    json_t *scores = json_array();
-    for (const fit_score_t *score = report->scores; score < report->scores + report->score_count; score++)
-        json_array_append_new(scores,
-                              json_pack("{sosososos b}", "l2", json_of_number(score->l2), "objective",
-                                        json_of_number(score->objective), "heldout_loss",
-                                        json_of_number(score->heldout_loss), "passes",
-                                        json_of_number(score->passes), "converged", score->converged));
-    return scores;
-}
-
 /* What a master keeps in a model under "training". */
 static json_t *training_of(const local_fit_t *fit, const schema_t *schema, const fit_report_t *report)
 {
@@ -85,9 +74,13 @@ static json_t *training_of(const local_fit_t *fit, const schema_t *schema, const
     set(training, "shards", json_of_count(1));
     set(training, "method", json_of_text(report->method[0] ? report->method : NULL));
     set(training, "curvature", json_of_text(report->curvature[0] ? report->curvature : NULL));
-    set(training, "scores", scores_of(report));
+    set(training, "scores", scores_to_json(report));
     set(training, "notes", notes);
     set(training, "lost_shards", json_array());
+    set(training, "folds", json_of_count((uint64_t)fit->options->fit.folds));
+    set(training, "standardize", json_boolean(fit->options->fit.standardize));
+    set(training, "unpenalized", json_array());
+    json_append_texts(json_object_get(training, "unpenalized"), fit->options->fit.unpenalized);
     return training;
 }
 

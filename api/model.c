@@ -1,6 +1,7 @@
 #include "api/model.h"
 
 #include "common/file.h"
+#include "model/model_report.h"
 
 daveqn_model_t *daveqn_model_load(const char *path, daveqn_error_t *error)
 {
@@ -58,6 +59,16 @@ char *daveqn_model_describe(const daveqn_model_t *model, daveqn_error_t *error)
         json_object_set_new(json, "probabilities",
                             json_boolean(loss_of_schema(model_inside(model)->schema)->probabilities));
     return call_end_with_json(&call, json);
+}
+
+char *daveqn_model_report(const daveqn_model_t *model, double level, daveqn_error_t *error)
+{
+    api_call_t call;
+    call_begin(&call, error);
+    bool ready = check_given(model, "the model", &call.err) &&
+                 ((level > 0 && level < 1) ||
+                  err_usage(&call.err, "the level must lie between 0 and 1, as 0.95 does"));
+    return call_end_with_json(&call, ready ? model_report(model_inside(model), level, &call.err) : NULL);
 }
 
 const char *daveqn_model_status(const daveqn_model_t *model)

@@ -2,7 +2,7 @@
 #
 #   make test-browser    the status page in Chromium, and the metrics in promtool
 #   make test-package    the .deb under lintian, the systemd units and the man pages
-#   make test-deploy     Compose, clean installs and the tutorial, in containers; skipped without a Docker engine
+#   make test-deploy     Compose, clean installs, the wheel and the tutorial, in containers; skipped without a Docker engine
 
 .PHONY: test-browser test-package test-deploy test-containers
 test-browser:
@@ -20,5 +20,5 @@ test-deploy:
 
 test-containers:
 	@mk/packages install build test containers
-	@$(MAKE) --no-print-directory -j$(JOBS) all
+	@$(MAKE) --no-print-directory wheel
 	$(PYTEST) tests/deploy/containers $(PYTEST_FLAGS)

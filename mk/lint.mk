@@ -4,7 +4,7 @@ C_FILES = $(shell find $(FOLDERS) tests -name '*.[ch]')
 scripts_for = $(shell git ls-files -co --exclude-standard | xargs grep -lsE '^\#!.*\b$1$$')
 SHELL_FILES = $(call scripts_for,(ba)?sh)
 PYTHON_FILES = $(sort $(shell git ls-files -co --exclude-standard '*.py') $(call scripts_for,python3))
-TYPED_PYTHON = $(filter-out tests/cluster/% tests/deploy/% tests/lint/% tests/upgrade/%,$(PYTHON_FILES))
+TYPED_PYTHON = $(filter-out tests/cluster/% tests/deploy/% tests/lint/% tests/python/% tests/upgrade/%,$(PYTHON_FILES))
 OUR_HEADERS = ^(\./)?($(shell echo $(FOLDERS) tests | tr ' ' '|'))/
 
 .PHONY: format lint tidy check-layout

@@ -25,9 +25,9 @@ $(BUILD)/tests/test_link: LDLIBS += -Wl,--wrap=getaddrinfo,--wrap=freeaddrinfo
 compile-all: all $(UNIT_TESTS) $(call objects,$(wildcard tests/bench/*.c tests/fuzz/*.c))
 
 test:
-	@mk/packages install build test
+	@mk/packages install build test python
 	@$(MAKE) --no-print-directory -j$(JOBS) compile-all
-	@$(MAKE) --no-print-directory -j$(JOBS) --keep-going --output-sync test-cluster test-unit
+	@$(MAKE) --no-print-directory -j$(JOBS) --keep-going --output-sync test-cluster $(if $(SANITIZE),,test-python) test-unit
 
 test-unit: $(patsubst $(BUILD)/tests/%,run-%,$(UNIT_TESTS))
 

@@ -308,7 +308,7 @@ static bool has_sound_columns(const survey_t *survey)
     if (survey->format == FORMAT_AUTO)
         return survey->column_count == 0 && survey->rows == 0;
     if (survey->format == FORMAT_LIBSVM &&
-        (survey->column_count != 1 || survey->columns->numbers != survey->rows))
+        (survey->column_count != 1 || survey->columns->numbers + survey->columns->words != survey->rows))
         return false;
     return roles_are_sound(roles) && survey_label(survey)->missing == 0;
 }

@@ -2,6 +2,7 @@
 #include "data/schema/survey_private.h"
 
 #include "common/alloc.h"
+#include "common/capabilities.h"
 
 enum {
     TILE = 128,       /* rows that stay in the cache while each column is read */
@@ -56,6 +57,10 @@ static bool survey_libsvm(survey_t *survey, row_source_t *source, const column_o
         }
         if (!segment->labels)
             return err_usage(err, "%s has no labels", source->name);
+        if (source->classes.count > 0 && !(options->capabilities & CAPABILITY_MODELS))
+            return err_usage(
+                err, "%s has text as labels, which needs a master and workers later than release 0.1.0",
+                source->name);
         if (source->classes.count > 0)
             add_named_labels(label, source, segment);
         for (size_t row = 0; source->classes.count == 0 && row < segment->rows; row++) {

@@ -23,14 +23,16 @@ static schema_t *settle_for_purpose(const engine_job_t *job, const survey_t *con
                                     const column_options_t *columns, err_t *err)
 {
     bool classify = job->purpose == ENGINE_CLASSIFIER;
-    const char *loss = !job->loss && job->purpose == ENGINE_REGRESSION ? "squared" : job->loss;
+    const char *loss =
+        !job->loss && job->purpose == ENGINE_REGRESSION && !columns->trials ? "squared" : job->loss;
     schema_t *schema = schema_settle(surveys, job->shard_count, columns, loss, loss_label_domain, err);
     if (!schema || job->purpose == ENGINE_ANY_MODEL || classify == (schema_classes(schema) > 0))
         return schema;
     schema_destroy(schema);
-    if (!loss)
+    if (!loss && !columns->trials)
         return schema_settle(surveys, job->shard_count, columns, "softmax", loss_label_domain, err);
-    err_set(err, ERR_USAGE, "the %s loss is not for a %s", loss, classify ? "classifier" : "regression");
+    err_set(err, ERR_USAGE, "the %s loss is not for a %s", loss ? loss : "binomial",
+            classify ? "classifier" : "regression");
     return NULL;
 }
 

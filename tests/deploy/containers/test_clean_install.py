@@ -27,4 +27,6 @@ def test_make_install_from_a_fresh_clone_outlasts_the_clone(toolchain, start_mac
     machine = start_machine(toolchain, "--workdir", "/")
     machine.put(tmp_path / "clone", "/root/clone")
     machine.shell('make -C clone -j"$(nproc)" install; rm -r clone /src')
+    example = "/usr/local/share/doc/daveqn/examples/main.c"
+    assert "converged" in machine.shell(f"cc {example} $(pkg-config --cflags --libs daveqn); ./a.out")
     check_training(machine, tmp_path)
