@@ -22,6 +22,11 @@
 #include <math.h>
 
 static const double CAUTION = 100;
+
+/* The intercept's Newton step. From 1 on, the curvature could fade before the optimum, however far that is.
+ */
+static const double FARTHEST_STEP = 0.5;
+
 static const double FLATTEST_IN_NOISE = 1e-4; /* for a gradient that is no more than its own rounding error */
 
 /* Units of rounding in a score, and in a sum over the rows beside those that grow with the root of its
@@ -73,7 +78,9 @@ static void add_output(const gap_context_t *context, const double *row, const do
     double t = gradient[problem->features], noise = gap_score_noise(scales, row);
     double unbalanced = imbalance(context, gradient, sums.slope_noise);
     double drift = problem->has_free_weights ? sqrt(unbalanced) : 0;
-    sums.intercepts += CAUTION * unbalanced / 2;
+    bool in_reach =
+        problem->loss->slope_range != SLOPES_OF_A_MEAN || fabs(t) <= FARTHEST_STEP * context->least_mass;
+    sums.intercepts += in_reach ? CAUTION * unbalanced / 2 : INFINITY;
     sums.estimated += CAUTION * t * t / (2 * scales->mass);
     sums.score_noise += noise;
     for (size_t j = 0; j < problem->features; j++) {

@@ -14,6 +14,8 @@ static const double SAFETY = 0.99;
 static const double EXACT_FIT =
     1e-26; /* of the targets' squares: residuals of a few hundred units of rounding */
 static const double WILD_RATIO = 1000; /* to a rough guess at the objective; a lost start costs only time */
+static const double CLEARLY_WORSE =
+    2; /* than the best point; curvature measured near that says nothing here */
 static const double NEW_LOW_GAP = 0.9; /* of the lowest so far; a smaller fall can be noise */
 
 /* See gap_t. The first is the limit of double precision for a Hessian that is not refined. Where an exact
@@ -38,7 +40,7 @@ static double wild_objective(const solve_t *solve, const census_t *total, double
         return WILD_RATIO * (1 + mean_information(problem, total) * (isfinite(spread) ? spread : 1));
     }
     if (has_offset)
-        return INFINITY;
+        return problem->loss->target == TARGET_REAL ? INFINITY : WILD_RATIO;
     return 2 + 2 * (loss_has_classes(problem->loss) ? log(fmax((double)problem->outputs, 2))
                                                     : total->target_squares / mass);
 }
@@ -155,6 +157,8 @@ static gap_t relative_gap(const solve_t *solve, const probe_t *probe, double val
         return (gap_t){INFINITY, 0, INFINITY};
     if (value <= rule->exact_below)
         return (gap_t){.proved = rule->exact ? INFINITY : 0};
+    if (value > CLEARLY_WORSE * solve->best.value)
+        return (gap_t){INFINITY, 0, INFINITY};
     gap_context_t context = {&solve->problem, &rule->scales, rule->least_mass, rule->rows,
                              solve->free_columns};
     double flattest = rule->exact && only_exact_steps_prove(solve) ? FLATTEST_BEFORE_CHECK : FLATTEST;

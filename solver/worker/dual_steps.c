@@ -150,6 +150,7 @@ static row_terms_t settle(const objective_t *objective, chunk_batch_t row, doubl
                           double *score)
 {
     bool is_quadratic = objective->problem.loss->slope_range == SLOPES_UNBOUNDED;
+    bool steep_below = objective->problem.loss->has_dispersion; /* as gamma's and Tweedie's are */
     double low = -INFINITY, high = INFINITY;
     row_terms_t terms;
     for (size_t i = 0; i < MOST_NEWTON_STEPS; i++) {
@@ -164,7 +165,8 @@ static row_terms_t settle(const objective_t *objective, chunk_batch_t row, doubl
             high = *score;
         else
             low = *score;
-        double next = *score + fmin(step, LONGEST_RISE * (double)(i + 1));
+        double longest = LONGEST_RISE * (double)(i + 1);
+        double next = *score + fmax(steep_below ? -longest : -INFINITY, fmin(step, longest));
         *score = next > low && next < high ? next : (low + high) / 2;
     }
     return terms;

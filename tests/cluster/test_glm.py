@@ -63,6 +63,27 @@ def test_a_large_text_column_takes_sparse_newton_steps(tmp_path, family, l1):
     study.check(model, summary)
 
 
+@pytest.mark.parametrize("family", ["gamma", "tweedie"])
+def test_dual_steps_on_few_long_rows_end_at_the_optimum(tmp_path, family):
+    study, random = Study(family, rows=200), np.random.default_rng(1)
+    study.columns |= {f"c{j}": np.char.add("v", random.integers(0, 60, 200).astype(str)) for j in range(60)}
+    model, summary = fit(tmp_path, study.write(tmp_path), study.job | {"ignore": ["n", "b"]})
+    assert (summary["status"], summary["method"]) == ("converged", "dual")
+    slopes = study.weights / study.weights.sum() * terms(family, study.targets, study.scores(model))[1]
+    gradient = study.design(model["feature_names"]).T @ slopes + model["l2"] * np.array([*model["weights"][0], 0])
+    assert gradient @ gradient / (2 * model["l2"]) < 1e-7 * summary["objective"] < 1e-7
+
+
+@pytest.mark.parametrize("family", ["gamma", "negative-binomial", "trials"])
+@pytest.mark.parametrize("method", ["dave-qn", "l-bfgs"])
+def test_a_start_far_along_a_straight_tail_is_never_called_converged(tmp_path, family, method):
+    study = Study(family)
+    paths, job = study.write(tmp_path), study.job | {"method": method}
+    wild = fit(tmp_path, paths, job)[0] | {"intercept": [1e12]}
+    (tmp_path / "wild.json").write_text(json.dumps(wild))
+    study.check(*fit(tmp_path, paths, job | {"init": str(tmp_path / "wild.json")}))
+
+
 @pytest.mark.parametrize("family, unit", [("gamma", 1e-12), ("gamma", 1e22), ("tweedie", 1e9),
                                           ("negative-binomial", 1e6)])
 def test_the_unit_of_the_labels_does_not_matter(tmp_path, family, unit):
