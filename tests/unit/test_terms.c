@@ -1,4 +1,6 @@
 /* Reference levels, interactions and side columns. The expected codings are those of R's model.matrix. */
+#include <math.h>
+
 #include "model/model.h"
 #include "tests/unit/reading.h"
 
@@ -131,6 +133,32 @@ START_TEST(a_missing_side_cell_is_never_filled)
     schema_destroy(schema);
 }
 
+START_TEST(a_table_in_memory_takes_side_columns_and_interactions)
+{
+    array_column_t cells[] = {{"a", COLUMN_NUMBERS, .values = {(double[]){2, 3}, ELEMENT_DOUBLE}},
+                              {"b", COLUMN_NUMBERS, .values = {(double[]){5, 7}, ELEMENT_DOUBLE}},
+                              {"e", COLUMN_NUMBERS, .values = {(double[]){1, 4}, ELEMENT_DOUBLE}},
+                              {"n", COLUMN_NUMBERS, .values = {(double[]){2, 8}, ELEMENT_DOUBLE}},
+                              {"y", COLUMN_NUMBERS, .values = {(double[]){1, 6}, ELEMENT_DOUBLE}}};
+    column_options_t columns = {"y", .exposure = "e", .trials = "n", .interactions = NAMES("a:b")};
+    shard_t *shard = shard_of_tables(&(array_table_t){2, COUNT_OF(cells), .columns = cells}, 1, &err);
+    survey_t *survey = shard ? shard_survey(shard, &columns, &err) : NULL;
+    schema_t *schema =
+        survey ? schema_settle((const survey_t *[]){survey}, 1, &columns, NULL, loss_label_domain, &err)
+               : NULL;
+    encoding_t *encoding = schema ? shard_encode(shard, schema, &err) : NULL;
+    ck_assert_msg(encoding, "%s", err.message);
+    const block_t *block = encoding_dataset(encoding)->blocks;
+    double row[3];
+    dataset_row(encoding_dataset(encoding), block, 1, row);
+    ck_assert(row[2] == 21 && block->targets[1] == 0.75 && block->weights[1] == 8);
+    ck_assert_double_eq_tol(block->offsets[1], log(4), 1e-15);
+    encoding_destroy(encoding);
+    schema_destroy(schema);
+    survey_destroy(survey);
+    shard_destroy(shard);
+}
+
 /* Each row's label is the number of its cluster. */
 static void collect_clusters(char *path, const schema_t *schema, uint64_t *clusters)
 {
@@ -181,6 +209,7 @@ Suite *test_suite(void)
     tcase_add_loop_test(tests, a_saved_schema_gives_the_same_features_and_the_least_format, 0, 4);
     tcase_add_test(tests, mistakes_in_the_options_are_named);
     tcase_add_test(tests, a_missing_side_cell_is_never_filled);
+    tcase_add_test(tests, a_table_in_memory_takes_side_columns_and_interactions);
     tcase_add_test(tests, a_cluster_is_the_same_on_every_shard_and_unlike_any_other);
     return suite;
 }
