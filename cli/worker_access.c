@@ -30,14 +30,32 @@ static bool check_rows(const worker_options_t *options, err_t *err)
     return ok;
 }
 
+/* For a unit, a missing file is made beforehand, so its user need only get through the folder. */
+static bool check_audit(const char *path, int folder_access, err_t *err)
+{
+    if (!path)
+        return true;
+    struct stat status;
+    bool exists = stat(path, &status) == 0;
+    if (exists && S_ISDIR(status.st_mode))
+        return err_usage(err, "--audit: %s is a folder", path);
+    char *folder = path_folder(path);
+    bool ok = ((exists || errno == ENOENT) &&
+               faccessat(AT_FDCWD, exists ? path : folder, exists ? W_OK : folder_access, AT_EACCESS) == 0) ||
+              err_fail(err, "--audit: %s: %s", path, strerror(errno));
+    free(folder);
+    return ok;
+}
+
 bool worker_access_check(const worker_options_t *options, err_t *err)
 {
-    return check_rows(options, err);
+    return check_rows(options, err) && check_audit(options->site.audit, W_OK | X_OK, err);
 }
 
 static bool check_as(const account_t *account, const worker_options_t *options, err_t *err)
 {
-    bool ok = account_enter(account, err) && check_rows(options, err);
+    bool ok = account_enter(account, err) && check_rows(options, err) &&
+              check_audit(options->site.audit, X_OK, err);
     account_leave();
     return ok || err_context(err, "for the user %s", account->name);
 }
@@ -76,7 +94,7 @@ static bool uses_temporary_files(const worker_options_t *options)
 {
     names_t files = {0};
     err_t ignored;
-    bool uses = false;
+    bool uses = options->site.audit && leads_to_temporary(options->site.audit);
     folder_list(options->data, &files, &ignored);
     for (size_t i = 0; i < files.count; i++)
         uses |= leads_to_temporary(files.items[i]);
@@ -91,10 +109,35 @@ static void add_line(writer_t *settings, char *line)
     free(line);
 }
 
+static bool make_audit_file(const char *path, const account_t *account, err_t *err)
+{
+    int fd = open(path, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0600);
+    bool ok = (fd < 0 ? errno == EEXIST : fchown(fd, account->uid, account->gid) == 0) ||
+              err_fail(err, "cannot make %s: %s", path, strerror(errno));
+    if (fd >= 0)
+        close(fd);
+    return ok;
+}
+
+/* With the dash, a file that has gone makes the worker refuse jobs, where the unit would not start. */
+static char *line_to_write(const char *path)
+{
+    char *optional = must_format("-%s", path), *quoted = systemd_quote(optional);
+    char *line = must_format("ReadWritePaths=%s", quoted);
+    free(quoted);
+    free(optional);
+    return line;
+}
+
 bool worker_access_grant(const worker_options_t *options, const account_t *account, const char *unit,
                          err_t *err)
 {
+    const char *audit = options->site.audit;
+    if (audit && !make_audit_file(audit, account, err))
+        return false;
     writer_t settings = {0};
+    if (audit)
+        add_line(&settings, line_to_write(audit));
     if (strcmp(account->name, SERVICE_USER) != 0) /* who has other processes, whose shared memory must stay */
         add_line(&settings,
                  must_format("User=%s\nGroup=%u\nRemoveIPC=no", account->name, (unsigned)account->gid));

@@ -10,7 +10,7 @@ bool worker_access_check(const worker_options_t *options,
                          err_t *err); /* for a worker that we run ourselves */
 
 /* Picks the user that the unit runs as: `user` unless that is NULL, and otherwise the first of daveqn and the
- * caller of sudo who can read the rows. No file's mode is changed. */
+ * caller of sudo who can read the rows and write the audit. No file's mode is changed. */
 bool worker_access_choose(const worker_options_t *options, const char *user, account_t *account, err_t *err);
 
 /* Opens the unit's sandbox as far as those files need. */

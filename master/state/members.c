@@ -58,20 +58,19 @@ membership_t *members_with_token(const members_t *members, const char *token_key
     return NULL;
 }
 
-static membership_t *with_id(const members_t *members, const char *id)
+/* By its id or its key. The one is too short to be taken for the other. */
+static bool is_known_by(const membership_t *member, const char *word)
 {
-    for (size_t i = 0; i < members->count; i++)
-        if (strcmp(key_id(&members->items[i].token_key).text, id) == 0)
-            return &members->items[i];
-    return NULL;
+    return strcmp(key_id(&member->token_key).text, word) == 0 ||
+           (member->joined_at > 0 && strcmp(member->key.text, word) == 0);
 }
 
-static membership_t *with_key(const members_t *members, const char *key)
+static bool is_taken(const members_t *members, const char *id_or_key)
 {
     for (size_t i = 0; i < members->count; i++)
-        if (members->items[i].joined_at > 0 && strcmp(members->items[i].key.text, key) == 0)
-            return &members->items[i];
-    return NULL;
+        if (is_known_by(&members->items[i], id_or_key))
+            return true;
+    return false;
 }
 
 static bool has_ended(const membership_t *member, int64_t now)
@@ -105,7 +104,7 @@ membership_t *members_invite(members_t *members, join_token_t *token, int64_t no
     do {
         if (!keys_make_pair(&token->secret_key, &invited.token_key, err))
             return NULL;
-    } while (with_id(members, key_id(&invited.token_key).text));
+    } while (is_taken(members, key_id(&invited.token_key).text));
     members->items = must_resize(members->items, members->count + 1, sizeof *members->items);
     members->items[members->count] = invited;
     return &members->items[members->count++];
@@ -132,7 +131,7 @@ static bool check_token(const membership_t *member, role_t role, const curve_key
 static bool check_newcomer(const members_t *members, const enrolment_t *enrolment, const curve_key_t *key,
                            err_t *err)
 {
-    if (enrolment->key_is_taken || with_key(members, key->text) || members_with_token(members, key->text))
+    if (enrolment->key_is_taken || is_taken(members, key->text) || members_with_token(members, key->text))
         return err_fail(err, "a new member needs a new key, and the master knows this one already");
     return member_name_check(enrolment->request->name, err);
 }
@@ -156,12 +155,9 @@ const membership_t *members_enrol(members_t *members, const enrolment_t *enrolme
     return member;
 }
 
-/* An id or a key comes first, so that a member cannot hide another by taking one as its name. */
-membership_t *members_find(const members_t *members, const char *word, int64_t now, err_t *err)
+static membership_t *with_name(const members_t *members, const char *word, int64_t now, err_t *err)
 {
-    membership_t *found = with_id(members, word), *ended = NULL;
-    if (found || (found = with_key(members, word)))
-        return found;
+    membership_t *found = NULL, *ended = NULL;
     for (size_t i = 0; *word && i < members->count; i++) {
         membership_t *member = &members->items[i];
         if (strcmp(member->name, word) != 0)
@@ -180,4 +176,13 @@ membership_t *members_find(const members_t *members, const char *word, int64_t n
     if (!found && !ended)
         err_set(err, ERR_FAILED, "no member has the id, name or key '%.80s'; see 'daveqn members'", word);
     return found ? found : ended;
+}
+
+/* An id or a key comes first, so that a member cannot hide another by taking one as its name. */
+membership_t *members_find(const members_t *members, const char *word, int64_t now, err_t *err)
+{
+    for (size_t i = 0; i < members->count; i++)
+        if (is_known_by(&members->items[i], word))
+            return &members->items[i];
+    return with_name(members, word, now, err);
 }

@@ -13,12 +13,11 @@ enum {
 };
 
 typedef struct {
-    curve_key_t token_key; /* the public half; its key_id is the record's id */
-    role_t role;
-    char name[MEMBER_NAME_BYTES]; /* may be empty until it joins */
     int64_t invited_at, expires_at, joined_at, revoked_at;
-    curve_key_t key; /* empty until it joins */
-    char address[MEMBER_ADDRESS_BYTES];
+    role_t role;
+    curve_key_t token_key; /* the public half; its key_id is the record's id */
+    curve_key_t key;       /* empty until it joins, like the address and maybe the name */
+    char address[MEMBER_ADDRESS_BYTES], name[MEMBER_NAME_BYTES];
 } membership_t;
 
 typedef struct {

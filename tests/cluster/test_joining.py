@@ -1,4 +1,5 @@
 """setup, invite, join, members and revoke, by hand. tests/deploy/containers has them under systemd."""
+import contextlib
 import dataclasses
 import fcntl
 import json
@@ -131,6 +132,16 @@ def test_a_worker_keeps_its_options_and_starts_again_from_any_folder(site):
     assert worker["dataset"] == "sales: 1" and 0 < worker["rows"] < 150
 
 
+def test_a_joined_worker_enforces_the_sites_rules_and_its_audit_names_the_client(site):
+    site.join(site.invite(), "beta", "--name", "beta", "--private", "--min-rows", 151, "--audit", "audit.jsonl")
+    site.cluster.start("daveqn-worker", "--config", site.folder / "beta/worker-beta.yaml", cwd="/")
+    refused = site.run("master", "submit", "-", "--wait", "--master", site.cluster.endpoint, input="", status=1)
+    assert "--min-rows" in refused.stderr
+    [key] = site.folder.glob("master/keys/client-*.pub")
+    lines = wait_for(lambda: (site.folder / "audit.jsonl").read_text().splitlines())
+    assert json.loads(lines[0])["submitter"] == speaker.key_in(key).decode()
+
+
 def test_a_used_token_is_refused_everywhere_even_after_a_crash(site):
     token = site.invite()
     site.join(token, "beta")
@@ -171,15 +182,29 @@ def lose_the_answer(site, relay):
         wait_for(pass_on, "the master to record the member")
 
 
-@pytest.mark.parametrize("revoked", [False, True])
-def test_a_join_whose_answer_was_lost_can_be_repeated_until_it_is_revoked(site, revoked):
+def turn_away(join, relay):
+    """Answers as another program would, until the join gives up."""
+    with contextlib.ExitStack() as connections:
+        def answer():
+            if select.select([relay], [], [], 0)[0]:
+                with contextlib.suppress(ConnectionError):
+                    connections.enter_context(relay.accept()[0]).sendall(b"HTTP/1.1 400 Bad Request\r\n" * 9)
+            return not join.running()
+
+        wait_for(answer, "the join to give up")
+
+
+@pytest.mark.parametrize("killed, revoked", [(False, False), (True, False), (True, True)])
+def test_a_join_whose_answer_was_lost_can_be_repeated_until_it_is_revoked(site, killed, revoked):
     token = site.invite("--name", "beta")
     with socket.create_server(("127.0.0.1", 0)) as relay:
         relay.settimeout(100)
         address = f"127.0.0.1:{relay.getsockname()[1]}"
         first = site.cluster.start("daveqn", *site.join_flags(token, "beta", "--master", address))
         lose_the_answer(site, relay)
-        first.kill()
+        if killed:
+            first.kill()
+        turn_away(first, relay)
     site.cluster.master.kill()
     site.members_path.write_text(site.members_path.read_text().replace(str(Token.parse(token).expiry), "1000"))
     site.start()
@@ -318,6 +343,8 @@ def test_a_join_that_cannot_work_leaves_the_token_unused(site):
                                   (("--data", "empty"), 1, "has no data files"),
                                   (("--data", "/dev/null"), 2, "is not a file"),
                                   (("--data", os.fsdecode(b"\xe9.csv")), 2, "only a path in UTF-8"),
+                                  (("--audit", "absent/audit"), 1, "absent/audit: No such file"),
+                                  (("--audit", "empty"), 2, "is a folder"),
                                   (("--part", "3/2"), 2, "--part: expected I/N"),
                                   (("--name", "../up"), 2, "a member's name"),
                                   (("--user", "nobody"), 2, "--user is for a systemd unit"),

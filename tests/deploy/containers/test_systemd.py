@@ -72,8 +72,11 @@ def check_later_joins(alpha, beta, problem):
     assert beta.shell("find /home/user/.config ! -user user") == ""
 
     beta.put(problem.paths[2], "/tmp/more.svm")
-    join("--name more --dataset more --data /tmp/more.svm")
+    audit = "'/home/user/100% \"an\" audit'"
+    join(f"--name more --dataset more --data /tmp/more.svm --private --audit {audit}")
     wait_for(lambda: served() == {"alpha", "beta", "more"}, "the third worker")
+    beta.shell("daveqn submit /dev/null --dataset more --wait", user="user")
+    assert json.loads(beta.shell(f"head -n 1 {audit}", user="user"))["dataset"] == "more"
     alpha.shell("sudo daveqn revoke more", user="user")
     wait_for(lambda: served() == {"alpha", "beta"}, "the revoked worker to go")
 
