@@ -6,7 +6,7 @@
 #include "cli/summary.h"
 
 enum {
-    STRIP_WIDTH = 300, /* pixels, like the rest */
+    STRIP_WIDTH = 260, /* pixels, like the rest */
     STRIP_HEIGHT = 24,
     STRIP_MARGIN = 18,
     CURVE_WIDTH = 720,

@@ -255,6 +255,14 @@ static void note_doubts(reporter_t *reporter)
                  spread);
 }
 
+static bool has_levels(const schema_t *schema)
+{
+    for (size_t j = 1; j < schema_features(schema) && schema_feature_column(schema, j); j++)
+        if (schema_feature_column(schema, j) == schema_feature_column(schema, j - 1))
+            return true;
+    return false;
+}
+
 static void add_notes(reporter_t *reporter)
 {
     const model_t *model = reporter->model;
@@ -269,6 +277,9 @@ static void add_notes(reporter_t *reporter)
                  status);
     if (!penalty_is_none(model->penalty))
         add_note(reporter, "The penalty draws these weights toward zero.");
+    if (has_levels(model->schema))
+        add_note(reporter,
+                 "Where all of a text column's levels have weights, only their differences mean anything.");
     if (loss_has_likelihood(reporter->loss))
         add_note(reporter,
                  "The model has no standard errors. For those, train with standard_errors: classic.");

@@ -51,7 +51,7 @@ typedef enum {
     WEIGH_COUNT,
 } weighing_t;
 
-/* Rows are left out as in solver/expansion.h. Only the first three totals count them. */
+/* Rows are left out as in solver/expansion.h. Only the first three totals and the resistances count them. */
 typedef enum {
     SUM_LOSS,
     SUM_LEFT_OUT_LOSS,

@@ -3,6 +3,7 @@
 #include <math.h>
 
 #include "common/log.h"
+#include "config/needs.h"
 #include "master/jobs/checkpoint.h"
 #include "master/jobs/summary.h"
 #include "master/state/record.h"
@@ -113,6 +114,8 @@ static void save(stored_job_t *stored, const void *body, size_t size)
                        .submitted_at = stored->submitted_at,
                        .token = stored->token,
                        .ended = stored->summary != NULL,
+                       .recent_body = !stored->summary &&
+                                      (stored->job->evaluates || job_needs(stored->job->options, NULL)),
                        .trace = stored->trace,
                        .model = stored->job->best,
                        .body = reader_of(body, size)};

@@ -104,11 +104,19 @@ static bool read_inference(model_t *model, reader_t *in, err_t *err)
     return !lacks_memory || err_fail(err, "out of memory for its standard errors");
 }
 
+static uint32_t format_of(const record_t *record)
+{
+    const model_t *model = record->model;
+    bool recent_model = model && (model->inference || !schema_suits_first_release(model->schema) ||
+                                  schema_is_sparse(model->schema) || loss_of_schema(model->schema)->recent);
+    return recent_model || record->recent_body ? RECORD_FORMAT : RECORD_FIRST_FORMAT;
+}
+
 bool record_write(const record_t *record, writer_t *out, err_t *err)
 {
     out->may_fail = true;
     put_raw(out, MAGIC, sizeof MAGIC);
-    put_u32(out, RECORD_FORMAT);
+    put_u32(out, format_of(record));
     put_u32(out, record->id);
     put_u64(out, record->submitted_at);
     put_text(out, record->token);
@@ -134,8 +142,8 @@ static bool unwrap(const writer_t *bytes, reader_t *in, err_t *err)
     get_raw(in, sizeof MAGIC);
     uint32_t format = get_u32(in);
     if (format > RECORD_FORMAT)
-        return err_usage(err, "a newer daveqn wrote it in format %u, and this one reads format %d", format,
-                         RECORD_FORMAT);
+        return err_usage(err, "a newer daveqn wrote it in format %u, and this one reads up to format %d",
+                         format, RECORD_FORMAT);
     in->failed |= format == 0;
     return true;
 }

@@ -15,6 +15,10 @@ static const double SMALL_MOVE = 0.1; /* of a score. A row on its way to a perfe
  * of the null model's, since a model can fit all other rows exactly. */
 static const double FADED = 1e-10, FADED_OF_TOL = 0.01, FADED_OF_NULL = 1e-14;
 
+/* A step ignores the rows that are left out, so it can bring some back while it sends others out, without
+ * end. They all lie near the threshold, which then rises by the first, up to the second. */
+static const double THRESHOLD_RISE = 10, MOST_RISE = 1e3;
+
 static const double VALUE_NOISE = 1e-11; /* of the loss, in a sum over many rows */
 static const double POINT_NOISE = 8 * DBL_EPSILON,
                     USUAL_SCORE = 32; /* a link rounds as a score of that size */
@@ -43,8 +47,8 @@ static void open_round_in(polish_t *polish, weighing_t weighing, size_t tail_fir
     information_release(&polish->sums);
     polish->weighing = weighing;
     double value = fmin(polish->null->loss, solve->best.value);
-    polish->threshold = fmax(fmin(FADED, FADED_OF_TOL * solve->settings->tol) * value,
-                             FADED_OF_NULL * fabs(polish->null->loss));
+    polish->threshold = polish->rise * fmax(fmin(FADED, FADED_OF_TOL * solve->settings->tol) * value,
+                                            FADED_OF_NULL * fabs(polish->null->loss));
     if (++polish->rounds > MOST_ROUNDS || !vector_is_finite(solve->size, polish->probe.point))
         solve_stop(
             solve, FIT_FAILED,
@@ -75,7 +79,7 @@ static void measure_against_first_class(const problem_t *problem, double *point)
 
 void polish_init(polish_t *polish, solve_t *solve, const null_fit_t *null)
 {
-    *polish = (polish_t){.solve = solve, .null = null, .basis.size = solve->size};
+    *polish = (polish_t){.solve = solve, .null = null, .rise = 1, .basis.size = solve->size};
     polish->aliased = try_alloc(solve->size, sizeof(bool), NULL);
     bool ok = polish->aliased && probe_init(&polish->probe, solve->size, solve->shards.count);
     polish->origin = vector_try_new(2 * solve->size, &ok);
@@ -322,6 +326,14 @@ static bool is_fisher_known(const polish_t *polish)
     return loss->link != &log_link || loss == loss_find("poisson");
 }
 
+static void notice_returning_rows(polish_t *polish, double decrement)
+{
+    bool returned = isfinite(polish->at_origin.value) &&
+                    polish->sums.totals[SUM_LEFT_OUT_ROWS] < polish->at_origin.left_out_rows;
+    if (returned && decrement <= THRESHOLD_RISE * polish->threshold)
+        polish->rise = fmin(THRESHOLD_RISE * polish->rise, MOST_RISE);
+}
+
 static bool end_newton_round(polish_t *polish)
 {
     solve_t *solve = polish->solve;
@@ -339,6 +351,7 @@ static bool end_newton_round(polish_t *polish)
         open_round(polish, WEIGH_FISHER);
         return false;
     }
+    notice_returning_rows(polish, decrement);
     polish->at_origin.value = polish->sums.totals[SUM_LOSS];
     polish->at_origin.decrement = decrement;
     polish->at_origin.left_out_rows = polish->sums.totals[SUM_LEFT_OUT_ROWS];

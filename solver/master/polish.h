@@ -21,7 +21,7 @@ typedef struct {
     /* What the round measures, and what it found. */
     weighing_t weighing;
     probe_t probe;
-    double threshold; /* of the loss of a row that is left out */
+    double threshold, rise; /* of the loss of a row that is left out, and its multiple of the usual one */
     basis_t basis;
     information_t sums;
     ordered_factor_t factor;

@@ -162,7 +162,7 @@ static bool add_row(summer_t *summer, size_t i)
         summer->sums->gradient[rows->columns[e]] += rows->slope * rows->values[e];
     if (factor > 0)
         add_square(summer, factor);
-    if (factor > 0 && rows->tail_count > 0)
+    if (rows->tail_count > 0)
         add_tail(summer, i, factor);
     return rows->tail_count <= 1;
 }

@@ -138,7 +138,8 @@ def test_of_columns_that_explain_each_other_the_last_is_aliased(tmp_path):
     assert names_with(report, "aliased") == ["stay", "one", "none", "upstairs=yes"]
 
     # The same model in well-scaled columns, and the matrix that maps its terms to ours.
-    x = design(table.assign(admitted=(table.admitted - 1.7e9) / 1e7, left=table.stay / 1e3), *COLUMNS, "admitted", "left")
+    scaled = table.assign(admitted=(table.admitted - 1.7e9) / 1e7, left=table.stay / 1e3)
+    x = design(scaled, *COLUMNS, "admitted", "left")
     back = pd.DataFrame(np.eye(x.shape[1]), x.columns, x.columns)
     back.loc[["(intercept)", "admitted"], "admitted"] = -170, 1e-7
     back.loc[["admitted", "left"], "left"] = -1e-3, 1e-3
@@ -315,3 +316,17 @@ def test_a_job_that_stops_early_saves_no_errors(tmp_path):
     assert "has no standard errors" in done.stderr
     report = report_of(tmp_path / "model.json")
     assert report["standard_errors"] is None and "before it converged" in report["notes"][0]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_small_levels_and_a_rare_column_that_separate_together_settle(tmp_path, seed):
+    random = np.random.default_rng(seed)
+    table = pd.DataFrame({"x": np.round(random.normal(size=400), 2), "rare": 1 * (np.arange(400) < 4),
+                          "town": [f"t{number:03}" for number in np.arange(400) % 120]})
+    table["y"] = np.where(table.rare, 1, random.logistic(3 * table.x) > 0)
+    report = fit(tmp_path, table)
+    rest = table[4:]
+    rest = rest[rest.groupby("town").y.transform("nunique") == 2]
+    result = glm(rest.y, design(rest, "x", "town"), sm.families.Binomial())
+    assert "rare" in names_with(report, "unbounded")
+    assert_terms(report["coefficients"][1:2], result.params[["x"]], result.bse)

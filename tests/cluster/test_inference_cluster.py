@@ -3,15 +3,19 @@
 import os
 import re
 import shlex
+import shutil
 import signal
 
 import numpy as np
+import pandas as pd
+import pytest
 import statsmodels.api as sm
 
-from commands import ROOT
+from commands import ROOT, daveqn
 from daemons import BIN, run_to_end
 from glm import assert_terms, design, glm, patients, report_of, sandwich, write_sites
 
+FORMATS = ROOT / "tests/formats"
 JOB = {"label": "y", "loss": "poisson", "standard_errors": "clustered", "clusters": "clinic", "shards": 2}
 
 
@@ -77,3 +81,36 @@ def test_the_manuals_study_prints_what_the_manual_shows(cluster, tmp_path):
             env = {"PATH": f"{BIN}:{os.environ['PATH']}", "DAVEQN_MASTER": cluster.endpoint or ""}
             printed = run_to_end(["bash", "-ec", text], 0, env, cwd=tmp_path).stdout
     assert compared > 0 and (tmp_path / "readmission.html").exists()
+
+
+def format_of(record):
+    return int.from_bytes(record.read_bytes()[8:12], "little")
+
+
+def test_state_format_2_still_loads_and_is_written_only_where_needed(cluster, tmp_path):
+    """The sample has an ended job with standard errors, and one that was stopped within a list of l1 with folds."""
+    state = shutil.copytree(FORMATS / "state-2", tmp_path / "state")
+    cluster.start_master("--state", state)
+    jobs = cluster.status()["jobs"]
+    assert [(job["name"], job["status"]) for job in jobs] == [("errors", "converged"), ("folds", "waiting")]
+    cluster.fetch("errors")
+    assert report_of(tmp_path / "model-errors.json") == report_of(FORMATS / "model-2-errors.json")
+    cluster.start_worker(state / "rows.csv")
+    resumed = cluster.fetch("folds")[0]
+    fresh = cluster.fetch(cluster.submit(label="y", loss="poisson", l1=[0.3, 0.1, 0.03], folds=3))[0]
+    assert [score["heldout_loss"] for score in resumed["scores"]] == \
+        pytest.approx([score["heldout_loss"] for score in fresh["scores"]], rel=1e-3)
+    assert [format_of(path) for path in sorted((FORMATS / "state-2").glob("*.state"))] == [2, 2]
+    cluster.fetch(cluster.submit(label="y", loss="poisson"))
+    cluster.fetch(cluster.submit(label="y", loss="poisson", standard_errors="classic"))
+    assert [format_of(state / f"job-{job}.state") for job in (4, 5)] == [1, 2]
+
+
+def test_model_format_2_with_an_offset_an_interaction_and_errors_still_loads():
+    model, rows = FORMATS / "model-2-errors.json", FORMATS / "state-2/rows.csv"
+    table = pd.read_csv(rows)
+    x = design(table, "age", "sex").assign(**{"age:sex=m": table.age * (table.sex == "m")})
+    result = glm(table.y, x, sm.families.Poisson(), offset=np.log(table.years))
+    assert_terms(report_of(model)["coefficients"], result.params, result.bse)
+    predicted = [float(line) for line in daveqn("predict", model, rows).stdout.split()[-len(table):]]
+    assert predicted == pytest.approx(list(result.mu), rel=1e-5)
