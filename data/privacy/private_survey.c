@@ -131,7 +131,8 @@ static bool check_labels(const survey_check_t *check, bool *listed)
         (label->many_numbers && setup->labels != LABELS_CLASSES))
         return true;
     if (!check->rare_label) {
-        *listed = setup->labels != LABELS_AUTO || !label->fractional || label->number_set.count <= 2;
+        *listed = setup->labels == LABELS_CLASSES ||
+                  label->number_set.count <= (label->fractional ? 2 : SOFTMAX_WHOLE_NUMBERS);
         return true;
     }
     if (setup->labels != LABELS_CLASSES && !labels_look_like_classes(check))

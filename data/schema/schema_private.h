@@ -96,6 +96,8 @@ json_t *
 schema_describe(const schema_t *schema); /* the keys that schema_from_json reads; NULL without memory */
 bool schema_classes_are_whole(const schema_t *schema, err_t *err); /* false if memory ran out */
 
+enum { SOFTMAX_WHOLE_NUMBERS = 100 }; /* more distinct labels are likelier a quantity than classes */
+
 /* The parts of schema_settle. */
 bool settle_labels(schema_t *schema, survey_t *survey, const char *loss, label_domain_finder_t *find_domain,
                    err_t *err);

@@ -7,12 +7,11 @@
 #include "data/schema/schema_private.h"
 
 enum {
-    SOFTMAX_WHOLE_NUMBERS = 100, /* more distinct ones are likelier a quantity than classes */
-    FEW_CLASSES = 10,            /* so few are classes, unless none repeats */
-    LEAST_UNREPEATED = 5,        /* fewer rows cannot show that */
-    LEAST_CLASS_ROWS = 5,        /* a class with fewer could hardly be learnt */
-    RARE_CLASS = 10,             /* a class is rare at this many times under the average */
-    TAIL_VALUES = 3,             /* so many rare ones at the top are the tail of a count */
+    FEW_CLASSES = 10,     /* so few are classes, unless none repeats */
+    LEAST_UNREPEATED = 5, /* fewer rows cannot show that */
+    LEAST_CLASS_ROWS = 5, /* a class with fewer could hardly be learnt */
+    RARE_CLASS = 10,      /* a class is rare at this many times under the average */
+    TAIL_VALUES = 3,      /* so many rare ones at the top are the tail of a count */
 };
 
 typedef struct {

@@ -10,9 +10,9 @@
 
 /* They hold what operators and the programs chose, and nothing that was read from rows. */
 static const char *const public_fields[] = {
-    "bottleneck", "capabilities",  "curvature", "dataset", "description", "loss",
-    "method",     "name",          "release",   "shard",   "source",      "state",
-    "status",     "storage_error", "submitter", "version", "worker"};
+    "bottleneck", "capabilities",  "curvature", "dataset",     "description", "loss",
+    "method",     "name",          "release",   "shard",       "source",      "state",
+    "status",     "storage_error", "submitter", "unpenalized", "version",     "worker"};
 
 /* Patterns of the sentences that name only jobs, workers, files, columns and counts. */
 static const char *const public_sentences[] = {
@@ -47,6 +47,8 @@ static const char *const public_sentences[] = {
     /* On the solve. */
     "max_passes was reached",
     "exact Newton steps finished the fit",
+    "theta is *, by maximum likelihood",
+    "the counts vary no more than Poisson's, *",
     "the classes are separable, *",
     "the gap * since a worker is too old for the exact check*",
     "the penalty is too weak to prove *",

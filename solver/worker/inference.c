@@ -74,6 +74,7 @@ static void answer_with_sums(task_state_t *state, const double *regressions, rea
         if (i > 0 && !in->failed)
             information_merge(&sweep.parts->sums, &sweep.parts[i].sums);
     }
+    sweep.parts->sums.largest_move = censor_upper_bound(state->censor, sweep.parts->sums.largest_move);
     if (!in->failed)
         information_write(&sweep.parts->sums, out);
     for (size_t i = 0; i < sweep.threads; i++)

@@ -1,6 +1,7 @@
 """A private worker's rules: what it refuses, what it lets through, and that no cell leaves it either way."""
 import json
 import re
+import struct
 
 import pytest
 
@@ -192,6 +193,33 @@ def test_the_rules_cover_offsets_exposures_and_trials(site, cluster):
         model = cluster.fetch(cluster.submit(shards=1, **counts | job))[1]
         assert_same_model(model, pooled_model(cluster, [path], **counts | job))
     site.assert_nothing_left()
+
+
+def test_a_cluster_counts_as_a_category(site, cluster):
+    for number in range(2):
+        people = with_column(make_people(seed=number), "ward", lambda i: f"ward{i // 10 + 15 * number}")
+        site.serve(people, "--private", name=f"site{number}")
+    job = ORDINARY | {"standard_errors": "clustered", "shards": 2}
+    for column, others in [("name", ["ssn"]), ("ssn", ["name"]), ("salary", ["name", "ssn"])]:
+        assert_refused(failure(cluster, **job | {"clusters": column, "ignore": others}), "--min-count", column)
+
+    def errors(path):
+        report = json.loads(cluster.run("report", path, "--json").stdout)
+        return [term["standard_error"] for term in report["coefficients"]]
+    summary, _ = cluster.fetch(cluster.submit(clusters="ward", **job))
+    pooled_model(cluster, sorted((cluster.folder / "vault").iterdir()), clusters="ward", **job | {"shards": 1})
+    assert errors(f"model-{summary['id']}.json") == pytest.approx(errors("pooled.json"), rel=1e-4)
+    site.assert_nothing_left()
+
+
+def test_labels_are_listed_only_if_they_may_be_classes(site, cluster):
+    rates = [0.1234567 + level**2 for level in range(5)]  # their mean, which is sent, is none of them
+    site.serve(with_column(make_people(), "rate", lambda i: rates[i % 5]), "--private")
+    for job in {}, {"label": "rate"}, {"label": "rate", "loss": "gamma"}:
+        cluster.fetch(cluster.submit(shards=1, **ORDINARY | job))
+    assert not any(struct.pack("<d", rate) in site.tap.sent for rate in rates)
+    _, model = cluster.fetch(cluster.submit(shards=1, **ORDINARY | {"label": "rate", "loss": "softmax"}))
+    assert model["classes"] == rates
 
 
 def test_the_limits_can_be_moved_either_way(site, cluster):
