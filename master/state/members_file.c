@@ -8,6 +8,7 @@
 
 #include "common/alloc.h"
 #include "common/file.h"
+#include "common/path.h"
 #include "master/state/members_json.h"
 
 enum { FILE_LIMIT = MEMBERS_LIMIT * 1024 }; /* a record takes under half of that */
@@ -45,9 +46,20 @@ void members_file_destroy(members_file_t *file)
     free(file);
 }
 
+/* A path into a folder that does not exist is a mistake, which must not look like an empty cluster. */
+static bool is_yet_to_be_made(const char *path)
+{
+    if (access(path, F_OK) == 0 || errno != ENOENT)
+        return false;
+    char *folder = path_folder(path);
+    bool has_folder = path_exists(folder);
+    free(folder);
+    return has_folder;
+}
+
 bool members_file_read(members_file_t *file, err_t *err)
 {
-    if (access(file->path, F_OK) != 0 && errno == ENOENT) {
+    if (is_yet_to_be_made(file->path)) {
         forget(file);
         return true;
     }

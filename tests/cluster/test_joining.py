@@ -383,6 +383,8 @@ def test_setup_takes_the_place_of_the_example_but_not_of_a_users_settings(tmp_pa
     assert "a fixed port" in refusal(*setup, "--listen", "127.0.0.1:0")
     daveqn(*setup, cwd=tmp_path)
     assert f"ipc://{tmp_path}/socket" in config.read_text()
+    config.write_text(config.read_text().replace("members.json", "mistyped/members.json"))
+    assert "mistyped/members.json: No such file" in refusal("members", "--dir", tmp_path, status=1)
 
 
 @pytest.mark.parametrize("listen, flags, address", [
