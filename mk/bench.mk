@@ -1,6 +1,6 @@
 # Benchmarks and the paper's experiment. Run them on an otherwise idle machine.
 #
-#   make bench                              all of the next three
+#   make bench                              all of the next three, and bench-python (python.mk)
 #   make bench-peers [ONLY='WORKLOAD...']   against LIBLINEAR, glum, skglm and scikit-learn
 #   make bench-path                         a path of l1, against adelie
 #   make bench-limits [ONLY='TABLE...']     against the machine's limits
@@ -61,7 +61,7 @@ bench-inputs:
 	    $(DATA)/gloss.svm $(DATA)/fashion-binary-train.svm
 
 bench:
-	@$(MAKE) --no-print-directory -j1 bench-peers bench-path bench-limits
+	@$(MAKE) --no-print-directory -j1 bench-peers bench-path bench-python bench-limits
 
 bench-peers:
 	@mk/packages install build demo bench

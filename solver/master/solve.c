@@ -18,6 +18,8 @@ static const double CLEARLY_WORSE =
     2; /* than the best point; curvature measured near that says nothing here */
 static const double NEW_LOW_GAP = 0.9; /* of the lowest so far; a smaller fall can be noise */
 
+static const double NEAR_PROOF = 10; /* times tol; a pass or two more then cost less than an exact step */
+
 /* See gap_t. The first is the limit of double precision for a Hessian that is not refined. Where an exact
  * check must follow in any case, the second brings it on early. */
 static const double FLATTEST = 1e-14, FLATTEST_BEFORE_CHECK = 1e-4;
@@ -235,7 +237,8 @@ static void consider_exact_steps(solve_t *solve, gap_t gap)
     const stop_rule_t *rule = &solve->rule;
     bool looks_done = solve_is_within_tol(solve, 2 * gap.estimated);
     bool unprovable = solve->problem.penalty.l2 > 0 && !solve_is_within_tol(solve, gap.rounding);
-    if (rule->exact && (looks_done || solve->report->passes >= rule->exact_after ||
+    bool proof_is_near = rule->idle_checks == 0 && solve_is_within_tol(solve, gap.proved / NEAR_PROOF);
+    if (rule->exact && ((looks_done && !proof_is_near) || solve->report->passes >= rule->exact_after ||
                         (unprovable && isfinite(rule->exact_after))))
         solve->successor = rule->exact;
     else if (looks_done && only_exact_steps_prove(solve) && !rule->wants_anchor)

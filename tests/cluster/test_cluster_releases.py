@@ -45,7 +45,7 @@ def test_a_client_sends_only_the_keys_that_are_not_at_their_defaults(cluster):
     with zmq.Context.instance().socket(zmq.ROUTER) as master:
         master.linger, master.rcvtimeo = 0, 1000 * PATIENCE
         endpoint = f"127.0.0.1:{master.bind_to_random_port('tcp://127.0.0.1')}"
-        job = cluster.write_job(l1=0, l2="auto", tol=1e-8, intercept=True, missing="fill", seed=3)
+        job = cluster.write_job(l1=0, l2="auto", tol=1e-8, intercept=True, missing="auto", seed=3)
         cluster.start("daveqn", "submit", job, "--token", "t", "--master", endpoint)
         sender, hello = master.recv_multipart()
         assert hello == speaker.hello(speaker.CLIENT)

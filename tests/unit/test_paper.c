@@ -218,12 +218,14 @@ START_TEST(the_ratio_of_errors_between_epochs_falls_toward_zero)
     planted_start(&table, sim, AS_PUBLISHED);
     sim->options->fit.tol = 1e-24; /* the limit is worth following to the last digits */
     run_to_first_update(sim);
-    size_t third = (errors_by_epoch(sim, FEATURES + 1, optimum, errors, MOST_EPOCHS) - 1) / 3;
+    size_t last = errors_by_epoch(sim, FEATURES + 1, optimum, errors, MOST_EPOCHS) - 1;
     ck_assert_int_eq(fit_report(sim->fit)->status, FIT_CONVERGED);
     ck_assert_uint_eq(fit_report(sim->fit)->anchors, 1);
-    ck_assert_uint_ge(third, 3);
-    for (size_t part = 0; part < 3; part++)
-        ratios[part] = pow(errors[(part + 1) * third] / errors[part * third], 1 / (double)third);
+    ck_assert_uint_ge(last, 9);
+    for (size_t part = 0; part < 3; part++) {
+        size_t from = part * last / 3, to = (part + 1) * last / 3;
+        ratios[part] = pow(errors[to] / errors[from], 1 / (double)(to - from));
+    }
     ck_assert_double_lt(ratios[1], ratios[0]);
     ck_assert_double_lt(ratios[2], ratios[1]);
     ck_assert_double_lt(ratios[2], ratios[0] / 4);
