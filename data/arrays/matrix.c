@@ -155,17 +155,32 @@ static bool check_elements(elements_t elements, size_t count, const char *what, 
            err_usage(err, "the matrix's %s are absent or misaligned", what);
 }
 
+/* With a constant type, the loop has no decision for each value. */
+static inline __attribute__((always_inline)) void copy_tile(const dense_matrix_t *matrix, element_type_t type,
+                                                            value_form_t form, size_t first, size_t rows,
+                                                            void *out)
+{
+    elements_t values = {matrix->values.data, type};
+    size_t columns = matrix->columns, row_step = matrix->row_step, column_step = matrix->column_step;
+    for (size_t column = 0; column < columns; column++)
+        for (size_t row = 0; row < rows; row++)
+            set_value(out, form, row * columns + column,
+                      element_at(values, (first + row) * row_step + column * column_step));
+}
+
 static const void *copy_dense(arena_t *arena, const dense_matrix_t *matrix, const block_t *block,
                               size_t first, err_t *err)
 {
-    void *copy = arena_take(arena, block->rows * block->columns * form_size(block->form), err);
+    size_t row_bytes = block->columns * form_size(block->form);
+    char *copy = arena_take(arena, block->rows * row_bytes, err);
     for (size_t top = 0; copy && top < block->rows; top += TILE_ROWS) {
-        for (size_t column = 0; column < block->columns; column++) {
-            for (size_t row = top; row < min_size(top + TILE_ROWS, block->rows); row++) {
-                size_t at = (first + row) * matrix->row_step + column * matrix->column_step;
-                set_value(copy, block->form, row * block->columns + column, element_at(matrix->values, at));
-            }
-        }
+        size_t rows = min_size(TILE_ROWS, block->rows - top);
+        if (matrix->values.type == ELEMENT_DOUBLE)
+            copy_tile(matrix, ELEMENT_DOUBLE, VALUES_DOUBLE, first + top, rows, copy + top * row_bytes);
+        else if (matrix->values.type == ELEMENT_FLOAT)
+            copy_tile(matrix, ELEMENT_FLOAT, VALUES_FLOAT, first + top, rows, copy + top * row_bytes);
+        else
+            copy_tile(matrix, matrix->values.type, block->form, first + top, rows, copy + top * row_bytes);
     }
     return copy;
 }

@@ -5,6 +5,7 @@ Every contender starts with its rows in memory, in its own form, and uses all th
 
 import argparse
 import contextlib
+import os
 import tempfile
 import warnings
 from importlib.metadata import version
@@ -129,6 +130,7 @@ def spark_fit(task: Task) -> Iterator[Fit]:
     from pyspark.sql import SparkSession
     settings = {"spark.driver.memory": "4g", "spark.ui.enabled": "false", "spark.ui.showConsoleProgress": "false",
                 "spark.driver.host": "127.0.0.1", "spark.driver.bindAddress": "127.0.0.1", "spark.log.level": "ERROR"}
+    os.environ["SPARK_LOCAL_IP"] = "127.0.0.1"
     frame = frame_of(task)
     with tempfile.TemporaryDirectory() as folder, \
             SparkSession.builder.master(f"local[{CORES}]").config(map=settings).getOrCreate() as spark:

@@ -1,5 +1,6 @@
 """The generated problems of the Python package's races, and their objective in NumPy."""
 
+import sys
 import time
 from dataclasses import dataclass
 from typing import Any, Callable, Iterable, Optional
@@ -82,6 +83,7 @@ def race(name: str, fit: Fit, task: Task, optimum: float, runs: int, tolerances:
     gaps = {}
     for tolerance in tolerances:
         gaps[tolerance] = task.objective(fit(tolerance)) / optimum - 1
+        print(f"{name} at {tolerance:.0e}: gap {gaps[tolerance]:.0e}", file=sys.stderr, flush=True)
         if gaps[tolerance] <= GAP:
             break
     best = min(gaps, key=gaps.__getitem__)

@@ -9,6 +9,8 @@ from ._cells import Cells, cells_of, is_pandas, spelling
 from ._errors import InputError
 from ._library import Array, Handle, TableUse, c, c_text, c_texts, call
 
+FEW_ROWS = 10_000  # copying a column of so many takes less time than making a Series of it
+
 _capsule_pointer = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
     ("PyCapsule_GetPointer", ctypes.pythonapi))
 
@@ -42,9 +44,13 @@ class Table(Handle):
             raise InputError("X has no columns")
 
     def _take_frame(self, frame: Any) -> None:
-        self.names, self.rows = [str(name) for name in frame.columns], len(frame)
-        self.has_names = all(isinstance(name, str) for name in frame.columns)
-        self.columns = [column for _, column in frame.items()]
+        names = frame.columns.tolist()
+        self.names, self.rows = [str(name) for name in names], len(frame)
+        self.has_names = all(isinstance(name, str) for name in names)
+        if self.rows <= FEW_ROWS and set(frame.dtypes) == {np.dtype(float)}:
+            self.columns = list(frame.to_numpy().T)
+        else:
+            self.columns = [column for _, column in frame.items()]
         self.categorical = [name for name, column in zip(self.names, self.columns) if _is_categorical(column.dtype)]
 
     def _take_arrow(self, source: Any) -> None:
