@@ -15,6 +15,8 @@ $(eval $(call python_environment,venv-test,tests/python/requirements.txt))
 $(eval $(call python_environment,venv-wheel,deploy/wheel/requirements.txt))
 $(eval $(call python_environment,venv-bench,tests/bench/requirements.txt))
 
+# Without their bytecode, each process would take seconds to compile the libraries that it imports.
+KEEP_BYTECODE = PYTHONDONTWRITEBYTECODE= PYTHONPYCACHEPREFIX=$(abspath $(BUILD))/bytecode
 install_package = DAVEQN_BUILD=$(BUILD) $(BUILD)/$1/bin/pip install --quiet --disable-pip-version-check \
     --no-build-isolation --no-deps --force-reinstall .
 
@@ -24,15 +26,14 @@ wheel:
 	@$(MAKE) --no-print-directory -j$(JOBS) all $(BUILD)/venv-wheel/installed
 	@PATH=$(abspath $(BUILD))/venv-wheel/bin:$$PATH PKG_CONFIG='$(PKG_CONFIG)' deploy/wheel/make-wheel $(BUILD)
 
-# Python keeps its libraries' bytecode in the build folder, since each test process would compile them again.
 test-python: all $(BUILD)/venv-test/installed
 	@$(call install_package,venv-test)
-	DAVEQN_BIN=$(abspath $(BUILD)/bin) PYTHONPATH=tests/cluster PYTHONPYCACHEPREFIX=$(abspath $(BUILD))/bytecode \
+	DAVEQN_BIN=$(abspath $(BUILD)/bin) PYTHONPATH=tests/cluster $(KEEP_BYTECODE) \
 	    $(BUILD)/venv-test/bin/python -m pytest -q -p no:cacheprovider tests/python $(PYTEST_FLAGS)
 
 bench-python:
 	@mk/packages install build python bench spark
 	@$(MAKE) --no-print-directory --silent -j$(JOBS) all $(BUILD)/venv-bench/installed
 	@$(call install_package,venv-bench)
-	@BUILD=$(BUILD) PYTHONPYCACHEPREFIX=$(abspath $(BUILD))/bytecode \
+	@BUILD=$(BUILD) $(KEEP_BYTECODE) \
 	    $(BUILD)/venv-bench/bin/python tests/bench/python_races.py $(ONLY)
