@@ -23,7 +23,9 @@ LDLIBS := $(shell $(PKG_CONFIG) --libs $(LIBRARIES) 2>/dev/null) -lbz2 -lm
 
 # A file named *.isa.c is compiled once for each instruction set: see common/isa.h.
 ISAS := portable $(if $(findstring x86_64,$(shell $(CC) -dumpmachine 2>/dev/null)),avx2 avx512)
-ISA_FLAGS := -O3 -ffp-contract=fast -fno-math-errno -fno-trapping-math
+# Optimising these is most of a build's time, so the builds that only check the code do less of it.
+ISA_OPTIMIZE ?= -O3
+ISA_FLAGS := $(ISA_OPTIMIZE) -ffp-contract=fast -fno-math-errno -fno-trapping-math
 ISA_FLAGS_avx2 := -mavx2 -mfma -mbmi -mbmi2 -mpopcnt
 ISA_FLAGS_avx512 := $(ISA_FLAGS_avx2) -mavx512f -mavx512dq -mavx512bw -mavx512vl -mprefer-vector-width=512
 

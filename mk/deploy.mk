@@ -4,13 +4,17 @@
 #   make test-package    the .deb under lintian, the systemd units and the man pages
 #   make test-deploy     Compose, clean installs, the wheel and the tutorial, in containers; skipped without a Docker engine
 
-.PHONY: test-browser test-package test-deploy test-containers
+.PHONY: test-browser test-package inspect-package test-deploy test-containers
 test-browser:
 	@mk/packages install build test browser
 	@$(MAKE) --no-print-directory -j$(JOBS) all
 	$(PYTEST) tests/deploy/browser $(PYTEST_FLAGS)
 
-test-package: deb
+# This package is only inspected, so it is built quickly and apart. test-deploy builds and runs the real one.
+test-package:
+	@DEB_CFLAGS_APPEND='-O1 -g1' ISA_OPTIMIZE=-O1 $(MAKE) --no-print-directory BUILD=$(BUILD)/inspected inspect-package
+
+inspect-package: deb
 	@mk/packages install test package
 	$(PYTEST) tests/deploy/package $(PYTEST_FLAGS)
 

@@ -14,7 +14,7 @@ $(BUILD)/fuzzers/%: $(BUILD)/obj/tests/fuzz/fuzz_%.o $(BUILD)/obj/tests/unit/sim
 .PHONY: fuzz
 fuzz:
 	@mk/packages install build fuzz
-	@$(MAKE) --no-print-directory -j$(JOBS) BUILD=$(BUILD)/fuzz CC=clang CFLAGS='-O1 -g -Wno-pass-failed' \
+	@$(MAKE) --no-print-directory -j$(JOBS) BUILD=$(BUILD)/fuzz CC=clang $(CHECKING_BUILD) \
 	    SANITIZE='$(SANITIZERS) -fsanitize=fuzzer-no-link' $(addprefix run-fuzzer-,$(FUZZ_TARGETS))
 
 run-fuzzer-%: $(BUILD)/fuzzers/%

@@ -5,6 +5,7 @@ UNIT_SOURCES := $(wildcard tests/unit/test_*.c)
 UNIT_TESTS := $(patsubst tests/unit/%.c,$(BUILD)/tests/%,$(UNIT_SOURCES))
 UNIT_SUPPORT := $(BUILD)/libsupport.a
 SANITIZERS := -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer
+CHECKING_BUILD := CFLAGS='-O1 -g1' ISA_OPTIMIZE=-O1
 PYTEST = DAVEQN_BIN=$(abspath $(BUILD)/bin) PYTHONPATH=tests/cluster $(PYTHON) -B -m pytest -q -p no:cacheprovider
 
 # Tests of real processes spend much of their time waiting, so each core takes two at once.
@@ -39,11 +40,11 @@ test-cluster: all
 	$(PYTEST) -n $(PYTEST_JOBS) tests/cluster $(PYTEST_FLAGS)
 
 test-sanitize:
-	@$(MAKE) --no-print-directory BUILD=$(BUILD)/sanitize CFLAGS='-O1 -g' SANITIZE='$(SANITIZERS)' test
+	@$(MAKE) --no-print-directory BUILD=$(BUILD)/sanitize $(CHECKING_BUILD) SANITIZE='$(SANITIZERS)' test
 
 # Compiles every source for arm64, with this machine's headers for the libraries. It links nothing.
 test-arm64:
 	@mk/packages install build $(if $(filter avx2,$(ISAS)),arm64)
-	@$(MAKE) --no-print-directory -j$(JOBS) BUILD=$(BUILD)/arm64 CC=aarch64-linux-gnu-gcc WERROR=-Werror CFLAGS=-O2 \
+	@$(MAKE) --no-print-directory -j$(JOBS) BUILD=$(BUILD)/arm64 CC=aarch64-linux-gnu-gcc WERROR=-Werror CFLAGS=-O0 ISA_OPTIMIZE=-O0 \
 	    CPPFLAGS='-idirafter /usr/include/$(shell $(CC) -dumpmachine)' $(BUILD)/arm64/libdaveqn.a \
 	    $(patsubst %.c,$(BUILD)/arm64/obj/%.o,$(filter %/main.c,$(SOURCES)))

@@ -15,7 +15,7 @@ FIXED_ADDRESSES = $(shell setarch -R true 2>/dev/null && echo setarch -R)
 test-threads:
 	@mk/packages install build test
 	@TSAN_OPTIONS='suppressions=$(abspath tests/thread-suppressions.txt)' $(FIXED_ADDRESSES) \
-	    $(MAKE) --no-print-directory -j$(JOBS) --keep-going --output-sync BUILD=$(BUILD)/threads CFLAGS='-O1 -g' \
+	    $(MAKE) --no-print-directory -j$(JOBS) --keep-going --output-sync BUILD=$(BUILD)/threads $(CHECKING_BUILD) \
 	    SANITIZE=-fsanitize=thread run-threaded-tests $(addprefix run-,$(THREADED_UNITS))
 
 # daveqn-worker exits without joining its threads, since one may be deep in a pass. The unit tests check the joins.
