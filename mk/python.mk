@@ -29,7 +29,7 @@ wheel:
 test-python: all $(BUILD)/venv-test/installed
 	@$(call install_package,venv-test)
 	DAVEQN_BIN=$(abspath $(BUILD)/bin) PYTHONPATH=tests/cluster $(KEEP_BYTECODE) \
-	    $(BUILD)/venv-test/bin/python -m pytest -q -p no:cacheprovider tests/python $(PYTEST_FLAGS)
+	    $(BUILD)/venv-test/bin/python -m pytest -q -p no:cacheprovider --timeout=300 tests/python $(PYTEST_FLAGS)
 
 bench-python:
 	@mk/packages install build python bench spark
