@@ -113,8 +113,11 @@ static void hash_block(segment_t *segment, const block_t *block)
 static bool add_block(matrix_loader_t *loader, const block_t *block, size_t first, err_t *err)
 {
     const matrix_rows_t *rows = loader->rows;
+    bool has_gaps = !block->starts && block->stride != block->columns;
+    size_t values = block->starts ? block->starts[block->rows] : block->rows * block->columns;
+    bool finite = !has_gaps && all_finite(block, 0, values); /* far faster than row by row */
     for (size_t row = 0; row < block->rows; row++)
-        if (!check_values(block, row, err) || !check_label_and_weight(rows, first + row, err))
+        if ((!finite && !check_values(block, row, err)) || !check_label_and_weight(rows, first + row, err))
             return source_blame_line(loader->source, first + row, err);
     packed_block_t packed = {*block, NULL};
     segment_t segment = {
