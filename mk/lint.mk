@@ -7,6 +7,9 @@ PYTHON_FILES = $(sort $(shell git ls-files -co --exclude-standard '*.py') $(call
 TYPED_PYTHON = $(filter-out tests/cluster/% tests/deploy/% tests/lint/% tests/python/% tests/upgrade/%,$(PYTHON_FILES))
 OUR_HEADERS = ^(\./)?($(shell echo $(FOLDERS) tests | tr ' ' '|'))/
 
+# For each function. The analyzer's own 225000 takes over 20 minutes of processor time, nearly all in numerical loops.
+ANALYZER_STEPS ?= 30000
+
 .PHONY: format lint tidy check-layout
 format:
 	@clang-format -i $(C_FILES)
@@ -15,7 +18,8 @@ format:
 tidy: $(GENERATED)
 	@printf '%s\n' $(filter %.c,$(C_FILES)) | \
 	    xargs -P$(JOBS) -I{} clang-tidy --quiet --header-filter='$(OUR_HEADERS)' {} -- \
-	    $(SOURCE_FLAGS) -DISA=portable -fno-caret-diagnostics
+	    $(SOURCE_FLAGS) -DISA=portable -fno-caret-diagnostics \
+	    -Xclang -analyzer-config -Xclang max-nodes=$(ANALYZER_STEPS)
 
 check-layout:
 	@$(PYTHON) mk/check-layout $(FOLDERS)

@@ -38,7 +38,7 @@ static inline double problem_factor(const problem_t *problem, size_t feature)
 /* What a coordinate of a point pays. An intercept pays nothing. */
 static inline penalty_t problem_penalty_on(const problem_t *problem, size_t coordinate)
 {
-    size_t width = problem_width(problem), feature = coordinate < width ? coordinate : coordinate % width;
+    size_t feature = coordinate <= problem->features ? coordinate : coordinate % problem_width(problem);
     return feature < problem->features ? penalty_times(problem->penalty, problem_factor(problem, feature))
                                        : (penalty_t){0};
 }

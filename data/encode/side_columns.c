@@ -178,7 +178,7 @@ bool side_values_read(const side_values_t *sides, size_t row, size_t at, double 
         sides->weights[at] = 1;
     return (!weight.column || grid_weight(sides->grid, row, weight.position, &sides->weights[at], err)) &&
            (!sides->offsets || read_offset(sides, row, &sides->offsets[at], err)) &&
-           (!sides->trials || read_trials(sides, row, at, target, err)) &&
+           (!sides->trials || !sides->weights || read_trials(sides, row, at, target, err)) &&
            (!sides->clusters || read_cluster(sides, row, &sides->clusters[at], err));
 }
 

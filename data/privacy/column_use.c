@@ -80,8 +80,9 @@ static bool check_table(const row_source_t *source, const job_columns_t *job, na
     nameless.name = NAMELESS;
     names_t columns = source->columns;
     bool *marks = try_alloc(columns.count, sizeof *marks, err);
-    bool ok = marks && (job->options ? mark_by_options(&nameless, job->options, marks, err)
-                                     : mark_by_schema(&nameless, job->schema, job->mode, marks, err));
+    bool ok = marks &&
+              (job->options ? mark_by_options(&nameless, job->options, marks, err)
+                            : job->schema && mark_by_schema(&nameless, job->schema, job->mode, marks, err));
     for (size_t i = 0; ok && i < columns.count; i++)
         if (marks[i])
             dict_add_text(used, columns.items[i], 0);

@@ -39,6 +39,8 @@ static bool replace_levels(dict_t *levels, dict_t *ordered, err_t *err)
 
 static bool move_to_front(dict_t *levels, size_t position, err_t *err)
 {
+    if (position >= levels->count)
+        return true;
     dict_t ordered = {0};
     dict_add_text(&ordered, dict_key(levels, position), 0);
     for (size_t i = 0; i < levels->count; i++)
@@ -89,9 +91,10 @@ static bool give_reference_class(schema_t *schema, const char *column, const cha
     tally_t old = schema->class_numbers;
     schema->class_numbers = (tally_t){0};
     if (old.count > 0)
-        tally_add(&schema->class_numbers, old.entries[position].number, 0);
+        tally_insert(&schema->class_numbers, old.entries[position].number, old.entries[position].amount);
     for (size_t i = 0; i < old.count; i++)
-        tally_add(&schema->class_numbers, old.entries[i].number, old.entries[i].amount);
+        if (i != (size_t)position)
+            tally_insert(&schema->class_numbers, old.entries[i].number, old.entries[i].amount);
     tally_release(&old);
     return move_to_front(&schema->classes, (size_t)position, err) && schema_classes_are_whole(schema, err);
 }

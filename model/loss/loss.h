@@ -42,19 +42,19 @@ typedef enum { SHAPE_NONE, SHAPE_POWER, SHAPE_THETA } shape_kind_t;
 
 typedef struct {
     const char *name;
-    target_kind_t target; /* the labels that it accepts */
-    bool probabilities;   /* scores are log odds */
+    target_kind_t target;  /* the labels that it accepts */
+    bool probabilities;    /* scores are log odds */
+    bool reports_deviance; /* its mean is a metric, as no other metric says the same */
+    bool has_dispersion;   /* its variance has a factor that the fit does not fix */
+    bool recent;           /* it needs CAPABILITY_MODELS, and the second format of models */
     double curvature; /* the largest second derivative; under the log link, that of a perfect fit at score 0,
                          or more */
     double mistake_cost; /* the least loss of a misclassified row; 0 for regression */
     const loss_kernel_t *kernels[ISA_COUNT];
     const loss_link_t *link;
-    bool reports_deviance; /* its mean is a metric, as no other metric says the same */
-    slope_range_t slope_range;
     const char *liblinear_solver; /* the solver_type that predicts as it does, or NULL */
+    slope_range_t slope_range;
     shape_kind_t shape;
-    bool has_dispersion; /* its variance has a factor that the fit does not fix */
-    bool recent;         /* it needs CAPABILITY_MODELS, and the second format of models */
 } loss_t;
 
 const loss_t *loss_at(size_t position); /* NULL past the last; the position is the loss's wire code */
