@@ -29,8 +29,8 @@ typedef struct worker_session {
     wire_worker_t identity;
     wire_introduction_t introduction;
     uint8_t site; /* SITE_PRIVATE and SITE_AUDITED, as it introduced itself */
-    uint64_t loaded_bytes, total_bytes;
     bool loaded;
+    uint64_t loaded_bytes, total_bytes;
     wire_shard_t shard;
     double changed_at, heard_at; /* the latter is set when it leaves */
 
@@ -45,8 +45,8 @@ typedef struct worker_session {
     departure_t departure;
     char *cause; /* of the departure */
 
+    size_t position; /* in its job's run */
     uint32_t job;    /* or 0 */
-    size_t position; /* in that job's run */
     bool excluded;   /* the job on its dataset left its shard out */
     bool replaced;   /* a standby took its place, so jobs prefer another worker for its shard */
     pace_t pace;

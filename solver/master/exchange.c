@@ -24,7 +24,7 @@ static void release_lists(const wide_exchange_t *exchange, feature_list_t *lists
 }
 
 /* Without a list, it is the whole view. */
-static bool view_init(view_t *view, const wide_exchange_t *exchange, const feature_list_t *list)
+static bool view_init(view_t *view, wide_exchange_t *exchange, const feature_list_t *list)
 {
     const problem_t *problem = &exchange->solve->problem;
     size_t features = list ? list->count : problem->features;

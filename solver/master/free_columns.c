@@ -138,7 +138,8 @@ static double least_curvature(const free_columns_t *columns, const moments_t *sc
 double free_columns_imbalance(const free_columns_t *columns, const moments_t *scales, double least_mass,
                               const double *gradient, double slope_noise)
 {
-    double slopes[MOST_FREE_COLUMNS], noises[MOST_FREE_COLUMNS], t = gradient[scales->features], noise = 0;
+    double slopes[MOST_FREE_COLUMNS], noises[MOST_FREE_COLUMNS] = {0}, t = gradient[scales->features],
+                                      noise = 0;
     for (size_t i = 0; i < columns->count; i++) {
         const free_column_t *column = &columns->at[i];
         slopes[i] = gradient[column->feature] - column->mean * t;

@@ -88,7 +88,8 @@ static void take_ids(sandwich_t *sandwich, size_t shard, reader_t *in)
         return;
     cluster_holder_t *holders =
         try_resize(sandwich->holders, sandwich->holder_count + count, sizeof *holders, NULL);
-    if (!solve_allocated(sandwich->solve, holders != NULL))
+    solve_allocated(sandwich->solve, holders != NULL);
+    if (!holders)
         return;
     sandwich->holders = holders;
     while (ids.left > 0)
