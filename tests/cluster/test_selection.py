@@ -41,7 +41,8 @@ def optimum(model, x, y, factors):
         losses, slopes = loss_and_slopes(model["loss"], x @ (plus - minus).T + point[2 * size:], y)
         smooth = (x.T @ slopes).T / len(y) + model["l2"] * factors ** 2 * (plus - minus)
         kink = model["l1"] * factors
-        value = losses.mean() + model["l2"] / 2 * np.sum((factors * (plus - minus)) ** 2) + np.sum(kink * (plus + minus))
+        ridge = model["l2"] / 2 * np.sum((factors * (plus - minus)) ** 2)
+        value = losses.mean() + ridge + np.sum(kink * (plus + minus))
         return value, np.concatenate([(kink + smooth).ravel(), (kink - smooth).ravel(), slopes.mean(axis=0)])
 
     bounds = [(0, None)] * (2 * size) + [(None, None)] * outputs
@@ -113,7 +114,8 @@ def test_a_free_text_column_has_no_penalty_on_any_level(tmp_path):
     x, y = generate("poisson", features=3)
     group = np.arange(len(y)) % 3
     path = tmp_path / "rows.csv"
-    path.write_text("y,group,a,b,c\n" + "".join(f"{y[i]},g{group[i]},{','.join(map(str, x[i]))}\n" for i in range(len(y))))
+    lines = (f"{label},g{level},{','.join(map(str, row))}\n" for label, level, row in zip(y, group, x))
+    path.write_text("y,group,a,b,c\n" + "".join(lines))
     model, summary = train(tmp_path, path, "--label", "y", "--loss", "poisson", "--l1", 0.2, "--unpenalized", "group")
     assert_optimal(model, summary, np.column_stack([np.eye(3)[group], x]), y, free=range(3))
     assert "did you mean 'group'" in refusal("train", path, "--label", "y", "--unpenalized", "grop", cwd=tmp_path)

@@ -72,7 +72,8 @@ def test_ended_running_and_queued_jobs_outlast_a_change_of_master(cluster, tmp_p
     cluster.start_master(*flags)
     assert cluster.status()["warnings"] == []
     kept_summary, kept_model = cluster.fetch("ended")
-    model["training"].pop("trained_on", None)  # which the release does not pass on
+    for later_key in ("trained_on", "folds", "standardize", "unpenalized") if after == "old" else ():
+        model["training"].pop(later_key, None)  # the release does not pass them on
     assert kept_model == model
     assert all(kept_summary[field] == summary[field] for field in ("status", "objective", "passes", "rows"))
     resumed = cluster.status(running)

@@ -28,7 +28,8 @@ def test_a_private_worker_keeps_its_rules_under_the_releases_master(cluster, tmp
     assert worker.stop() == 0
     last = json.loads((tmp_path / "audit.jsonl").read_text().splitlines()[-1])
     assert (last["job"], last["submitter"], last["outcome"]) == (7, None, "left")
-    assert last["options"] == {"label": "visits", "ignore": ["name", "ssn"]} and "salary" in last["columns"]
+    assert last["options"] == {"label": "visits", "ignore": ["name", "ssn"], "missing": "fill"}
+    assert "salary" in last["columns"]
 
 
 def test_an_evaluation_names_the_peer_that_is_too_old_for_it(cluster, tmp_path):
