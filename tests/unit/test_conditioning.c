@@ -9,7 +9,12 @@
 #include "tests/unit/reference.h"
 #include "tests/unit/suite.h"
 
-enum { DRAWS = 200, MANY_PASSES = 100 };
+#ifdef SANITIZED
+enum { DRAWS = 60 }; /* each takes five times as long, and the plain build has run the rest */
+#else
+enum { DRAWS = 200 };
+#endif
+enum { MANY_PASSES = 100 };
 
 static const double TOL = 1e-8;
 

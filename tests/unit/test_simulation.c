@@ -19,7 +19,11 @@
 #define TOL 1e-8
 
 enum {
+#ifdef SANITIZED
+    SCHEDULES = 400, /* each takes five times as long, and the plain build has run the rest */
+#else
     SCHEDULES = 1000,
+#endif
     FEATURES = 5, /* the last is in the late shard alone */
     SIZE = FEATURES + 1,
     WIDE_STRIDE = 70, /* between the indices of the features, so that the master solves in the background */
