@@ -118,7 +118,7 @@ static bool take_reference(schema_t *schema, schema_column_t *column, const char
 static bool drop_references(schema_t *schema, bool no_intercept, err_t *err)
 {
     bool stands_for_intercept = no_intercept;
-    for (schema_column_t *column = schema->columns; column < schema->columns + schema->column_count;
+    for (schema_column_t *column = schema->columns; column && column < schema->columns + schema->column_count;
          column++) {
         if (!column->text)
             continue;
@@ -144,8 +144,8 @@ static bool settle_references(schema_t *schema, const survey_t *survey, const co
     if (options->drop_references && !drop_references(schema, options->no_intercept, err))
         return false;
     brief_list_t list = {0};
-    for (const schema_column_t *column = schema->columns; column < schema->columns + schema->column_count;
-         column++) {
+    for (const schema_column_t *column = schema->columns;
+         column && column < schema->columns + schema->column_count; column++) {
         const char *level = column->skipped ? dict_key(&column->values, 0) : NULL;
         if (level)
             brief_list_add(&list, "%s=%s", name_shown(column->name).text,

@@ -21,7 +21,8 @@ static void for_each_row(spreads_t *spreads, row_adder_t *add)
 {
     const dataset_t *dataset = spreads->objective->rows.dataset;
     const row_kernels_t *kernels = row_kernels_for(spreads->objective->isa);
-    for (const block_t *block = dataset->blocks; block < dataset->blocks + dataset->block_count; block++)
+    for (const block_t *block = dataset->blocks; block && block < dataset->blocks + dataset->block_count;
+         block++)
         for (size_t i = 0; i < block->rows; i++) {
             spreads->row.count = kernels->list(block, i, spreads->row.features, spreads->row.values);
             add(spreads, block->weights ? block->weights[i] : 1);
