@@ -93,14 +93,13 @@ static bool exchange(sim_fit_t *sim, size_t shard, reader_t *reply_patch, reader
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
-    static sim_fit_t *plain, *table;
-    if (!plain) {
+    static sim_fit_t *plain;
+    if (!plain)
         plain = make_sim();
-        table = make_table_sim();
-    }
     reader_t in = reader_of(data, size);
     size_t job = get_u8(&in) % (COUNT_OF(JOBS) + COUNT_OF(TABLE_JOBS));
-    sim_fit_t *sim = job < COUNT_OF(JOBS) ? plain : table;
+    /* A table that was kept would look like a leak, since only mapped memory points to parts of it. */
+    sim_fit_t *sim = job < COUNT_OF(JOBS) ? plain : make_table_sim();
     sim_fit_start(sim, sim == plain ? JOBS[job] : TABLE_JOBS[job - COUNT_OF(JOBS)], NULL, NULL);
     size_t target = get_u8(&in) % MOST_MESSAGES;
     bool upward = get_u8(&in) % 2;
@@ -108,5 +107,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
         if (!exchange(sim, i % WORKERS, i == target && upward ? &in : NULL,
                       i == target && !upward ? &in : NULL))
             break;
+    if (sim != plain)
+        sim_fit_destroy(sim);
     return 0;
 }

@@ -27,6 +27,16 @@ static void ignore_frame(void *context, void *connection, const void *frame, siz
     (void)context, (void)connection, (void)frame, (void)size;
 }
 
+static void ignore_closing(void *context, void *connection)
+{
+    (void)context, (void)connection;
+}
+
+static uint64_t ample_memory(void)
+{
+    return UINT64_C(1) << 30;
+}
+
 static void add_background_work(void *context, background_step_t *work, background_step_t *done,
                                 void *argument)
 {
@@ -70,8 +80,8 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     store->save(store, 1, &record, &err);
 
     list_t background = {0};
-    master_host_t host = {&background,         read_clock, read_date, ignore_frame, NULL,
-                          add_background_work, NULL,       store,     10,           1};
+    master_host_t host = {&background,         read_clock,   read_date, ignore_frame, ignore_closing,
+                          add_background_work, ample_memory, store,     10,           1};
     master_t *master = master_new(&host, &err);
     if (master)
         use(master, &background);

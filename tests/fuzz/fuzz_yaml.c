@@ -24,7 +24,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     writer_t first = {0}, second = {0};
     if (rewrite(data, size, &first) &&
         (!rewrite(first.data, first.size, &second) || first.size != second.size ||
-         memcmp(first.data, second.data, first.size) != 0))
+         (first.size > 0 && memcmp(first.data, second.data, first.size) != 0)))
         abort();
     writer_release(&first);
     writer_release(&second);
