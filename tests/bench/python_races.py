@@ -115,12 +115,12 @@ def on_dask(task: Task) -> Iterator[tuple[Any, Any]]:
         yield spread(task.rows), spread(task.labels)
 
 
-def dask_ml_fit(rows: Any, labels: Any, solver: str) -> Fit:
-    """Its penalty is on standardised weights and the intercept, and newton has none. With so many rows, that moves
-    the objective by less than the gap."""
+def dask_ml_fit(rows: Any, labels: Any) -> Fit:
+    """Its newton has no penalty. With so many rows, that moves the objective by less than the gap. Its lbfgs
+    stays just short of the gap."""
     from dask_ml.linear_model import LogisticRegression as DaskLogisticRegression
     return lambda tolerance: point_of(
-        DaskLogisticRegression(solver=solver, tol=tolerance, max_iter=MOST_ITERATIONS).fit(rows, labels))
+        DaskLogisticRegression(solver="newton", tol=tolerance, max_iter=MOST_ITERATIONS).fit(rows, labels))
 
 
 @contextlib.contextmanager
@@ -153,9 +153,8 @@ def clusters() -> None:
     with on_dask(task) as (rows, labels):
         outcomes = [race("daveqn on Dask", lambda tolerance: point_of(
             daveqn.dask.fit(daveqn.Classifier(tol=tolerance), rows, labels)), task, optimum, RUNS, [GAP])]
-        for solver, tolerances in ("newton", decades[:4]), ("lbfgs", [100, 10, 1, 0.1]):
-            outcomes.append(race(f"dask-ml {version('dask-ml')}, {solver}", dask_ml_fit(rows, labels, solver), task,
-                                 optimum, 1, tolerances))
+        outcomes.append(race(f"dask-ml {version('dask-ml')}, newton", dask_ml_fit(rows, labels), task, optimum, 1,
+                             decades[:4]))
     with spark_fit(task) as fit:
         outcomes.append(race(f"Spark MLlib {version('pyspark')}", fit, task, optimum, 1, decades[4:]))
     print_race(task, f"on {CORES} workers", outcomes)
