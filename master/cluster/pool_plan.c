@@ -114,7 +114,17 @@ static bool repays(const pool_draft_t *draft, move_times_t times)
     return gain * outlook.passes_left > cost;
 }
 
-static pool_verdict_t decide(pool_draft_t *draft)
+/* A newcomer that was not worth a move when it came stays one, since the job may turn out longer. */
+static bool enlists_a_newcomer(const pool_draft_t *draft, double now)
+{
+    for (size_t i = 0; i < draft->count; i++)
+        if (measured_speed(draft->members[i], now) == 0 && piece_set_count(draft->members[i]->served) == 0 &&
+            piece_set_count(draft->claimants[i].share) > 0)
+            return true;
+    return false;
+}
+
+static pool_verdict_t decide(pool_draft_t *draft, double now)
 {
     const pool_t *pool = draft->pool;
     bool forced = !pool_targets_all(pool);
@@ -123,7 +133,7 @@ static pool_verdict_t decide(pool_draft_t *draft)
     move_times_t times = times_of(draft);
     if (!forced && !repays(draft, times))
         return POOL_STAYS;
-    bool may_be_a_hiccup = pool->outlook.passes_left > 0 && !pool->has_newcomer && !pool->has_first_speed;
+    bool may_be_a_hiccup = pool->outlook.passes_left > 0 && !pool->has_first_speed && !enlists_a_newcomer(draft, now);
     bool slight = times.pass_after > (1 - LEAST_GAIN_IN_JOB) * times.pass_before;
     if (!forced && may_be_a_hiccup && (slight || pool->outlook.recovering))
         return POOL_STAYS;
@@ -137,7 +147,7 @@ static pool_verdict_t decide(pool_draft_t *draft)
 pool_verdict_t pool_plan(pool_t *pool, double now)
 {
     pool_draft_t draft = draft_of(pool, now);
-    pool_verdict_t verdict = draft.count > 0 ? decide(&draft) : POOL_STAYS;
+    pool_verdict_t verdict = draft.count > 0 ? decide(&draft, now) : POOL_STAYS;
     free(draft.claimants);
     free(draft.members);
     return verdict;

@@ -180,6 +180,17 @@ def test_daemons_are_found_on_the_path_or_named_as_missing(data, tmp_path):
     assert "cannot run daveqn-" in error
 
 
+@pytest.mark.parametrize("workers", [1, 3])
+def test_the_daemons_divide_the_memory_and_never_claim_more_than_all_of_it(data, start, workers):
+    run = start(data, *SLOW, "--workers", workers)
+
+    def shares(program):
+        return [float(flag.removeprefix("--memory-share=")) for pid in run.children(program)
+                for flag in flags_of(pid) if flag.startswith("--memory-share=")]
+    assert shares("daveqn-master") == [0.5]
+    assert shares("daveqn-worker") == pytest.approx([0.5 / workers] * workers, rel=1e-5)
+
+
 def test_a_list_of_delays_is_cycled_over_the_workers(data, start):
     run = start(data, *SLOW, "--workers", 3)
     delays = [flag for pid in run.children("daveqn-worker") for flag in flags_of(pid) if "--delay" in flag]

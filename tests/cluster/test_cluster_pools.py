@@ -83,6 +83,18 @@ def test_shares_follow_speed_and_a_newcomer_takes_load_in_mid_job(cluster, probl
     assert re.search(r"\nnew .* \d+% ", cluster.ask("status").stdout)
 
 
+def test_a_newcomer_that_gains_too_little_for_a_short_job_takes_load_when_the_job_runs_on(cluster, problem):
+    cluster.start_master()
+    for name in "abcd":
+        join(cluster, problem.paths[0], name, "--rows-per-second", 4000)
+    wait_for_shares(cluster, lambda shares: len(shares) == 4 and min(shares.values()) > 0)
+    job = cluster.submit(**LONG_JOB | {"synchronous": True, "curvature": "identity"})
+    cluster.wait_for_job(job, lambda summary: summary["objective"])
+    join(cluster, problem.paths[0], "fifth", "--rows-per-second", 4000)
+    wait_for_shares(cluster, lambda shares: shares.get("fifth", 0) > 0.1)
+    assert not cluster.status(job)["done"]
+
+
 @pytest.mark.parametrize("fault", [signal.SIGKILL, signal.SIGSTOP])
 def test_the_rows_of_a_member_that_dies_or_freezes_go_to_the_others(cluster, problem, fault):
     cluster.start_master("--worker-timeout", 2)

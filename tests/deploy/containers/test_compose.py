@@ -113,6 +113,7 @@ def test_a_kill_a_partition_scaling_and_a_master_restart_leave_the_model_exact(p
     docker("network", "disconnect", network, cut_off)
     wait_for_progress_on(1)
     docker("network", "connect", network, cut_off)
+    wait_for_progress_on(2)
     project.compose("up", "--detach", "--no-deps", "--scale", "worker=5", "worker")
     wait_for_progress_on(5)
     docker("kill", master)
