@@ -1,8 +1,14 @@
 #include "common/alloc.h"
 
+#include <malloc.h>
 #include <stdarg.h>
+#include <stdint.h>
 #include <stdio.h>
 #include <string.h>
+#include <sys/mman.h>
+#include <unistd.h>
+
+enum { LARGE_BYTES = 4 << 20 }; /* holds a huge page wherever it begins */
 
 static void *present(void *memory)
 {
@@ -46,8 +52,17 @@ char *must_strdup(const char *text)
     return text ? present(strdup(text)) : NULL;
 }
 
+/* Touching fresh memory a small page at a time costs more than most uses of it. */
+static void ask_for_huge_pages(void *memory)
+{
+    size_t lead = (uintptr_t)memory % (size_t)getpagesize();
+    madvise((char *)memory - lead, malloc_usable_size(memory) + lead, MADV_HUGEPAGE);
+}
+
 static void *reported(void *memory, size_t count, size_t size, err_t *err)
 {
+    if (memory && count * size >= LARGE_BYTES)
+        ask_for_huge_pages(memory);
     if (!memory && err)
         err_set(err, ERR_FAILED, "out of memory: %.0f MB more are needed",
                 (double)count * (double)size / 1e6);

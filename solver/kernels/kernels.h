@@ -66,6 +66,14 @@ static inline size_t block_values(const block_t *block)
     return block->starts ? block->starts[block->rows] - block->starts[0] : block->rows * block->columns;
 }
 
+static inline size_t batch_values(batch_t batch)
+{
+    const block_t *block = batch.block;
+    if (!block->starts)
+        return batch.count * block->columns;
+    return block->starts[batch.first + batch.count] - block->starts[batch.first];
+}
+
 /* What all of a block's stored values are still to be multiplied by. It is folded into scores and factors. */
 static inline double block_unit(const block_t *block)
 {

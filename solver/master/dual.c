@@ -1,48 +1,39 @@
-/* Dual coordinate steps, for few long rows on one worker. The dual then has the fewer variables, and nothing
- * crosses the link until the worker thinks that it is done. Its point is checked like any other, and L-BFGS
- * takes over if the steps are slow. */
+/* Dual coordinate steps, for sparse rows on one worker. Nothing crosses the link but a point after each round
+ * of sweeps, with the totals of an exact pass there. L-BFGS takes over if the steps are slow. */
 #include <math.h>
 
 #include "common/alloc.h"
 #include "solver/master/anchor.h"
+#include "solver/master/gap.h"
 #include "solver/master/method.h"
+#include "solver/packing.h"
 
-enum { SWEEPS_A_ROUND = 20, MOST_CHECKS = 4 };
+enum { SWEEPS_A_ROUND = 30, MOST_MISSES = 3 }; /* a round's exact pass costs about four sweeps */
 
-static const double FIRST_TARGET = 0.2;  /* of tol */
-static const double TARGET_MARGIN = 0.5; /* of the target that a failed check suggests */
-static const double LEAST_GAIN = 10;     /* in the estimate, over a round */
+static const double FIRST_TARGET = 0.2;  /* of tol; the estimate is often a few times too low */
+static const double TARGET_MARGIN = 0.5; /* of the target that the last check suggests */
+static const double LEAST_GAIN = 4;      /* in the estimate over a round; L-BFGS is slow on such rows too */
 static const double NEAR_START = 100;    /* times tol; from there, L-BFGS is faster than starting afresh */
 
 typedef struct {
     solve_t *solve;
     probe_t probe;
-    anchor_t anchor; /* open during a check */
-    bool begun, slow;
-    size_t sweeps, checks; /* the first were asked for */
+    anchor_t anchor; /* open while a given start is checked */
+    bool begun;
+    size_t sweeps; /* that were asked for */
+    size_t misses; /* rounds that reached their target, and no proof */
     double target, estimate;
 } dual_t;
 
-static void open_check(dual_t *dual)
-{
-    anchor_open(&dual->anchor, dual->solve, &dual->probe, FORM_DIAGONAL, NULL);
-}
-
-static void finish_check(dual_t *dual)
+static void judge_start(dual_t *dual)
 {
     solve_t *solve = dual->solve;
     anchor_release(&dual->anchor);
-    if (!dual->begun && !solve_accept_start(solve, &dual->probe))
+    if (!solve_accept_start(solve, &dual->probe))
         return;
-    if (isfinite(dual->probe.value))
-        solve_judge(solve, &dual->probe);
-    if (!solve_goes_on(solve))
-        return;
-    double excess = solve->best.gap / solve->settings->tol;
-    if (dual->begun ? dual->slow || ++dual->checks >= MOST_CHECKS || !isfinite(excess) : excess < NEAR_START)
+    solve_judge(solve, &dual->probe);
+    if (solve_goes_on(solve) && solve->best.gap < NEAR_START * solve->settings->tol)
         solve->successor = &lbfgs_method;
-    else if (dual->begun)
-        dual->target = dual->estimate * TARGET_MARGIN / excess;
 }
 
 static bool request(void *state, size_t shard, writer_t *out)
@@ -52,51 +43,82 @@ static bool request(void *state, size_t shard, writer_t *out)
     if (dual->anchor.sum)
         return probe_request_curvature(&dual->probe, shard, dual->anchor.sum, 0, out);
     double left = fmax(solve->settings->max_passes - solve->report->passes - 1, 0);
-    dual->sweeps = dual->slow ? 0 : (size_t)fmin(left, SWEEPS_A_ROUND);
+    dual->sweeps = (size_t)fmin(left, SWEEPS_A_ROUND);
     put_raw(out, (uint8_t[]){COMMAND_DUAL_STEPS, !dual->begun, (uint8_t)dual->sweeps}, 3);
     put_f64(out, dual->target);
+    put_f64(out, solve->rule.plain_intercept);
     return true;
 }
 
-static void take_steps(dual_t *dual, size_t shard, reader_t *in)
+/* Returns the relative gap that is proved. The best point is then without its gradient, which L-BFGS measures
+ * before it needs it. */
+static double judge_point(dual_t *dual, const gradient_totals_t *totals, packed_t point)
+{
+    solve_t *solve = dual->solve;
+    best_t *best = &solve->best;
+    solve->report->checks++;
+    if (totals->value > fmin(best->value * (1 + INDISTINCT), solve->rule.wild_above))
+        return INFINITY;
+    memcpy(best->point, point.bytes, solve->size * sizeof(double));
+    best->value = totals->value;
+    best->gradient_norm = hypot(sqrt(totals->slope_squares), totals->intercept_slope);
+    best->gap = gap_bound_by_totals(&solve->problem, solve->rule.rows, best->point, totals) / totals->value;
+    if (solve_is_within_tol(solve, best->gap))
+        solve_converge(solve, best->gap);
+    return best->gap;
+}
+
+static bool is_promising(dual_t *dual, double estimate, double gap)
+{
+    bool missed = estimate <= dual->target;
+    if (!isfinite(gap) || (missed ? ++dual->misses >= MOST_MISSES : estimate * LEAST_GAIN >= dual->estimate))
+        return false;
+    dual->estimate = estimate;
+    dual->target = TARGET_MARGIN * estimate * dual->solve->settings->tol / gap;
+    return true;
+}
+
+static void take_round(dual_t *dual, size_t shard, reader_t *in)
 {
     solve_t *solve = dual->solve;
     size_t sweeps = get_u8(in);
     double estimate = get_finite(in);
-    unsigned has_point = get_u8(in);
-    in->failed |= sweeps > dual->sweeps || estimate < 0 || has_point > 1 || (!has_point && sweeps == 0);
-    if (has_point)
-        get_vector(in, solve->size, dual->probe.point);
+    answer_t answer = get_u8(in);
+    in->failed |= sweeps > dual->sweeps || estimate < 0 || answer > ANSWER_FINITE;
+    gradient_totals_t totals = {0};
+    packed_t point = {0};
+    if (answer == ANSWER_FINITE) {
+        gradient_totals_read(&totals, in);
+        point = get_packed(in, solve->size, false);
+    }
     if (!reader_done(in))
         return;
-    solve->shards.at[shard].sweeps = (double)sweeps;
+    solve->shards.at[shard].sweeps = (double)sweeps + 1;
     solve_count_passes(solve, shard);
     solve_count_update(solve, shard);
     dual->begun = true;
-    dual->slow |= sweeps == 0 || (!has_point && estimate * LEAST_GAIN >= dual->estimate);
-    dual->estimate = estimate;
-    if (has_point)
-        open_check(dual);
+    double gap = point.bytes ? judge_point(dual, &totals, point) : INFINITY;
+    if (solve_goes_on(solve) && !is_promising(dual, estimate, gap))
+        solve->successor = &lbfgs_method;
 }
 
 static void reply(void *state, size_t shard, reader_t *in)
 {
     dual_t *dual = state;
     if (!dual->anchor.sum)
-        take_steps(dual, shard, in);
+        take_round(dual, shard, in);
     else if (anchor_take(&dual->anchor, dual->solve, &dual->probe, shard, in))
-        finish_check(dual);
+        judge_start(dual);
 }
 
 static void *start(solve_t *solve)
 {
     dual_t *dual = must_alloc(1, sizeof *dual);
     *dual = (dual_t){.solve = solve, .target = FIRST_TARGET * solve->settings->tol, .estimate = INFINITY};
-    if (!solve_allocated(solve, probe_init(&dual->probe, solve->size, 1)))
-        return dual;
-    if (vector_dot(solve->size, solve->best.point, solve->best.point) > 0) {
+    bool has_weights = vector_dot(solve->problem.features, solve->best.point, solve->best.point) > 0;
+    if (has_weights && solve_allocated(solve, probe_init(&dual->probe, solve->size, 1))) {
         vector_copy(solve->size, solve->best.point, dual->probe.point);
-        open_check(dual);
+        anchor_open(&dual->anchor, solve, &dual->probe, FORM_DIAGONAL, NULL);
     }
     return dual;
 }

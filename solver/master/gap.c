@@ -69,6 +69,11 @@ static double imbalance(const gap_context_t *context, const double *gradient, do
                                   slope_noise);
 }
 
+static bool is_in_reach(const problem_t *problem, double t, double mass)
+{
+    return problem->loss->slope_range != SLOPES_OF_A_MEAN || fabs(t) <= FARTHEST_STEP * mass;
+}
+
 static void add_output(const gap_context_t *context, const double *row, const double *gradient,
                        gap_sums_t *total)
 {
@@ -78,9 +83,7 @@ static void add_output(const gap_context_t *context, const double *row, const do
     double t = gradient[problem->features], noise = gap_score_noise(scales, row);
     double unbalanced = imbalance(context, gradient, sums.slope_noise);
     double drift = problem->has_free_weights ? sqrt(unbalanced) : 0;
-    bool in_reach =
-        problem->loss->slope_range != SLOPES_OF_A_MEAN || fabs(t) <= FARTHEST_STEP * context->least_mass;
-    sums.intercepts += in_reach ? CAUTION * unbalanced / 2 : INFINITY;
+    sums.intercepts += is_in_reach(problem, t, context->least_mass) ? CAUTION * unbalanced / 2 : INFINITY;
     sums.estimated += CAUTION * t * t / (2 * scales->mass);
     sums.score_noise += noise;
     for (size_t j = 0; j < problem->features; j++) {
@@ -121,6 +124,12 @@ static double bound_by_l1(penalty_t penalty, double value, const gap_sums_t *sum
     return penalty.l1 > 0 ? fabs((1 - r) * value + penalty.l1 * sums->weights + r * sums->along) : INFINITY;
 }
 
+static double whole_bound(double weights, const gap_sums_t *sums)
+{
+    double root = sqrt(sums->intercepts) + sqrt(weights + sums->intercepts) + sqrt(sums->score_noise);
+    return isnan(root) ? INFINITY : root * root;
+}
+
 gap_t gap_bound(const gap_context_t *context, double flattest, const double *point, double value,
                 const double *gradient)
 {
@@ -131,9 +140,25 @@ gap_t gap_bound(const gap_context_t *context, double flattest, const double *poi
         add_output(context, point + at, gradient + at, &sums);
     double weights =
         fmin(bound_by_l2(problem->penalty, sums.squares, &sums), bound_by_l1(problem->penalty, value, &sums));
-    double root = sqrt(sums.intercepts) + sqrt(weights + sums.intercepts) + sqrt(sums.score_noise);
-    double proved = isnan(root) ? INFINITY : root * root;
+    double proved = whole_bound(weights, &sums);
     return (gap_t){proved, bound_by_l2(problem->penalty, 0, &sums), fmin(sums.estimated, proved)};
+}
+
+/* The features' means are no longer than the longest row, and their raw curvatures add up to no more than the
+ * mass times its square. */
+double gap_bound_by_totals(const problem_t *problem, double rows, const double *point,
+                           const gradient_totals_t *totals)
+{
+    double t = totals->intercept_slope, mass = fmax(totals->mass, LEAST_MASS),
+           intercept = point[problem->features];
+    double raw = mass * totals->longest_row * totals->longest_row;
+    double scores = raw * vector_dot(problem->features, point, point) + mass * intercept * intercept;
+    gap_sums_t sums = {.slope_noise = gap_slope_noise(problem, rows, totals->value),
+                       .intercepts = is_in_reach(problem, t, mass) ? CAUTION * t * t / (2 * mass) : INFINITY,
+                       .noise_squares = raw,
+                       .score_noise = pow(SCORE_ROUNDING * DBL_EPSILON, 2) * scores};
+    double length = sqrt(totals->slope_squares) + fabs(t) * totals->longest_row;
+    return whole_bound(bound_by_l2(problem->penalty, length * length, &sums), &sums);
 }
 
 double gradient_norm(const problem_t *problem, const double *point, const double *gradient)

@@ -2,6 +2,7 @@
 #ifndef SOLVER_MASTER_GAP_H
 #define SOLVER_MASTER_GAP_H
 
+#include "solver/gradient_totals.h"
 #include "solver/master/free_columns.h"
 
 typedef struct {
@@ -24,6 +25,11 @@ typedef struct {
 /* The value and the gradient leave out the l1 penalty. */
 gap_t gap_bound(const gap_context_t *context, double flattest, const double *point, double value,
                 const double *gradient);
+
+/* The same proof from l2, for one output whose weights all pay it alike. The longest row stands for the
+ * features' scales, so it is close only where the intercept has next to no slope. */
+double gap_bound_by_totals(const problem_t *problem, double rows, const double *point,
+                           const gradient_totals_t *totals);
 
 /* Estimates of rounding. The first, times the root of a column's raw curvature, is the error of its slope.
  * The second is the squared error of one output's scores, times the curvature. */

@@ -15,11 +15,12 @@ enum {
     LEAST_BRIEF_NUMBERS = 20000, /* in a round; fewer take no time to send in full */
     MEASURE_INTERVAL = 8,        /* the most steps between two measurements of the diagonal */
     REPORT_INTERVAL = 4,         /* steps between two updates of the best point, which cost as much as one */
-    CHECK_INTERVAL = 32,         /* the most steps between two checks, on all features */
-    STAGE_STEPS = 100,           /* and on a working set */
-    PATH_MEASURE_INTERVAL = 5,   /* checks along a path, over which the diagonal changes little */
-    BLOCK_INTERVAL = 4,          /* times the steps so far, when the common features are measured again */
-    MOST_BRIEF_MISSES = 3,       /* in a row, before rounding takes the blame */
+    OFTEN_REPORTED_NUMBERS = 250000, /* in a model; a report then takes 5 ms */
+    CHECK_INTERVAL = 32,             /* the most steps between two checks, on all features */
+    STAGE_STEPS = 100,               /* and on a working set */
+    PATH_MEASURE_INTERVAL = 5,       /* checks along a path, over which the diagonal changes little */
+    BLOCK_INTERVAL = 4,              /* times the steps so far, when the common features are measured again */
+    MOST_BRIEF_MISSES = 3,           /* in a row, before rounding takes the blame */
     MOST_IDLE_CHECKS = 40,
     MOST_IDLE_STAGES = 6,
 };
@@ -142,10 +143,13 @@ static void step_on_all(lbfgs_t *lbfgs)
                                               sums, !check, .block = &lbfgs->block});
 }
 
+/* A large model is reported less often, so that this stays a small part of the time. */
 static bool report_is_due(const lbfgs_t *lbfgs)
 {
-    return lbfgs->descent.steps % REPORT_INTERVAL == 0 ||
-           lbfgs->solve->shards.now - lbfgs->reported_at > REPORT_SECONDS;
+    size_t rarity =
+        1 + min_size(lbfgs->solve->size / OFTEN_REPORTED_NUMBERS, CHECK_INTERVAL / REPORT_INTERVAL);
+    return lbfgs->descent.steps % (rarity * REPORT_INTERVAL) == 0 ||
+           lbfgs->solve->shards.now - lbfgs->reported_at > (double)rarity * REPORT_SECONDS;
 }
 
 /* A bound that was proved at a higher point holds at a lower one too. */

@@ -10,19 +10,23 @@
 static const double LEAST_WIDE_FEATURES = 1024, MOST_WIDE_DENSITY = 0.1;
 static const double MOST_ARROW_FLOPS = 4e9, MOST_ARROW_BYTES = 1e8; /* beyond them, L-BFGS is faster */
 
-/* A dual step costs as much as the values of such a row, and takes one thread. */
-static const double LEAST_DUAL_LENGTH = 50, MOST_DUAL_THREADS = 16;
+/* Nanoseconds on text, as measured for each value, row and feature. A dual sweep takes one thread, and meets
+ * its rows in random order. A pass of L-BFGS takes all threads, but the master's work on the features one. */
+static const double SWEEP_VALUE_COST = 2, SWEEP_ROW_COST = 90;
+static const double PASS_VALUE_COST = 3.2, PASS_ROW_COST = 20, PASS_FEATURE_COST = 60;
 
-/* Raw counts or a weak penalty make the dual stiff, and it then wins only with many features for each row. */
-static const double EASY_DUAL_STIFFNESS = 10, STIFF_DUAL_FEATURES = 10;
+/* Dual sweeps for each pass that L-BFGS would take. Raw counts or a weak penalty make the dual stiff. */
+static const double EASY_STIFFNESS = 2.5, EASY_SWEEPS = 0.5, STIFF_SWEEPS = 1.5;
+static const double MOST_STIFFNESS =
+    1e4; /* more comes from a column with a large offset, or no real penalty */
 
 /* L-BFGS keeps a pair for every so many values that a feature has, so that the model costs less than a pass.
- */
-static const double PAIR_VALUES = 3, LEAST_PAIRS = 6;
+ * A pass costs less for each output where there are several. */
+static const double PAIR_VALUES = 3, SOFTMAX_PAIR_VALUES = 6, LEAST_PAIRS = 6;
 
 /* What the methods hold at once: points, and copies of an arrow beside one for each thread or shard. */
 enum { MASTER_POINTS = 20, WORKER_POINTS = 16, SHARD_POINTS = 3, ARROW_COPIES = 3 };
-static const double COPIED_VALUE_BYTES = 16, COPIED_ROW_BYTES = 24;
+static const double COPIED_VALUE_BYTES = 16, COPIED_ROW_BYTES = 92; /* the most, in either copy */
 
 /* A common block's features, squared, for each of the model's: it then costs about four rounds to send. Its
  * sample has up to so many rows for each feature, but no more products than a pass has values. */
@@ -43,7 +47,8 @@ static census_t total_census(const solve_t *solve)
 
 size_t plan_pairs(const solve_t *solve, size_t features)
 {
-    double affordable = total_census(solve).sparse_values / (PAIR_VALUES * (double)(features + 1));
+    double pair_values = solve->problem.outputs > 1 ? SOFTMAX_PAIR_VALUES : PAIR_VALUES;
+    double affordable = total_census(solve).sparse_values / (pair_values * (double)(features + 1));
     return (size_t)fmax(LEAST_PAIRS, fmin(affordable, MOST_SECANT_PAIRS));
 }
 
@@ -88,13 +93,19 @@ bool plan_prefers_wide(const solve_t *solve)
 bool plan_prefers_dual(const solve_t *solve)
 {
     const problem_t *problem = &solve->problem;
+    if (solve->shards.count > 1 || problem->outputs > 1 || problem->penalty.l1 > 0 ||
+        problem->penalty.l2 == 0 || problem->factors)
+        return false;
     census_t total = total_census(solve);
-    double stiffness = solve->shards.at[0].census.row_squares / (total.rows * problem->penalty.l2);
-    double features_a_row = stiffness <= EASY_DUAL_STIFFNESS ? 1 : STIFF_DUAL_FEATURES;
-    return solve->shards.count == 1 && problem->outputs == 1 && problem->penalty.l1 == 0 &&
-           problem->penalty.l2 > 0 && !problem->factors &&
-           features_a_row * total.rows <= (double)problem->features &&
-           total.sparse_values >= LEAST_DUAL_LENGTH * total.rows && total.threads <= MOST_DUAL_THREADS;
+    double curvature = problem->loss->curvature *
+                       (problem->loss->link == &log_link ? exp(fabs(solve->rule.plain_intercept)) : 1);
+    double stiffness =
+        curvature * solve->shards.at[0].census.row_squares / (total.rows * problem->penalty.l2);
+    double sweep = SWEEP_VALUE_COST * total.sparse_values + SWEEP_ROW_COST * total.rows;
+    double pass = (PASS_VALUE_COST * total.sparse_values + PASS_ROW_COST * total.rows) / total.threads +
+                  PASS_FEATURE_COST * (double)problem->features;
+    return stiffness <= MOST_STIFFNESS &&
+           (stiffness <= EASY_STIFFNESS ? EASY_SWEEPS : STIFF_SWEEPS) * sweep < pass;
 }
 
 bool plan_fits_lbfgs(solve_t *solve)

@@ -3,220 +3,320 @@
  *
  *     t + q slope(t) = s + q a.
  *
- * The intercept has no penalty. It steps like a feature with one, whose centre follows it after each sweep.
- */
+ * A large q makes the steps slow, and it comes mostly from a few common features. Those are *tethered*: they
+ * get an extra penalty about their value after the last sweep, which leaves the optimum where it is. Their
+ * values are scaled so that the two penalties together are l2. The intercept has a tether and no penalty. */
 #include "solver/worker/dual_steps.h"
 
 #include <math.h>
 
 #include "common/alloc.h"
-#include "data/store/arena.h"
+#include "solver/worker/dual_rows.h"
 
 enum {
     MOST_NEWTON_STEPS = 50,
-    LINE_BYTES = 64,
-    COMMON_FEATURES = 40000, /* they keep their numbers, and their weights stay in the second-level cache */
+    LINE_ENTRIES = 8,
+    ROWS_AHEAD = 6,          /* whose entries are on their way from memory; twice as many rows are */
+    SAMPLED_VALUES = 200000, /* they tell the spreads of the common features */
+    TOGETHER = 4,            /* entries, so that their loads overlap */
 };
 
-static const double INTERCEPT_REACH = 0.01; /* its q, beside the rows' mean */
-static const double CLOSE_ENOUGH = 0.01;    /* a Newton step in a score, whose square is then the error */
-static const double LONGEST_RISE = 3;       /* of a score in one Newton step, so that no mean overflows */
+/* A tether, beside its feature's curvature at the start. On text, a third of this or three times it takes
+ * more sweeps on the worst set. One that is under a fifth of l2 is not worth scaling the values. */
+static const double TETHER = 0.004, LEAST_TETHER = 0.2;
+
+/* The intercept's q is this part of the rows' mean, unless its tether would then be over that part of its
+ * curvature. */
+static const double INTERCEPT_REACH = 0.01, MOST_INTERCEPT_TETHER = 0.01;
+
+static const double SHORT_STEP = 0.5; /* in a score; the next sweep mends a Newton step's error */
+static const double LONGEST_RISE = 3; /* of a score in one Newton step, so that no mean overflows */
 
 typedef struct {
-    uint32_t chunk, row;
-    double reach, slope, score; /* q, a, and the last t */
-} dual_row_t;
+    double scale;  /* of its values; the weight is in these units too */
+    double centre; /* the weight after the last sweep */
+} tether_t;
 
 struct dual_steps {
     const objective_t *objective;
-    const local_rows_t *source;
-    arena_t arena;
-    row_chunk_t *chunks; /* the source's, but for the numbers of their features */
-    uint32_t *numbers;   /* the new one of each of the source's features */
-    double *point;
-    double intercept_reach, slope_sum;
+    dual_rows_t rows;
+    uint32_t *order; /* the rows that have weight */
     size_t count;
-    dual_row_t *rows;
+    double *weights; /* of the shared features */
+    tether_t *tethers;
+    size_t tethered; /* the first so many features */
+    double intercept, intercept_centre, intercept_reach;
 };
 
+/* Of the loss over all rows, at their scores. */
 typedef struct {
     double loss, slope, curvature;
-} row_terms_t;
+} loss_totals_t;
 
-static double row_squares(const row_chunk_t *chunk, size_t row)
+static loss_batch_t batch_of(const dual_steps_t *steps, size_t first, size_t count)
 {
-    double sum = 0;
-#pragma omp simd reduction(+ : sum)
-    for (size_t at = chunk->starts[row]; at < chunk->starts[row + 1]; at++)
-        sum += chunk_value(chunk, chunk->single, at) * chunk_value(chunk, chunk->single, at);
-    return sum;
+    const dual_rows_t *rows = &steps->rows;
+    return (loss_batch_t){.rows = count,
+                          .outputs = 1,
+                          .targets = rows->targets + first,
+                          .weights = rows->weights + first,
+                          .offsets = rows->offsets ? rows->offsets + first : NULL};
 }
 
-/* Most features are in a row or two. Numbered as they appear, those of one row share their cache lines. */
-static bool renumber(dual_steps_t *steps)
+/* Gives some rows their loss's derivatives at their scores. Many together cost little more than one. */
+static void expand_rows(const dual_steps_t *steps, size_t first, size_t count, loss_totals_t *totals)
 {
-    const local_rows_t *source = steps->source;
-    uint32_t *numbers = steps->numbers, next = (uint32_t)min_size(source->features.count, COMMON_FEATURES);
-    for (size_t j = 0; j < source->features.count; j++)
-        numbers[j] = j < next ? (uint32_t)j : UINT32_MAX;
-    for (size_t c = 0; c < source->chunk_count; c++) {
-        row_chunk_t chunk = source->chunks[c];
-        size_t count = chunk.starts[chunk.rows];
-        uint32_t *features = arena_take(&steps->arena, (count + 1) * sizeof *features, &(err_t){0});
-        if (!features)
-            return false;
-        for (size_t at = 0; at < count; at++) {
-            uint32_t number = numbers[chunk.features[at]], is_new = number == UINT32_MAX;
-            numbers[chunk.features[at]] = features[at] = number ^ ((number ^ next) & -is_new);
-            next += is_new;
-        }
-        chunk.features = features;
-        steps->chunks[c] = chunk;
+    double scores[LOSS_BATCH], slopes[LOSS_BATCH], curvatures[LOSS_BATCH];
+    dual_row_t *rows = steps->rows.at + first;
+    loss_batch_t batch = batch_of(steps, first, count);
+    batch.scores = scores;
+    batch.slopes = slopes;
+    batch.curvatures = curvatures;
+    for (size_t i = 0; i < count; i++)
+        scores[i] = rows[i].score;
+    totals->loss += problem_evaluate(&steps->objective->problem, steps->objective->isa, batch);
+    for (size_t i = 0; i < count; i++) {
+        totals->slope += rows[i].loss_slope = slopes[i];
+        totals->curvature += rows[i].loss_curvature = curvatures[i];
     }
-    return true;
 }
 
-static void list_rows(dual_steps_t *steps)
+static loss_totals_t expand_all(const dual_steps_t *steps)
 {
-    const problem_t *problem = &steps->objective->problem;
-    double total = 0;
-    for (uint32_t c = 0; c < steps->source->chunk_count; c++)
-        for (uint32_t i = 0; i < steps->chunks[c].rows; i++)
-            if (steps->chunks[c].weights[i] > 0) {
-                double reach = row_squares(&steps->chunks[c], i) / problem->penalty.l2;
-                steps->rows[steps->count++] = (dual_row_t){c, i, .reach = reach};
-                total += reach;
-            }
-    if (problem->intercept)
-        steps->intercept_reach = INTERCEPT_REACH * total / (double)max_size(steps->count, 1);
+    loss_totals_t totals = {0};
+    for (size_t first = 0; first < steps->rows.count; first += LOSS_BATCH)
+        expand_rows(steps, first, min_size(LOSS_BATCH, steps->rows.count - first), &totals);
+    return totals;
 }
 
-dual_steps_t *dual_steps_new(const local_rows_t *rows, const objective_t *objective)
+/* Leaves each common feature's mean in its centre, and its mean square in its scale. */
+static void sample_moments(dual_steps_t *steps)
+{
+    const dual_rows_t *rows = &steps->rows;
+    size_t values = 0;
+    for (size_t i = 0; i < rows->count; i++)
+        values += rows->at[i].shared;
+    size_t period = 1 + values / SAMPLED_VALUES, sampled = (steps->count + period - 1) / period;
+    double share = 1 / (double)max_size(sampled, 1);
+    for (size_t k = 0; k < steps->count; k += period) {
+        const dual_row_t *row = &rows->at[steps->order[k]];
+        for (const dual_entry_t *entry = row->entries; entry < row->entries + row->shared; entry++) {
+            tether_t *tether = &steps->tethers[min_size(entry->feature, rows->common)];
+            tether->centre += share * entry->value;
+            tether->scale += share * entry->value * entry->value;
+        }
+    }
+}
+
+static void scale_values(const dual_steps_t *steps)
+{
+    for (dual_row_t *row = steps->rows.at; row < steps->rows.at + steps->rows.count; row++) {
+        double squares = 0;
+        for (dual_entry_t *entry = row->entries; entry < row->entries + row->shared; entry++) {
+            entry->value =
+                (float)(entry->value * steps->tethers[min_size(entry->feature, steps->tethered)].scale);
+            squares += (double)entry->value * entry->value;
+        }
+        row->shared_squares = squares;
+    }
+}
+
+static void tether_features(dual_steps_t *steps, double mass)
+{
+    sample_moments(steps);
+    for (size_t j = 0; j < steps->rows.common; j++) {
+        double variance = steps->tethers[j].scale - steps->tethers[j].centre * steps->tethers[j].centre;
+        double strength = TETHER * mass * variance / steps->objective->problem.penalty.l2;
+        double scale = brief_value(brief_of(1 / sqrt(1 + strength))); /* counts times it are exact floats */
+        steps->tethers[j] = (tether_t){.scale = strength >= LEAST_TETHER ? scale : 1};
+        steps->tethered = strength >= LEAST_TETHER ? j + 1 : steps->tethered;
+    }
+    steps->tethers[steps->tethered] = (tether_t){.scale = 1};
+    if (steps->tethered > 0)
+        scale_values(steps);
+}
+
+static void tether_intercept(dual_steps_t *steps, double mass)
+{
+    double squares = 0;
+    for (size_t i = 0; i < steps->rows.count; i++)
+        squares += steps->rows.at[i].shared_squares + steps->rows.at[i].lone_squares;
+    double reach = squares / (double)max_size(steps->count, 1) / steps->objective->problem.penalty.l2;
+    steps->intercept_reach = fmax(INTERCEPT_REACH * reach, mass > 0 ? 1 / (MOST_INTERCEPT_TETHER * mass) : 0);
+}
+
+dual_steps_t *dual_steps_new(const objective_t *objective, double intercept)
 {
     dual_steps_t *steps = must_alloc(1, sizeof *steps);
-    *steps = (dual_steps_t){.objective = objective,
-                            .source = rows,
-                            .chunks = try_alloc(rows->chunk_count, sizeof *steps->chunks, NULL),
-                            .numbers = try_resize(NULL, rows->features.count, sizeof *steps->numbers, NULL),
-                            .rows = try_alloc(objective->rows.dataset->rows, sizeof *steps->rows, NULL)};
-    steps->point = arena_take(&steps->arena, (rows->features.count + 1) * sizeof(double), &(err_t){0});
-    if (!steps->chunks || !steps->numbers || !steps->rows || !steps->point || !renumber(steps)) {
+    dual_rows_t *rows = &steps->rows;
+    steps->objective = objective;
+    bool ok = objective->rows.dataset->rows <= UINT32_MAX && dual_rows_copy(rows, objective);
+    steps->order = ok ? try_resize(NULL, rows->count, sizeof *steps->order, NULL) : NULL;
+    steps->tethers = try_alloc(rows->common + 1, sizeof *steps->tethers, NULL);
+    steps->weights =
+        ok ? arena_take(rows->arenas, (rows->shared.count + 1) * sizeof(double), &(err_t){0}) : NULL;
+    if (!steps->order || !steps->tethers || !steps->weights) {
         dual_steps_destroy(steps);
         return NULL;
     }
-    vector_zero(rows->features.count + 1, steps->point);
-    list_rows(steps);
+    vector_zero(rows->shared.count, steps->weights);
+    steps->intercept = steps->intercept_centre = objective->problem.intercept ? intercept : 0;
+    for (size_t i = 0; i < rows->count; i++) {
+        rows->at[i].score = steps->intercept;
+        if (rows->weights[i] > 0)
+            steps->order[steps->count++] = (uint32_t)i;
+    }
+    double mass = expand_all(steps).curvature;
+    tether_features(steps, mass);
+    if (objective->problem.intercept)
+        tether_intercept(steps, mass);
     return steps;
 }
 
 void dual_steps_destroy(void *state)
 {
     dual_steps_t *steps = state;
-    arena_release(&steps->arena);
-    free(steps->chunks);
-    free(steps->numbers);
-    free(steps->rows);
+    dual_rows_release(&steps->rows);
+    free(steps->order);
+    free(steps->tethers);
     free(steps);
 }
 
-void dual_steps_point(const dual_steps_t *steps, double *point)
+static double shared_score(const dual_row_t *row, const double *weights)
 {
-    const feature_list_t *features = &steps->source->features;
-    vector_zero(problem_size(&steps->objective->problem), point);
-    if (!vector_is_finite(features->count + 1, steps->point))
-        return;
-    for (size_t i = 0; i < features->count; i++)
-        point[features->at[i]] = steps->point[steps->numbers[i]];
-    point[steps->objective->problem.features] = steps->point[features->count];
+    const dual_entry_t *entry = row->entries, *end = entry + row->shared;
+    double sums[TOGETHER] = {0};
+    for (; entry + TOGETHER <= end; entry += TOGETHER) {
+#pragma GCC unroll 4
+        for (size_t u = 0; u < TOGETHER; u++)
+            sums[u] += entry[u].value * weights[entry[u].feature];
+    }
+    for (; entry < end; entry++)
+        sums[0] += entry->value * weights[entry->feature];
+    return (sums[0] + sums[1]) + (sums[2] + sums[3]);
 }
 
-static row_terms_t terms_at(const objective_t *objective, chunk_batch_t row, double score)
+static void add_shared(const dual_row_t *row, double factor, double *weights)
 {
-    row_terms_t terms;
-    loss_batch_t batch = {.rows = 1,
-                          .outputs = 1,
-                          .targets = row.chunk->targets + row.first,
-                          .weights = row.chunk->weights + row.first,
-                          .scores = &score,
-                          .slopes = &terms.slope,
-                          .curvatures = &terms.curvature,
-                          .offsets = chunk_offsets(row)};
-    terms.loss = problem_evaluate(&objective->problem, objective->isa, batch);
-    return terms;
+#pragma GCC unroll 4
+    for (const dual_entry_t *entry = row->entries, *end = entry + row->shared; entry < end; entry++)
+        weights[entry->feature] += factor * entry->value;
 }
 
-/* Solves t + reach slope(t) = goal from the last score, by Newton steps within a bracket. */
-static row_terms_t settle(const objective_t *objective, chunk_batch_t row, double reach, double goal,
-                          double *score)
+/* Solves t + reach slope(t) = goal from the row's last score, by Newton steps within a bracket. Returns the
+ * slope. */
+static double settle(const dual_steps_t *steps, size_t position, double reach, double goal)
 {
-    bool is_quadratic = objective->problem.loss->slope_range == SLOPES_UNBOUNDED;
-    bool steep_below = objective->problem.loss->has_dispersion; /* as gamma's and Tweedie's are */
+    dual_row_t *row = &steps->rows.at[position];
+    bool is_quadratic = steps->objective->problem.loss->slope_range == SLOPES_UNBOUNDED;
+    bool steep_below = steps->objective->problem.loss->has_dispersion; /* as gamma's and Tweedie's are */
     double low = -INFINITY, high = INFINITY;
-    row_terms_t terms;
     for (size_t i = 0; i < MOST_NEWTON_STEPS; i++) {
-        terms = terms_at(objective, row, *score);
-        double excess = *score + reach * terms.slope - goal, step = -excess / (1 + reach * terms.curvature);
-        if (is_quadratic || fabs(step) <= CLOSE_ENOUGH) {
-            *score += step;
-            terms.slope += step * terms.curvature;
-            break;
+        double excess = row->score + reach * row->loss_slope - goal;
+        double step = -excess / (1 + reach * row->loss_curvature);
+        if (is_quadratic || fabs(step) <= SHORT_STEP) {
+            row->score += step;
+            return row->loss_slope + step * row->loss_curvature;
         }
         if (excess > 0)
-            high = *score;
+            high = row->score;
         else
-            low = *score;
+            low = row->score;
         double longest = LONGEST_RISE * (double)(i + 1);
-        double next = *score + fmax(steep_below ? -longest : -INFINITY, fmin(step, longest));
-        *score = next > low && next < high ? next : (low + high) / 2;
+        double next = row->score + fmax(steep_below ? -longest : -INFINITY, fmin(step, longest));
+        row->score = next > low && next < high ? next : (low + high) / 2;
+        expand_rows(steps, position, 1, &(loss_totals_t){0});
     }
-    return terms;
+    return row->loss_slope;
 }
 
 static void shuffle(dual_steps_t *steps, random_t *random)
 {
     for (size_t i = steps->count; i > 1; i--) {
-        dual_row_t *other = &steps->rows[random_below(random, i)], held = *other;
-        *other = steps->rows[i - 1];
-        steps->rows[i - 1] = held;
+        uint32_t *other = &steps->order[random_below(random, i)], held = *other;
+        *other = steps->order[i - 1];
+        steps->order[i - 1] = held;
     }
 }
 
 /* Rows come in random order, so the processor cannot foresee the next. */
-static void prefetch_row(const dual_steps_t *steps, const dual_row_t *row)
+static void prefetch_after(const dual_steps_t *steps, size_t turn)
 {
-    const row_chunk_t *chunk = &steps->chunks[row->chunk];
-    size_t size = chunk->single ? sizeof(float) : sizeof(double);
-    for (size_t at = chunk->starts[row->row]; at < chunk->starts[row->row + 1]; at += LINE_BYTES / size) {
-        __builtin_prefetch(chunk->features + at, 0, 2);
-        __builtin_prefetch((const char *)chunk->values + at * size, 0, 2);
+    if (turn + (size_t)2 * ROWS_AHEAD >= steps->count)
+        return;
+    const dual_row_t *row = &steps->rows.at[steps->order[turn + ROWS_AHEAD]];
+    __builtin_prefetch(&steps->rows.at[steps->order[turn + (size_t)2 * ROWS_AHEAD]]);
+    for (size_t at = 0; at < row->shared; at += LINE_ENTRIES)
+        __builtin_prefetch(row->entries + at, 0, 2);
+    __builtin_prefetch(row->entries + row->shared, 0, 2);
+}
+
+/* Moves every centre to its weight. Returns the squared pull that the tethers had, in the problem's units. */
+static double follow_weights(dual_steps_t *steps)
+{
+    double l2 = steps->objective->problem.penalty.l2, squares = 0;
+    for (size_t j = 0; j < steps->tethered; j++) {
+        tether_t *tether = &steps->tethers[j];
+        double move = (1 - tether->scale * tether->scale) * (steps->weights[j] - tether->centre);
+        tether->centre = steps->weights[j];
+        steps->weights[j] += move;
+        squares += pow(l2 * move / tether->scale, 2);
     }
+    double move = steps->intercept - steps->intercept_centre;
+    steps->intercept_centre = steps->intercept;
+    steps->intercept += move;
+    return squares;
 }
 
 double dual_steps_sweep(dual_steps_t *steps, random_t *random)
 {
-    const objective_t *objective = steps->objective;
-    const chunk_kernels_t *kernels = chunk_kernels_for(objective->isa);
-    size_t features = steps->source->features.count;
-    double l2 = objective->problem.penalty.l2, *point = steps->point, loss = 0, gap = 0;
-    double intercept = point[features] - steps->intercept_reach * steps->slope_sum;
+    double l2 = steps->objective->problem.penalty.l2, inverse = 1 / l2, lone_penalty = 0;
+    double gap = follow_weights(steps) * inverse / 2;
+    double loss = expand_all(steps).loss, *weights = steps->weights;
     shuffle(steps, random);
-    for (dual_row_t *row = steps->rows; row < steps->rows + steps->count; row++) {
-        chunk_batch_t batch = {&steps->chunks[row->chunk], row->row, 1, features, 1, 1};
-        double score, reach = row->reach + steps->intercept_reach;
-        point[features] = intercept;
-        kernels->score(batch, point, &score);
-        if (row + 1 < steps->rows + steps->count)
-            prefetch_row(steps, row + 1);
-        row_terms_t terms = settle(objective, batch, reach, score + reach * row->slope, &row->score);
-        double change = terms.slope - row->slope, miss = change * (1 + reach * terms.curvature);
+    for (size_t turn = 0; turn < steps->count; turn++) {
+        dual_row_t *row = &steps->rows.at[steps->order[turn]];
+        prefetch_after(steps, turn);
+        double shared_reach = row->shared_squares * inverse + steps->intercept_reach;
+        double reach = shared_reach + row->lone_squares * inverse;
+        double goal = shared_score(row, weights) + steps->intercept + shared_reach * row->slope;
+        double slope = settle(steps, steps->order[turn], reach, goal), change = slope - row->slope;
         if (change != 0)
-            kernels->add(batch, &(double){-change / l2}, point);
-        intercept -= steps->intercept_reach * change;
-        steps->slope_sum += change;
-        row->slope = terms.slope;
-        loss += terms.loss;
-        gap += reach * miss * miss / 2;
+            add_shared(row, -change * inverse, weights);
+        steps->intercept -= steps->intercept_reach * change;
+        row->slope = slope;
+        gap += reach * pow(change * (1 + reach * row->loss_curvature), 2) / 2;
+        lone_penalty += slope * slope * row->lone_squares * inverse / 2;
     }
-    point[features] = objective->problem.intercept ? intercept : 0;
-    return gap / (loss + l2 / 2 * vector_dot(features, point, point));
+    return gap / (loss + lone_penalty + l2 / 2 * vector_dot(steps->rows.shared.count, weights, weights));
+}
+
+/* One Newton step does it, since the point is near the optimum if it matters. The steps' own scores stay. */
+static double best_intercept(const dual_steps_t *steps, double mass)
+{
+    double inverse = 1 / steps->objective->problem.penalty.l2, slope = 0;
+    for (const dual_row_t *row = steps->rows.at; row < steps->rows.at + steps->rows.count; row++) {
+        double score =
+            shared_score(row, steps->weights) - row->lone_squares * inverse * row->slope + steps->intercept;
+        slope += row->loss_slope + row->loss_curvature * (score - row->score);
+    }
+    return steps->intercept - (fabs(slope) < SHORT_STEP * mass ? slope / mass : 0);
+}
+
+dual_scales_t dual_steps_point(dual_steps_t *steps, double *point)
+{
+    const problem_t *problem = &steps->objective->problem;
+    const dual_rows_t *rows = &steps->rows;
+    dual_scales_t scales = {expand_all(steps).curvature, rows->longest};
+    vector_zero(problem_size(problem), point);
+    for (size_t i = 0; i < rows->shared.count; i++)
+        point[rows->shared.at[i]] = steps->weights[i] * steps->tethers[min_size(i, steps->tethered)].scale;
+    for (const dual_row_t *row = rows->at; row < rows->at + rows->count; row++) {
+        double factor = -row->slope / problem->penalty.l2;
+        for (size_t at = row->shared; at < row->count; at++)
+            point[row->entries[at].feature] = factor * row->entries[at].value;
+    }
+    if (problem->intercept)
+        point[problem->features] = best_intercept(steps, scales.mass);
+    return scales;
 }

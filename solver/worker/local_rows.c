@@ -211,21 +211,13 @@ static bool select_chunk(const chunk_job_t *job, size_t c, chunk_draft_t *draft,
     return pack(draft, arena, &job->rows->chunks[c]);
 }
 
-static size_t stored_values(batch_t rows)
-{
-    const block_t *block = rows.block;
-    if (!block->starts)
-        return rows.count * block->columns;
-    return block->starts[rows.first + rows.count] - block->starts[rows.first];
-}
-
 /* Returns the number of chunks, and fills in their origins unless those are NULL. */
 static size_t cut_into_chunks(const rows_t *stored, chunk_origin_t *origins)
 {
     size_t count = 0;
     for (size_t position = 0; position < stored->dataset->rows; count++) {
         batch_t rows = rows_batch(stored, position, CHUNK_ROWS);
-        while (rows.count > 1 && stored_values(rows) > CHUNK_VALUES)
+        while (rows.count > 1 && batch_values(rows) > CHUNK_VALUES)
             rows.count = rows.count * 3 / 4;
         if (origins)
             origins[count].rows = rows;
@@ -296,8 +288,8 @@ static bool plan_copy(local_rows_t *rows, const objective_t *objective)
     cut_into_chunks(&objective->rows, store->origins);
     size_t values = 0;
     for (size_t c = 0; c < rows->chunk_count; c++) {
-        store->most_values = max_size(store->most_values, stored_values(store->origins[c].rows));
-        values += stored_values(store->origins[c].rows);
+        store->most_values = max_size(store->most_values, batch_values(store->origins[c].rows));
+        values += batch_values(store->origins[c].rows);
     }
     store->threads = min_size(store->threads, 1 + values / VALUES_FOR_A_THREAD);
     return true;

@@ -1,10 +1,9 @@
-/* The worker's half of the wide methods: it keeps a point on its own features, and sweeps its local rows. */
-#include <float.h>
+/* The worker's half of L-BFGS and sparse Newton: it keeps a point on its own features, and sweeps its local
+ * rows. */
 #include <math.h>
 
 #include "common/alloc.h"
 #include "solver/worker/arrow_head.h"
-#include "solver/worker/dual_steps.h"
 #include "solver/worker/local_sweep.h"
 #include "solver/worker/task_state.h"
 
@@ -219,30 +218,4 @@ void move_command(task_state_t *state, reader_t *in, writer_t *out)
         write_sums(sweep, &order, brief, out);
     state->objective->sweeps++;
     feature_list_release(&order.head);
-}
-
-void dual_steps_command(task_state_t *state, reader_t *in, writer_t *out)
-{
-    const problem_t *problem = &state->objective->problem;
-    unsigned restart = get_u8(in), most = get_u8(in), sweeps = 0;
-    double target = get_finite(in), estimate = DBL_MAX;
-    in->failed |= restart > 1 || problem->outputs > 1 || problem->penalty.l2 == 0 || problem->factors;
-    if (restart && !in->failed && begin_solve(state, in)) {
-        task_adopt(state, dual_steps_new(&state->wide->rows[VIEW_WHOLE], state->objective),
-                   dual_steps_destroy);
-        task_allocated(state, state->method != NULL, in);
-    }
-    dual_steps_t *steps = task_method(state, dual_steps_destroy, in);
-    if (!steps)
-        return;
-    for (; sweeps < most && estimate > target; sweeps++)
-        estimate = fmin(dual_steps_sweep(steps, &state->random), DBL_MAX);
-    state->objective->sweeps += sweeps;
-    put_u8(out, (uint8_t)sweeps);
-    put_f64(out, estimate);
-    put_u8(out, sweeps == 0 || estimate <= target);
-    if (sweeps > 0 && estimate > target)
-        return;
-    dual_steps_point(steps, state->point);
-    put_f64s(out, state->point, state->size);
 }

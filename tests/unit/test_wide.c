@@ -110,17 +110,62 @@ START_TEST(text_converges_under_every_loss_and_penalty)
     planted_t table = text_table(LOSSES[_i % LOSS_COUNT], 600, 4000);
     table.problem.penalty = penalties[_i / LOSS_COUNT % 3];
     table.problem.intercept = _i < 3 * LOSS_COUNT;
-    check_fit(&table, 1 + (size_t)_i % 3, "", "l-bfgs");
+    check_fit(&table, 1 + (size_t)_i % 3, _i % 3 == 0 ? "method: l-bfgs" : "", "l-bfgs");
 }
 
-START_TEST(few_long_rows_on_one_worker_take_dual_steps)
+/* Its commonest words have large counts, and most of the others are in one row alone. */
+static planted_t long_text_table(const char *loss)
 {
-    static const char *const losses[] = {"logistic", "squared", "poisson", "squared-hinge"};
-    planted_t table = text_table(losses[_i % 4], 300, 4000);
+    planted_t table = text_table(loss, 300, 8000);
     for (size_t i = 0; i < 60 * table.rows; i++)
         table.values[random_below(&table.random, table.rows * table.problem.features)] += 1;
-    table.problem.intercept = _i < 4;
-    check_fit(&table, 1, "max_passes: 60", "dual");
+    for (size_t i = 0; i < 4 * table.rows; i++)
+        table.values[i / 4 * table.problem.features + i % 4] = (double)random_below(&table.random, 20);
+    return table;
+}
+
+/* L-BFGS would begin with an anchor. */
+START_TEST(text_on_one_worker_needs_only_dual_steps)
+{
+    const char *loss = strcmp(LOSSES[_i % LOSS_COUNT], "softmax") == 0 ? "logistic" : LOSSES[_i % LOSS_COUNT];
+    planted_t table = _i / LOSS_COUNT % 2 ? long_text_table(loss) : text_table(loss, 600, 4000);
+    table.problem.intercept = _i < 2 * LOSS_COUNT;
+    sim_fit_t *sim = near_sim(&table, 1);
+    planted_start(&table, sim, _i / LOSS_COUNT % 2 ? "max_passes: 60" : "max_passes: 120");
+    assert_optimal(&table, sim, "dual");
+    ck_assert_uint_eq(fit_report(sim->fit)->anchors, 0);
+    sim_fit_destroy(sim);
+    planted_release(&table);
+}
+
+START_TEST(the_gap_after_a_few_dual_steps_is_never_less_than_the_true_one)
+{
+    planted_t table = _i % 2 ? long_text_table("logistic") : text_table("poisson", 600, 4000);
+    sim_fit_t *sim = near_sim(&table, 1);
+    planted_start(&table, sim, "method: l-bfgs\ntol: 1e-12");
+    assert_optimal(&table, sim, "l-bfgs");
+    double optimum = fit_report(sim->fit)->objective;
+    char *options = must_format("tol: 1e-12\nmax_passes: %d", 5 + _i / 2);
+    planted_start(&table, sim, options);
+    const fit_report_t *report = sim_fit_finish(sim);
+    ck_assert_str_eq(report->method, "dual");
+    ck_assert_int_eq(report->status, FIT_MAX_PASSES);
+    ck_assert_double_eq_tol(report->objective, planted_objective(&table, fit_point(sim->fit)), 1e-12);
+    ck_assert(isfinite(report->gap) && report->gap >= 1 - optimum / report->objective);
+    free(options);
+    sim_fit_destroy(sim);
+    planted_release(&table);
+}
+
+START_TEST(lbfgs_finishes_what_the_floats_of_dual_steps_cannot)
+{
+    planted_t table = text_table("logistic", 600, 4000);
+    sim_fit_t *sim = near_sim(&table, 1);
+    planted_start(&table, sim, "tol: 1e-20");
+    assert_optimal(&table, sim, "dual");
+    ck_assert_uint_gt(fit_report(sim->fit)->anchors, 0);
+    sim_fit_destroy(sim);
+    planted_release(&table);
 }
 
 START_TEST(narrow_rows_converge_too_when_the_method_is_named)
@@ -190,12 +235,12 @@ START_TEST(class_weights_and_a_list_of_l2_give_what_old_workers_do)
 {
     static const char options[] = "class_weight: balanced\nl2: [1, 0.01, 1e-4]";
     planted_t table = text_table("logistic", 600, 4000);
-    sim_fit_t *sim = near_sim(&table, 3);
+    sim_fit_t *sim = near_sim(&table, _i ? 1 : 3);
     double objective = objective_of(sim, options, NULL);
     fit_report_t report = *fit_report(sim->fit);
     sim->capabilities &= ~CAPABILITY_WIDE;
     ck_assert_double_eq_tol(objective_of(sim, options, NULL), objective, 1e-8 * objective);
-    ck_assert_str_eq(report.method, "l-bfgs");
+    ck_assert_str_eq(report.method, _i ? "dual" : "l-bfgs");
     ck_assert_str_eq(fit_report(sim->fit)->method, "dave-qn");
     for (size_t i = 0; i < 3; i++)
         ck_assert_double_eq_tol(fit_report(sim->fit)->scores[i].heldout_loss, report.scores[i].heldout_loss,
@@ -224,9 +269,9 @@ START_TEST(a_start_is_kept_unless_it_is_wild)
 
 START_TEST(a_synchronous_fit_repeats_bit_for_bit)
 {
-    const char *options = _i ? "synchronous: true\nl1: 0.001" : "synchronous: true";
-    planted_t table = text_table("logistic", 8000, 1500);
-    sim_fit_t *sim = near_sim(&table, 2);
+    const char *options = _i == 1 ? "synchronous: true\nl1: 0.001" : "synchronous: true";
+    planted_t table = _i < 2 ? text_table("logistic", 8000, 1500) : text_table("logistic", 3000, 6000);
+    sim_fit_t *sim = near_sim(&table, _i < 2 ? 2 : 1);
     team_t *own_team = sim->team;
     sim->team = team_new(3);
     sim->jitter = 0.9;
@@ -234,7 +279,7 @@ START_TEST(a_synchronous_fit_repeats_bit_for_bit)
     size_t size = problem_size(&table.problem);
     double *first = must_copy(fit_point(sim->fit), size, sizeof *first);
     objective_of(sim, options, NULL);
-    ck_assert_str_eq(fit_report(sim->fit)->method, "l-bfgs");
+    ck_assert_str_eq(fit_report(sim->fit)->method, _i < 2 ? "l-bfgs" : "dual");
     ck_assert_mem_eq(first, fit_point(sim->fit), size * sizeof *first);
     free(first);
     sim_fit_destroy(sim);
@@ -244,15 +289,16 @@ START_TEST(a_synchronous_fit_repeats_bit_for_bit)
 
 START_TEST(a_reply_of_the_wrong_size_changes_nothing)
 {
-    planted_t table = _i ? indicator_table("logistic", 1) : text_table("logistic", 600, 4000);
-    sim_fit_t *sim = near_sim(&table, 2);
+    static const char *const methods[] = {"l-bfgs", "sparse-newton", "dual"};
+    planted_t table = _i == 1 ? indicator_table("logistic", 1) : text_table("logistic", 600, 4000);
+    sim_fit_t *sim = near_sim(&table, _i < 2 ? 2 : 1);
     planted_start(&table, sim, "synchronous: true");
     while (fit_report(sim->fit)->status == FIT_RUNNING) {
         const writer_t *reply = &sim->workers[sim_fit_next(sim)].reply;
         ck_assert(!sim_fit_deliver(sim, reader_of(reply->data, reply->size - 1), &(err_t){0}));
         sim_fit_step(sim);
     }
-    assert_optimal(&table, sim, _i ? "sparse-newton" : "l-bfgs");
+    assert_optimal(&table, sim, methods[_i]);
     sim_fit_destroy(sim);
     planted_release(&table);
 }
@@ -273,16 +319,18 @@ Suite *test_suite(void)
     TCase *tests;
     Suite *suite = suite_with_case("wide", &tests);
     tcase_add_loop_test(tests, text_converges_under_every_loss_and_penalty, 0, 6 * LOSS_COUNT);
-    tcase_add_loop_test(tests, few_long_rows_on_one_worker_take_dual_steps, 0, 8);
+    tcase_add_loop_test(tests, text_on_one_worker_needs_only_dual_steps, 0, 4 * LOSS_COUNT);
+    tcase_add_loop_test(tests, the_gap_after_a_few_dual_steps_is_never_less_than_the_true_one, 0, 12);
+    tcase_add_test(tests, lbfgs_finishes_what_the_floats_of_dual_steps_cannot);
     tcase_add_loop_test(tests, narrow_rows_converge_too_when_the_method_is_named, 0, LOSS_COUNT);
     tcase_add_loop_test(tests, one_large_text_column_takes_few_newton_steps, 0, 16);
     tcase_add_test(tests, large_values_do_not_stop_the_proof_under_l1);
     tcase_add_test(tests, a_column_with_an_offset_does_not_spoil_text);
     tcase_add_loop_test(tests, messages_are_rounded_and_hold_only_a_shards_own_features, 0, 2);
-    tcase_add_test(tests, class_weights_and_a_list_of_l2_give_what_old_workers_do);
+    tcase_add_loop_test(tests, class_weights_and_a_list_of_l2_give_what_old_workers_do, 0, 2);
     tcase_add_loop_test(tests, a_start_is_kept_unless_it_is_wild, 0, 4);
-    tcase_add_loop_test(tests, a_synchronous_fit_repeats_bit_for_bit, 0, 2);
-    tcase_add_loop_test(tests, a_reply_of_the_wrong_size_changes_nothing, 0, 2);
+    tcase_add_loop_test(tests, a_synchronous_fit_repeats_bit_for_bit, 0, 3);
+    tcase_add_loop_test(tests, a_reply_of_the_wrong_size_changes_nothing, 0, 3);
     tcase_add_test(tests, brief_numbers_are_near_and_always_finite);
     return suite;
 }
