@@ -1,6 +1,9 @@
 #include "api/data.h"
 
 #include "common/alloc.h"
+#include "common/machine.h"
+
+enum { VALUES_FOR_THREADS = 1 << 20 }; /* fewer make one segment, so the cores need not be counted */
 
 _Static_assert((int)DAVEQN_FLOAT32 == (int)ELEMENT_FLOAT && (int)DAVEQN_UINT64 == (int)ELEMENT_UINT64,
                "the public types are the store's");
@@ -8,6 +11,11 @@ _Static_assert((int)DAVEQN_FLOAT32 == (int)ELEMENT_FLOAT && (int)DAVEQN_UINT64 =
 elements_t elements_of_array(daveqn_array_t array)
 {
     return (elements_t){array.data, (element_type_t)array.type};
+}
+
+size_t data_threads(size_t wanted, size_t values)
+{
+    return wanted == 0 && values > VALUES_FOR_THREADS ? machine_cores() : wanted;
 }
 
 bool data_take(daveqn_data_t *data, err_t *err)
@@ -37,7 +45,7 @@ static bool add_class(names_t *classes, const char *given, dict_t *seen, err_t *
 
 static bool take_labels(daveqn_data_t *data, const daveqn_labels_t *labels, matrix_rows_t *rows, err_t *err)
 {
-    *rows = (matrix_rows_t){0};
+    *rows = (matrix_rows_t){.threads = data_threads(labels ? labels->threads : 0, data->values)};
     if (!labels)
         return true;
     dict_t seen = {0};
@@ -45,7 +53,7 @@ static bool take_labels(daveqn_data_t *data, const daveqn_labels_t *labels, matr
     for (size_t i = 0; ok && labels->classes && i < labels->class_count; i++)
         ok = add_class(&data->classes, labels->classes[i], &seen, err);
     dict_release(&seen);
-    *rows = (matrix_rows_t){labels->labels, labels->weights, labels->first_row, data->classes};
+    *rows = (matrix_rows_t){labels->labels, labels->weights, labels->first_row, data->classes, rows->threads};
     return ok;
 }
 
@@ -63,11 +71,11 @@ daveqn_data_t *daveqn_data_dense(const daveqn_dense_t *matrix, const daveqn_labe
     api_call_t call;
     call_begin(&call, error);
     daveqn_data_t *data = must_alloc(1, sizeof *data);
+    data->values = matrix ? matrix->rows * matrix->columns : 0;
     matrix_rows_t rows;
     if (check_given(matrix, "the matrix", &call.err) && take_labels(data, labels, &rows, &call.err)) {
         dense_matrix_t dense = {matrix->rows, matrix->columns, elements_of_array(matrix->values),
                                 matrix->row_step, matrix->column_step};
-        data->values = matrix->rows * matrix->columns;
         data->shard = shard_of_dense(&dense, &rows, &call.err);
     }
     return data_end_call(&call, data);
@@ -79,6 +87,7 @@ daveqn_data_t *daveqn_data_sparse(const daveqn_sparse_t *matrix, const daveqn_la
     api_call_t call;
     call_begin(&call, error);
     daveqn_data_t *data = must_alloc(1, sizeof *data);
+    data->values = matrix ? matrix->entries : 0;
     matrix_rows_t rows;
     if (check_given(matrix, "the matrix", &call.err) && take_labels(data, labels, &rows, &call.err)) {
         sparse_matrix_t sparse = {matrix->rows,
@@ -87,7 +96,6 @@ daveqn_data_t *daveqn_data_sparse(const daveqn_sparse_t *matrix, const daveqn_la
                                   elements_of_array(matrix->starts),
                                   elements_of_array(matrix->indices),
                                   elements_of_array(matrix->values)};
-        data->values = matrix->entries;
         data->shard = shard_of_sparse(&sparse, &rows, &call.err);
     }
     return data_end_call(&call, data);

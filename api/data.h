@@ -23,6 +23,8 @@ elements_t elements_of_array(daveqn_array_t array);
 /* Ends the call with the data, or frees that if it has no shard. */
 daveqn_data_t *data_end_call(api_call_t *call, daveqn_data_t *data);
 
+size_t data_threads(size_t wanted, size_t values); /* that load them; a `wanted` of 0 leaves it open */
+
 /* A shard serves one fit, prediction or worker at a time. */
 bool data_take(daveqn_data_t *data, err_t *err);
 void data_give_back(daveqn_data_t *data);

@@ -90,6 +90,7 @@ typedef struct {
     const char *const *classes; /* NULL, or the names of the classes, among which each label is a position */
     size_t class_count;
     uint64_t first_row; /* where the rows begin in a whole that was divided */
+    size_t threads;     /* that check the rows; 0 is one for each core */
 } daveqn_labels_t;
 
 /* A matrix is to a job what a LIBSVM file is: its features have numbers and no names. */

@@ -2,9 +2,6 @@
 
 #include "api/data.h"
 #include "common/alloc.h"
-#include "common/machine.h"
-
-enum { CELLS_FOR_THREADS = 1 << 20 }; /* fewer make one segment, so the cores need not be counted */
 
 daveqn_table_t *daveqn_table_new(void)
 {
@@ -204,7 +201,7 @@ static bool describe_table(daveqn_table_t *table, const daveqn_table_use_t *use,
     array_column_t *columns = table_alloc(table, width, sizeof *columns, err);
     if (!columns)
         return false;
-    *described = (array_table_t){0, width, columns, use->first_row, .lasting = true, .threads = use->threads};
+    *described = (array_table_t){0, width, columns, use->first_row, .lasting = true};
     for (size_t i = 0; i < width; i++) {
         const table_column_t *column = table_column_at(table, i);
         if (!check_column(column, table_column_at(table, 0), err))
@@ -213,8 +210,7 @@ static bool describe_table(daveqn_table_t *table, const daveqn_table_use_t *use,
         columns[i].name = column->name;
         described->rows = column->rows;
     }
-    if (use->threads == 0 && described->rows * width > CELLS_FOR_THREADS)
-        described->threads = machine_cores();
+    described->threads = data_threads(use->threads, described->rows * width);
     return (!use->label || (described->label = keep_name(table, use->label, err))) &&
            (!use->weight || (described->weight = keep_name(table, use->weight, err)));
 }

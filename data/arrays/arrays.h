@@ -52,6 +52,7 @@ typedef struct {
     const double *weights; /* finite and not negative; NULL means all 1 */
     uint64_t first_row;
     names_t classes; /* if there are any, the labels are positions among these clean, distinct names */
+    size_t threads;  /* that may check and copy the rows; 0 is one */
 } matrix_rows_t;
 
 typedef enum {

@@ -9,8 +9,10 @@
 #include "data/text/cell_reading.h"
 
 enum {
-    TILE_CELLS = 1 << 14,  /* stay in the cache until they are packed */
-    LEAST_TILE_ROWS = 8,   /* a cache line of each column */
+    TILE_CELLS = 1 << 14, /* stay in the cache until they are packed */
+    STRIP_ROWS = 64,      /* of a tile; their cache lines stay in the first level from column to column */
+    LINE_DOUBLES = 8,
+    LEAST_TILE_ROWS = LINE_DOUBLES, /* a cache line of each column */
     KNOWN_CODES = 1 << 14, /* more than the categories of most tables, and still within the second cache */
 };
 
@@ -43,7 +45,7 @@ typedef struct {
     known_code_t *known;
     size_t known_count; /* a power of two */
     writer_t key;
-    double *tile;
+    double *tile, *sums, *apart;
 
     uint8_t *kinds; /* NULL while all cells are numbers */
     uint32_t *mixed, *spelled;
@@ -183,6 +185,24 @@ static bool note_cell(table_reader_t *reader, size_t row, size_t position, table
     return true;
 }
 
+/* Returns their sum. It fetches the next strip's, since there are too many columns for the processor to. */
+static double copy_doubles(const double *values, size_t count, size_t width, double *out)
+{
+    double sums[LINE_DOUBLES] = {0};
+    size_t i = 0;
+    for (; i + LINE_DOUBLES <= count; i += LINE_DOUBLES) {
+        __builtin_prefetch((const void *)((uintptr_t)values + (count + i) * sizeof *values), 0,
+                           2); /* NOLINT */
+#pragma GCC unroll 8
+        for (size_t lane = 0; lane < LINE_DOUBLES; lane++)
+            sums[lane] += out[(i + lane) * width] = values[i + lane];
+    }
+    double sum = ((sums[0] + sums[1]) + (sums[2] + sums[3])) + ((sums[4] + sums[5]) + (sums[6] + sums[7]));
+    for (; i < count; i++)
+        sum += out[i * width] = values[i];
+    return sum;
+}
+
 /* The usual case, with no decision for each cell. False if some cell needs one after all. */
 static bool copy_numbers(const table_reader_t *reader, size_t position, const array_column_t *chunk,
                          size_t first, size_t count, double *out)
@@ -191,13 +211,15 @@ static bool copy_numbers(const table_reader_t *reader, size_t position, const ar
         source_keeps_spelling(reader->source, position))
         return false;
     size_t width = reader->segment->width, step = step_of(chunk);
-    bool finite = true;
-    for (size_t i = 0, at = (chunk->offset + first) * step; i < count; i++, at += step) {
-        out[i * width] = chunk->values.type == ELEMENT_DOUBLE ? ((const double *)chunk->values.data)[at]
-                                                              : element_at(chunk->values, at);
-        finite &= isfinite(out[i * width]) != 0;
-    }
-    return finite;
+    double sum = 0;
+    if (chunk->values.type == ELEMENT_DOUBLE && step == 1)
+        sum = copy_doubles((const double *)chunk->values.data + chunk->offset + first, count, width, out);
+    else
+        for (size_t i = 0, at = (chunk->offset + first) * step; i < count; i++, at += step)
+            sum += out[i * width] = element_at(chunk->values, at);
+    if (isfinite(sum))
+        reader->sums[position] += sum;
+    return isfinite(sum);
 }
 
 /* These rows of the segment lie in the cursor's chunk. */
@@ -217,7 +239,7 @@ static bool read_run(table_reader_t *reader, size_t position, size_t first, size
         }
         if (!note_cell(reader, first + i, position, cell, err))
             return false;
-        out[i * segment->width] = cell.value;
+        reader->sums[position] += out[i * segment->width] = cell.value;
     }
     return true;
 }
@@ -230,21 +252,48 @@ static size_t seek(chunk_cursor_t *cursor, size_t row)
     return cursor->chunk->next ? cursor->first_row + cursor->chunk->length - row : SIZE_MAX;
 }
 
-static bool add_tile(table_reader_t *reader, size_t first, size_t rows, err_t *err)
+static bool read_strip(table_reader_t *reader, size_t first, size_t rows, double *strip, err_t *err)
 {
-    segment_t *segment = reader->segment;
+    const segment_t *segment = reader->segment;
     for (size_t position = 0; position < segment->width; position++) {
         for (size_t row = 0, count; row < rows; row += count) {
             count = min_size(rows - row, seek(&reader->cursors[position], segment->first_line + first + row));
-            double *out = reader->tile + row * segment->width + position;
-            if (!read_run(reader, position, first + row, count, out, err))
+            if (!read_run(reader, position, first + row, count, strip + row * segment->width + position, err))
                 return false;
         }
     }
-    parsed_rows_t parsed = {rows, rows * segment->width, reader->tile, .width = segment->width};
+    for (size_t row = 0; reader->apart && row < rows; row++)
+        reader->apart[first + row] = strip[row * segment->width + segment->apart_column];
+    return true;
+}
+
+static bool add_tile(table_reader_t *reader, size_t first, size_t rows, err_t *err)
+{
+    segment_t *segment = reader->segment;
+    bool in_place = packer_takes_doubles(&reader->packer);
+    double *tile = in_place ? packer_extend(&reader->packer, rows, err) : reader->tile;
+    if (!tile)
+        return false;
+    for (size_t row = 0; row < rows; row += STRIP_ROWS)
+        if (!read_strip(reader, first + row, min_size(STRIP_ROWS, rows - row), tile + row * segment->width,
+                        err))
+            return false;
+    parsed_rows_t parsed = {rows, rows * segment->width, tile, .width = segment->width};
     segment_hash(segment, parsed.values, parsed.count * sizeof *parsed.values);
     return dict_is_whole(&segment->words, err) && dict_is_whole(&segment->units, err) &&
-           dict_is_whole(&segment->spellings, err) && packer_add(&reader->packer, &parsed, err);
+           dict_is_whole(&segment->spellings, err) && (in_place || packer_add(&reader->packer, &parsed, err));
+}
+
+static bool set_label_apart(table_reader_t *reader, const char *label, err_t *err)
+{
+    segment_t *segment = reader->segment;
+    while (label && segment->apart_column < segment->width &&
+           strcmp(reader->source->columns.items[segment->apart_column], label) != 0)
+        segment->apart_column++;
+    if (!label || segment->apart_column == segment->width)
+        return true;
+    segment->apart = reader->apart = arena_take(&reader->packer.values, segment->rows * sizeof(double), err);
+    return reader->apart != NULL;
 }
 
 static bool start(table_reader_t *reader, const array_table_t *table, size_t tile_rows, err_t *err)
@@ -263,6 +312,8 @@ static bool start(table_reader_t *reader, const array_table_t *table, size_t til
            (reader->tile = try_resize(NULL, tile_rows * width, sizeof *reader->tile, err)) &&
            (reader->mixed = take_zeros(reader, width * sizeof *reader->mixed, err)) &&
            (reader->spelled = take_zeros(reader, rows * rules->spelled * sizeof *reader->spelled, err)) &&
+           (reader->sums = take_zeros(reader, width * sizeof *reader->sums, err)) &&
+           set_label_apart(reader, table->label, err) &&
            cell_missing_numbers(rules, &reader->missing_numbers, err);
 }
 
@@ -275,6 +326,7 @@ static bool finish(table_reader_t *reader, err_t *err)
     segment->block_count = block_count;
     segment->kinds = reader->kinds;
     segment->mixed = reader->mixed;
+    segment->sums = reader->sums;
     segment->spelled = reader->spelled;
     segment->memory = packer_detach(&reader->packer);
     segment_hash(segment, segment->kinds,

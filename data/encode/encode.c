@@ -3,14 +3,19 @@
 #include "data/encode/encode_table.h"
 #include "data/encode/renumber.h"
 
-static bool libsvm_target(const row_source_t *source, const schema_t *schema, double label, double *target,
-                          err_t *err)
+/* As encoding_targets, for labels that are positions among the source's names. */
+static size_t named_targets(const row_source_t *source, const segment_t *segment, const schema_t *schema,
+                            double *targets, err_t *err)
 {
-    if (source->classes.count == 0)
-        return encoding_target(schema, label, target, err);
-    const char *name = source->classes.items[(size_t)label];
-    *target = (double)dict_find_text(&schema->classes, name);
-    return *target >= 0 || encoding_unknown_class(name_shown(name).text, err);
+    for (size_t row = 0; row < segment->rows; row++) {
+        const char *name = source->classes.items[(size_t)segment->labels[row]];
+        targets[row] = (double)dict_find_text(&schema->classes, name);
+        if (targets[row] < 0) {
+            encoding_unknown_class(name_shown(name).text, err);
+            return row;
+        }
+    }
+    return segment->rows;
 }
 
 static const double *libsvm_targets(encoding_t *encoding, row_source_t *source, const segment_t *segment,
@@ -20,15 +25,15 @@ static const double *libsvm_targets(encoding_t *encoding, row_source_t *source, 
         encoding->mode != ENCODE_PREDICTION)
         return segment->labels;
     double *targets = arena_take(&encoding->packer.rest, segment->rows * sizeof *targets, err);
-    for (size_t row = 0; targets && row < segment->rows; row++) {
-        targets[row] = 0;
-        if (encoding->mode != ENCODE_PREDICTION &&
-            !libsvm_target(source, schema, segment->labels[row], &targets[row], err)) {
-            source_blame_row(source, segment, row, err);
-            return NULL;
-        }
-    }
-    return targets;
+    if (!targets || encoding->mode == ENCODE_PREDICTION)
+        return targets ? memset(targets, 0, segment->rows * sizeof *targets) : NULL;
+    size_t done = source->classes.count > 0
+                      ? named_targets(source, segment, schema, targets, err)
+                      : encoding_targets(schema, segment->labels, segment->rows, targets, err);
+    if (done == segment->rows)
+        return targets;
+    source_blame_row(source, segment, done, err);
+    return NULL;
 }
 
 static bool check_indices(const encoding_t *encoding, row_source_t *source, const segment_t *segment,

@@ -186,6 +186,26 @@ static bool admit_row(coder_t *coder, size_t row, err_t *err)
            (!binding->has_sides || side_values_read(&coder->sides, row, at, &coder->targets[at], err));
 }
 
+/* Every row is then kept, and has only a label to be read. */
+static bool is_plain(const coder_t *coder)
+{
+    const binding_t *binding = &coder->binding;
+    const schema_column_t *label = binding->label.column;
+    return coder->mixed_count == 0 && !binding->has_sides && label && !label->as_written && !label->truths &&
+           !coder->grid.segment->mixed[binding->label.position];
+}
+
+static bool admit_plain_rows(coder_t *coder, size_t rows, err_t *err)
+{
+    for (size_t row = 0; row < rows; row++)
+        coder->kept[row] = (uint32_t)row;
+    coder->kept_count = rows;
+    const double *labels = grid_numbers(&coder->grid, 0, rows, coder->binding.label.position, coder->targets);
+    size_t done = encoding_targets(coder->schema, labels, rows, coder->targets, err);
+    return done == rows ||
+           source_blame_row(coder->source, coder->grid.segment, coder->grid.first_row + done, err);
+}
+
 static bool choose_rows(coder_t *coder, err_t *err)
 {
     size_t rows = coder->grid.stored->block.rows;
@@ -198,6 +218,8 @@ static bool choose_rows(coder_t *coder, err_t *err)
     if (!(coder->targets = arena_take(arena, rows * sizeof(double), err)) ||
         !side_values_begin_block(&coder->sides, arena, err))
         return false;
+    if (is_plain(coder))
+        return admit_plain_rows(coder, rows, err);
     for (size_t row = 0; row < rows; row++)
         if (!admit_row(coder, row, err))
             return source_blame_row(coder->source, coder->grid.segment, coder->grid.first_row + row, err);
@@ -213,6 +235,9 @@ static bool append_block(const coder_t *coder, block_t block, size_t first_kept,
 
 static size_t run_end(const coder_t *coder, size_t first)
 {
+    size_t last = coder->kept_count - 1;
+    if (coder->kept[last] - coder->kept[first] == last - first)
+        return coder->kept_count;
     while (++first < coder->kept_count && coder->kept[first] == coder->kept[first - 1] + 1)
         continue;
     return first;

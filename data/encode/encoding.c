@@ -3,6 +3,7 @@
 #include <inttypes.h>
 
 #include "common/alloc.h"
+#include "data/store/loops.h"
 
 encoding_t *encoding_new(encode_mode_t mode)
 {
@@ -93,4 +94,22 @@ bool encoding_target(const schema_t *schema, double label, double *target, err_t
         return encoding_unknown_class(name, err);
     *target = (double)position;
     return true;
+}
+
+/* Two classes in random order defeat the processor's guesses, so they are told apart with no decision. */
+size_t encoding_targets(const schema_t *schema, const double *labels, size_t count, double *targets,
+                        err_t *err)
+{
+    const store_loops_t *loops = store_loops();
+    const tally_entry_t *classes = schema->class_numbers.entries;
+    if (schema->class_numbers.count == 2 && loops->count_equal(labels, count, classes[0].number) +
+                                                    loops->count_equal(labels, count, classes[1].number) ==
+                                                count) {
+        loops->mark_equal(labels, count, classes[1].number, targets);
+        return count;
+    }
+    for (size_t i = 0; i < count; i++)
+        if (!encoding_target(schema, labels[i], &targets[i], err))
+            return i;
+    return count;
 }

@@ -30,6 +30,9 @@ void encoding_clear(encoding_t *encoding); /* forgets the blocks and keeps the c
 bool encoding_append(encoding_t *encoding, const block_t *block, err_t *err);
 
 bool encoding_target(const schema_t *schema, double label, double *target, err_t *err);
+/* The same for many, in place if need be. Returns how many it did before one failed. */
+size_t encoding_targets(const schema_t *schema, const double *labels, size_t count, double *targets,
+                        err_t *err);
 bool encoding_unknown_class(const char *label, err_t *err);
 
 #endif

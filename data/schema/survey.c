@@ -5,6 +5,7 @@
 
 #include "common/alloc.h"
 #include "common/limits.h"
+#include "data/store/loops.h"
 
 survey_t *survey_new(void)
 {
@@ -91,6 +92,32 @@ static void enforce_limits(survey_column_t *column)
     column->many_words |= column->word_set.count > word_limit(column);
     if (column->many_words)
         dict_release(&column->word_set);
+}
+
+/* Two classes in random order defeat the processor's guesses, so they are weighed with no decision. False,
+ * with nothing added, if there is a third. */
+static bool weigh_two_labels(tally_entry_t *known, const double *numbers, const double *weights, size_t count)
+{
+    double first = known[0].number, second = known[1].number, first_mass = 0, second_mass = 0;
+    size_t firsts = store_loops()->count_equal(numbers, count, first);
+    size_t seconds = store_loops()->count_equal(numbers, count, second);
+    if (firsts + seconds < count)
+        return false;
+    for (size_t i = 0; weights && i < count; i++) {
+        first_mass += weights[i] * (numbers[i] == first);
+        second_mass += weights[i] * (numbers[i] == second);
+    }
+    known[0].amount += weights ? first_mass : (double)firsts;
+    known[1].amount += weights ? second_mass : (double)seconds;
+    return true;
+}
+
+void survey_add_labels(survey_column_t *label, const double *numbers, const double *weights, size_t count)
+{
+    if (label->number_set.count == 2 && weigh_two_labels(label->number_set.entries, numbers, weights, count))
+        return;
+    for (size_t i = 0; i < count && !(label->many_numbers && label->fractional); i++)
+        survey_add_number(label, numbers[i], weights ? weights[i] : 1);
 }
 
 void survey_add_new_number(survey_column_t *column, double number, double amount)

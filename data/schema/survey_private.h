@@ -145,6 +145,9 @@ static inline void survey_add_number(survey_column_t *column, double number, dou
         survey_add_new_number(column, number, amount);
 }
 
+/* The same for many labels. `weights` may be NULL, for ones. */
+void survey_add_labels(survey_column_t *label, const double *numbers, const double *weights, size_t count);
+
 /* The column that the options give a side role, or NULL. */
 const char *column_for_role(const column_options_t *options, column_role_t role);
 

@@ -26,7 +26,8 @@ typedef struct {
 
     survey_watcher_t *watcher;
     grid_t grid;
-    size_t count; /* the rows of the tile that are used */
+    bool keeps_all; /* the rows of the segment */
+    size_t count;   /* the rows of the tile that are used */
     size_t rows[TILE];
     double weights[TILE];
 } surveyor_t;
@@ -42,6 +43,27 @@ static void add_named_labels(survey_column_t *label, row_source_t *source, const
         label->word_at = source_place(source, segment, 0, false);
     }
     label->words += segment->rows;
+}
+
+/* The count, if there is none. */
+static size_t first_negative(const double *numbers, size_t count)
+{
+    size_t at = 0;
+    while (at < count && numbers[at] >= 0)
+        at++;
+    return at;
+}
+
+static void add_numeric_labels(survey_column_t *label, row_source_t *source, const segment_t *segment)
+{
+    for (size_t first = 0; first < segment->rows; first += TILE) {
+        size_t count = min_size(TILE, segment->rows - first);
+        survey_add_labels(label, segment->labels + first, segment->weights ? segment->weights + first : NULL,
+                          count);
+        size_t negative = label->negative_at ? count : first_negative(segment->labels + first, count);
+        if (negative < count)
+            label->negative_at = source_place(source, segment, first + negative, false);
+    }
 }
 
 static bool survey_libsvm(survey_t *survey, row_source_t *source, const column_options_t *options, err_t *err)
@@ -63,12 +85,8 @@ static bool survey_libsvm(survey_t *survey, row_source_t *source, const column_o
                 source->name);
         if (source->classes.count > 0)
             add_named_labels(label, source, segment);
-        for (size_t row = 0; source->classes.count == 0 && row < segment->rows; row++) {
-            if (!label->many_numbers || !label->fractional)
-                survey_add_number(label, segment->labels[row], segment->weights ? segment->weights[row] : 1);
-            if (!label->negative_at && segment->labels[row] < 0)
-                label->negative_at = source_place(source, segment, row, false);
-        }
+        else
+            add_numeric_labels(label, source, segment);
         survey->rows += segment->rows;
         label->numbers = survey->rows - label->words;
         bool shifted = source->matrix && options->index_base != INDEX_BASE_ZERO; /* as if from index 1 */
@@ -183,9 +201,39 @@ static void mark_exceptions(surveyor_t *surveyor, exceptions_t exceptions, bool 
         surveyor->excepted[exception->place] = mark;
 }
 
+/* The segment has the count and the sum of such a column. */
+static bool is_plain(const surveyor_t *surveyor, size_t position)
+{
+    return surveyor->keeps_all && !surveyor->grid.segment->mixed[position] &&
+           !source_keeps_spelling(surveyor->source, position);
+}
+
+static void add_plain_column(surveyor_t *surveyor, size_t position)
+{
+    survey_column_t *column = &surveyor->survey->columns[position];
+    if (position != surveyor->label && column->many_numbers)
+        return;
+    double room[TILE];
+    size_t count = surveyor->count;
+    const double *numbers = grid_numbers(&surveyor->grid, surveyor->rows[0], count, position, room);
+    if (position != surveyor->label) {
+        for (size_t i = 0; i < count && !column->many_numbers; i++)
+            survey_add_number(column, numbers[i], 0);
+        return;
+    }
+    survey_add_labels(column, numbers, surveyor->weight < 0 ? NULL : surveyor->weights, count);
+    size_t negative = surveyor->first_negative.segment ? count : first_negative(numbers, count);
+    if (negative < count)
+        surveyor->first_negative = spot_of(surveyor, surveyor->rows[negative]);
+}
+
 static void add_column(surveyor_t *surveyor, size_t position)
 {
     survey_column_t *column = &surveyor->survey->columns[position];
+    if (is_plain(surveyor, position)) {
+        add_plain_column(surveyor, position);
+        return;
+    }
     size_t place = grid_place(&surveyor->grid, position);
     if (column->role == ROLE_FEATURE && column->many_numbers && !surveyor->grid.segment->mixed[position] &&
         !surveyor->excepted[place]) {
@@ -205,21 +253,41 @@ static void add_column(surveyor_t *surveyor, size_t position)
     }
 }
 
+static bool admit_tile(surveyor_t *surveyor, size_t first, size_t count, err_t *err)
+{
+    if (surveyor->keeps_all && surveyor->weight < 0) {
+        for (size_t i = 0; i < count; i++) {
+            surveyor->rows[i] = first + i;
+            surveyor->weights[i] = 1;
+        }
+        surveyor->count = count;
+        return true;
+    }
+    surveyor->count = 0;
+    for (size_t row = first; row < first + count; row++)
+        if (!admit_row(surveyor, row, err))
+            return source_blame_row(surveyor->source, surveyor->grid.segment, surveyor->grid.first_row + row,
+                                    err);
+    return true;
+}
+
+static bool is_surveyed(const surveyor_t *surveyor, size_t position)
+{
+    return surveyor->survey->columns[position].role == ROLE_FEATURE || position == surveyor->label;
+}
+
 static bool add_block(surveyor_t *surveyor, err_t *err)
 {
     survey_t *survey = surveyor->survey;
     size_t rows = surveyor->grid.stored->block.rows;
     for (size_t first = 0; first < rows; first += TILE) {
-        surveyor->count = 0;
-        for (size_t row = first; row < min_size(first + TILE, rows); row++)
-            if (!admit_row(surveyor, row, err))
-                return source_blame_row(surveyor->source, surveyor->grid.segment,
-                                        surveyor->grid.first_row + row, err);
+        if (!admit_tile(surveyor, first, min_size(TILE, rows - first), err))
+            return false;
         exceptions_t exceptions =
             block_exceptions(&surveyor->grid.stored->block, first, min_size(TILE, rows - first));
         mark_exceptions(surveyor, exceptions, true);
         for (size_t column = 0; column < survey->column_count; column++)
-            if (survey->columns[column].role == ROLE_FEATURE || column == surveyor->label)
+            if (is_surveyed(surveyor, column))
                 add_column(surveyor, column);
         mark_exceptions(surveyor, exceptions, false);
         survey->rows += surveyor->count;
@@ -250,6 +318,19 @@ static bool add_spellings_and_units(const surveyor_t *surveyor, const segment_t 
     return true;
 }
 
+static void begin_segment(surveyor_t *surveyor, const segment_t *segment)
+{
+    surveyor->grid = (grid_t){.segment = segment};
+    surveyor->keeps_all =
+        !segment->kinds || (surveyor->policy == MISSING_FILL && !segment->mixed[surveyor->label]);
+    for (size_t position = 0; segment->rows > 0 && position < surveyor->survey->column_count; position++) {
+        if (!is_surveyed(surveyor, position) || !is_plain(surveyor, position))
+            continue;
+        surveyor->survey->columns[position].numbers += segment->rows;
+        surveyor->survey->columns[position].sum += position == surveyor->label ? 0 : segment->sums[position];
+    }
+}
+
 static bool add_segment(surveyor_t *surveyor, const segment_t *segment, err_t *err)
 {
     free(surveyor->word_masses);
@@ -258,7 +339,7 @@ static bool add_segment(surveyor_t *surveyor, const segment_t *segment, err_t *e
     surveyor->spelling_masses = new_masses(segment->spellings.count, err);
     if (!surveyor->word_masses || !surveyor->spelling_masses)
         return false;
-    surveyor->grid = (grid_t){.segment = segment};
+    begin_segment(surveyor, segment);
     for (size_t i = 0; i < segment->block_count; i++) {
         surveyor->grid.stored = &segment->blocks[i];
         if (!add_block(surveyor, err))

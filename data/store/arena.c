@@ -8,8 +8,9 @@
 #include "data/store/dataset.h"
 
 enum {
-    LINE = 64,               /* bytes in a cache line */
-    SMALL_PAGES = 1 << 18,   /* the start of the first region, which is kept off huge pages */
+    LINE = 64,             /* bytes in a cache line */
+    SMALL_PAGES = 1 << 18, /* the start of the first region, which is kept off huge pages */
+    HUGE_PAGE = 2 << 20,
     FIRST_REGION = 16 << 20, /* holds what one span of text usually becomes */
     LATER_REGION = 64 << 20, /* large, so that few blocks have to move at a region's end */
     MARGIN = 32 << 20,       /* see add_region */
@@ -33,13 +34,17 @@ static bool add_region(arena_t *arena, size_t needed, err_t *err)
 {
     size_t unit = arena->regions ? LATER_REGION : FIRST_REGION;
     size_t size = (needed + LINE + BLOCK_PADDING + unit - 1) / unit * unit;
-    region_t *region = mmap(NULL, size + MARGIN, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
-    arena->exhausted = region == MAP_FAILED;
+    char *mapped = mmap(NULL, size + MARGIN, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    arena->exhausted = mapped == MAP_FAILED;
     if (arena->exhausted)
         return err_fail(err, "out of memory");
-    munmap((char *)region + size, MARGIN);
     size_t plain = arena->regions ? 0 : SMALL_PAGES; /* a small file should not pay to clear a huge page */
-    madvise((char *)region + plain, size - plain, MADV_HUGEPAGE);
+    size_t lead = -((uintptr_t)mapped + plain) % HUGE_PAGE;
+    if (lead > 0)
+        munmap(mapped, lead);
+    munmap(mapped + lead + size, MARGIN - lead);
+    madvise(mapped + lead + plain, size - plain, MADV_HUGEPAGE);
+    region_t *region = (void *)(mapped + lead);
     *region = (region_t){arena->regions, size};
     rewind_to(arena, region);
     return true;

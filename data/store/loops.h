@@ -17,6 +17,9 @@ typedef struct {
                     int32_t *integers);
     /* XXH3's 128 bits. */
     void (*hash)(const void *data, size_t size, uint64_t hash[2]);
+    bool (*all_finite)(const void *values, bool are_floats, size_t count); /* otherwise they are doubles */
+    size_t (*count_equal)(const double *values, size_t count, double number);
+    void (*mark_equal)(const double *values, size_t count, double number, double *marks); /* with 1 or 0 */
 } store_loops_t;
 
 const store_loops_t *store_loops(void); /* the best for this processor */

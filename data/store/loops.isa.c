@@ -1,5 +1,6 @@
 #include "data/store/loops.h"
 
+#include <float.h>
 #include <math.h>
 
 #define XXH_INLINE_ALL
@@ -40,6 +41,34 @@ static size_t scale(const double *restrict values, size_t count, double power, c
     return misfits;
 }
 
+static bool all_finite(const void *values, bool are_floats, size_t count)
+{
+    const float *floats = values;
+    const double *doubles = values;
+    uint32_t bad_floats = 0;
+    uint64_t bad_doubles = 0;
+    for (size_t i = 0; are_floats && i < count; i++)
+        bad_floats |= !(fabsf(floats[i]) <= FLT_MAX);
+    for (size_t i = 0; !are_floats && i < count; i++)
+        bad_doubles += !(fabs(doubles[i]) <= DBL_MAX);
+    return !bad_floats && !bad_doubles;
+}
+
+static size_t count_equal(const double *values, size_t count, double number)
+{
+    uint64_t equal = 0;
+    for (size_t i = 0; i < count; i++)
+        equal += values[i] == number;
+    return equal;
+}
+
+static void mark_equal(const double *values, size_t count, double number, double *marks)
+{
+#pragma omp simd
+    for (size_t i = 0; i < count; i++)
+        marks[i] = values[i] == number ? 1 : 0;
+}
+
 static void hash(const void *data, size_t size, uint64_t result[2])
 {
     XXH128_hash_t sum = XXH3_128bits(data, size);
@@ -47,4 +76,5 @@ static void hash(const void *data, size_t size, uint64_t result[2])
     result[1] = sum.high64;
 }
 
-const store_loops_t ISA_NAME(store_loops) = {all_floats, narrow, scale, hash};
+const store_loops_t ISA_NAME(store_loops) = {all_floats, narrow,      scale,     hash,
+                                             all_finite, count_equal, mark_equal};

@@ -20,7 +20,8 @@ enum {
      * power for each column is worth trying. */
     EXCEPTION_RATIO = 32,
     RARE_EXCEPTION_RATIO = 256,
-    MOST_SCALINGS = 8, /* of one segment, whose values are then too changeable to be worth another */
+    HOPELESS_RATIO = 64, /* values for each that the best power fits; short decimals of any sizes do better */
+    MOST_SCALINGS = 8,   /* of one segment, whose values are then too changeable to be worth another */
 };
 
 static bool is_dense(const block_t *block)
@@ -102,7 +103,8 @@ static bool choose_form(packer_t *packer, const parsed_rows_t *rows, err_t *err)
         return true;
     block->power = scaling_for_all(rows);
     size_t misfits = scale_rows(packer, rows);
-    if (is_dense(block) && misfits > rows->count / RARE_EXCEPTION_RATIO) {
+    bool hopeless = rows->count - misfits < rows->count / HOPELESS_RATIO;
+    if (is_dense(block) && misfits > rows->count / RARE_EXCEPTION_RATIO && !hopeless) {
         if (!scale_by_column(packer, rows, err))
             return false;
         misfits = scale_rows(packer, rows);
@@ -276,6 +278,21 @@ bool packer_add(packer_t *packer, const parsed_rows_t *rows, err_t *err)
         block->columns = max_size(block->columns + (size_t)block->shift, rows->width) - (size_t)block->shift;
     block->rows += rows->rows;
     return true;
+}
+
+bool packer_takes_doubles(const packer_t *packer)
+{
+    return packer->open.rows > 0 && is_dense(&packer->open) && packer->open.form == VALUES_DOUBLE;
+}
+
+double *packer_extend(packer_t *packer, size_t rows, err_t *err)
+{
+    block_t *block = &packer->open;
+    size_t count = rows * block->stride;
+    if (!(block->values = arena_grow(&packer->values, block->values, count * sizeof(double), err)))
+        return NULL;
+    block->rows += rows;
+    return (double *)(void *)packer->values.next - count;
 }
 
 packed_block_t *packer_finish(packer_t *packer, size_t *count, err_t *err)

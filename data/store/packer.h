@@ -28,6 +28,11 @@ typedef struct {
 
 bool packer_add(packer_t *packer, const parsed_rows_t *rows, err_t *err);
 
+/* Once a table's rows have needed doubles, more of them can be written in place. NULL when memory runs out.
+ */
+bool packer_takes_doubles(const packer_t *packer);
+double *packer_extend(packer_t *packer, size_t rows, err_t *err);
+
 /* The blocks made since the last call, or NULL on failure. */
 packed_block_t *packer_finish(packer_t *packer, size_t *count, err_t *err);
 

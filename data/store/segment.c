@@ -49,6 +49,15 @@ size_t cell_key_column(const dict_t *keys, size_t member)
     return column;
 }
 
+const double *grid_numbers(const grid_t *grid, size_t first, size_t count, size_t column, double *room)
+{
+    if (grid->segment->apart && column == grid->segment->apart_column)
+        return grid->segment->apart + grid->first_row + first;
+    for (size_t i = 0; i < count; i++)
+        room[i] = grid_value(grid, first + i, column);
+    return room;
+}
+
 excerpt_t grid_shown(const grid_t *grid, size_t row, size_t column)
 {
     excerpt_t excerpt = {""};

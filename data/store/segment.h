@@ -35,7 +35,10 @@ typedef struct {
 
     const uint8_t *kinds;  /* two bits of cell_kind_t for each cell; NULL if all are numbers */
     const uint32_t *mixed; /* for each column, its cells that are not numbers */
-    dict_t words;          /* a key is a column's position as a u32, then the word as written */
+    const double *sums;    /* of each column that has only numbers */
+    const double *apart;   /* NULL, or a second copy of one column, the likely label, to be read at speed */
+    size_t apart_column;
+    dict_t words; /* a key is a column's position as a u32, then the word as written */
     bool guessed; /* a comma was taken to group thousands, though the file does not show its decimal mark */
 
     /* Under cell rules. The keys are as in `words`. */
@@ -92,6 +95,9 @@ static inline double grid_value(const grid_t *grid, size_t row, size_t column)
 {
     return block_entry(&grid->stored->block, row, grid_place(grid, column));
 }
+
+/* Some rows of a column that has only numbers. They are in the segment, or else in `room`. */
+const double *grid_numbers(const grid_t *grid, size_t first, size_t count, size_t column, double *room);
 
 /* The parts of a key in one of a segment's dicts. */
 char *cell_key_text(const dict_t *keys, size_t member, err_t *err); /* cleaned; the caller frees */

@@ -74,9 +74,13 @@ bool parser_begin(parser_t *parser, const parsed_file_t *file, bool may_scale, e
     parser->packer.may_scale = may_scale;
     parser->next_line = parser->runs.size = parser->labels.size = parser->kinds.size = parser->mixed.size = 0;
     size_t counts = columns * sizeof(uint32_t);
-    if (!writer_reserve(&parser->mixed, counts, err) || !take_rules(parser, &file->source.rules, err))
+    size_t sums = counts / sizeof(uint32_t) * sizeof(double);
+    parser->sums.size = 0;
+    if (!writer_reserve(&parser->mixed, counts, err) || !writer_reserve(&parser->sums, sums, err) ||
+        !take_rules(parser, &file->source.rules, err))
         return false;
     memset(writer_extend(&parser->mixed, counts), 0, counts);
+    memset(writer_extend(&parser->sums, sums), 0, sums);
     memset(parser->known, 0, sizeof parser->known);
     return true;
 }
@@ -112,7 +116,8 @@ bool parser_finish(parser_t *parser, segment_t *segment, err_t *err)
         !(made->runs = keep(parser, &parser->runs, err)) ||
         !(made->labels = keep(parser, &parser->labels, err)) ||
         !(made->spelled = keep(parser, &parser->spelled, err)) ||
-        !(made->mixed = keep(parser, &parser->mixed, err)))
+        !(made->mixed = keep(parser, &parser->mixed, err)) ||
+        !(made->sums = keep(parser, &parser->sums, err)))
         return false;
     made->block_count = block_count;
     made->run_count = parser->runs.size / sizeof(line_run_t);
@@ -129,6 +134,7 @@ void parser_release_scratch(parser_t *parser)
     writer_release(&parser->labels);
     writer_release(&parser->kinds);
     writer_release(&parser->mixed);
+    writer_release(&parser->sums);
     writer_release(&parser->spelled);
     tally_release(&parser->missing_numbers);
     writer_release(&parser->text);

@@ -32,7 +32,7 @@ typedef struct {
     tally_t missing_numbers;   /* among the rules' spellings of a missing cell */
     segment_t segment;         /* after a failure, its `lines` are those above the one at fault */
     size_t next_line;          /* where the next row continues the last run */
-    writer_t runs, labels, kinds, mixed, spelled, text;
+    writer_t runs, labels, kinds, mixed, sums, spelled, text;
     known_cell_t known[1 << KNOWN_CELL_BITS];
 
     size_t capacity; /* of these, for one chunk */

@@ -195,6 +195,16 @@ static bool read_record(record_cursor_t *cursor, err_t *err)
     return true;
 }
 
+static void add_to_sums(const parsed_rows_t *rows, double *sums)
+{
+    size_t width = rows->width;
+    for (const double *row = rows->values; row < rows->values + rows->count; row += width) {
+#pragma omp simd
+        for (size_t column = 0; column < width; column++)
+            sums[column] += row[column];
+    }
+}
+
 bool parser_read_table(parser_t *parser, chunk_t chunk, err_t *err)
 {
     const dialect_t *dialect = parser->dialect;
@@ -226,5 +236,6 @@ bool parser_read_table(parser_t *parser, chunk_t chunk, err_t *err)
         return quote_failed(status, err);
     size_t width = parser->segment.width;
     parsed_rows_t rows = {cursor.rows, cursor.rows * width, converted->values, .width = width};
+    add_to_sums(&rows, (void *)parser->sums.data);
     return packer_add(&parser->packer, &rows, err);
 }

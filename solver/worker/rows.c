@@ -112,6 +112,22 @@ void rows_weigh(const rows_t *rows, batch_t batch, double scale, double *weights
         weights[i] *= is_held_out(rows, batch, i) == (rows->choice == ROWS_HELD_OUT);
 }
 
+/* With no folds, no trials and no weights. */
+static void count_plain_batch(batch_t batch, census_t *census)
+{
+    const double *targets = batch.block->targets + batch.first;
+    double sum = 0, squares = 0;
+#pragma omp simd reduction(+ : sum, squares)
+    for (size_t i = 0; i < batch.count; i++) {
+        sum += targets[i];
+        squares += targets[i] * targets[i];
+    }
+    census->training_mass += (double)batch.count;
+    census->least_weight = census->least_weight > 0 ? fmin(census->least_weight, 1) : 1;
+    census->target_sum += sum;
+    census->target_squares += squares;
+}
+
 static void count_batch(const rows_t *rows, batch_t batch, census_t *census)
 {
     double weights[LOSS_BATCH];
@@ -166,7 +182,10 @@ census_t rows_census(const rows_t *rows)
             census.sparse_values += (double)block_values(block);
         else
             census.dense_values += (double)block_values(block);
-        for (size_t first = 0; first < block->rows; first += LOSS_BATCH)
+        bool plain = !rows->folds && !rows->class_weights && !block->weights && !block->trials;
+        if (plain && block->rows > 0)
+            count_plain_batch((batch_t){block, 0, block->rows}, &census);
+        for (size_t first = 0; !plain && first < block->rows; first += LOSS_BATCH)
             count_batch(rows, (batch_t){block, first, min_size(LOSS_BATCH, block->rows - first)}, &census);
     }
     if (dataset->has_offsets)

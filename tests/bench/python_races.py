@@ -23,7 +23,7 @@ from scipy import sparse
 from sklearn.datasets import dump_svmlight_file
 from sklearn.linear_model import LogisticRegression
 
-RUNS, TINY_RUNS = 5, 200
+RUNS, TINY_RUNS = 9, 200
 MOST_ITERATIONS = 10000
 
 
@@ -39,22 +39,25 @@ def frame_of(task: Task) -> Any:
     return pd.DataFrame(task.rows).add_prefix("x")
 
 
-def command_seconds(task: Task) -> float:
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder) / "rows"
-        if sparse.issparse(task.rows):
-            dump_svmlight_file(task.rows, task.labels, str(path), zero_based=False)
-        else:
-            pyarrow.csv.write_csv(pa.table(frame_of(task).assign(label=task.labels)), path)
-        return float(np.median([train(path)[1]["solve_seconds"] for _ in range(RUNS)]))
+def write_rows(task: Task, path: Path) -> None:
+    if sparse.issparse(task.rows):
+        dump_svmlight_file(task.rows, task.labels, str(path), zero_based=False)
+    else:
+        pyarrow.csv.write_csv(pa.table(frame_of(task).assign(label=task.labels)), path)
 
 
 def overhead_rows(task: Task) -> Iterator[list[str]]:
+    """All take turns, since the machine's speed drifts."""
     forms = {"CSR": task.rows} if sparse.issparse(task.rows) else {
         "NumPy": task.rows, "NumPy by columns": np.asfortranarray(task.rows), "pandas": frame_of(task)}
-    solve, copy = command_seconds(task), median_seconds(task.rows.copy, RUNS)
-    for form, rows in forms.items():
-        seconds = median_seconds(lambda: daveqn.Classifier().fit(rows, task.labels), RUNS)
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "rows"
+        write_rows(task, path)
+        turns = [[train(path)[1]["solve_seconds"], median_seconds(task.rows.copy, 1),
+                  *(median_seconds(lambda: daveqn.Classifier().fit(rows, task.labels), 1) for rows in forms.values())]
+                 for _ in range(RUNS)]
+    solve, copy, *fits = np.median(turns, axis=0)
+    for form, seconds in zip(forms, fits):
         yield [task.name, form, *(f"{1e3 * each:.0f}" for each in (seconds, solve, copy)),
                f"{seconds / (1.2 * solve + copy):.2f}"]
 
@@ -111,7 +114,8 @@ def on_dask(task: Task) -> Iterator[tuple[Any, Any]]:
         def spread(array: Any) -> Any:
             return da.concatenate([
                 da.from_delayed(client.scatter(block, workers=address, hash=False), block.shape, meta=block[:0])
-                for block, address in zip(np.array_split(array, CORES), sorted(client.nthreads()))]).persist()
+                for block, address in zip(np.array_split(array, CORES), sorted(client.nthreads()))
+            ]).map_blocks(np.copy).persist()  # scattered blocks are misaligned, and computed ones are not
         yield spread(task.rows), spread(task.labels)
 
 

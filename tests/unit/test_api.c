@@ -27,7 +27,7 @@ static void plant(void)
 static daveqn_data_t *rows_from(size_t first, size_t count, const char *const *classes)
 {
     daveqn_dense_t matrix = {count, COLUMNS, {values[first], DAVEQN_FLOAT64}, COLUMNS, 1};
-    daveqn_labels_t given = {labels + first, NULL, classes, classes ? 2 : 0, first};
+    daveqn_labels_t given = {labels + first, NULL, classes, classes ? 2 : 0, .first_row = first};
     return daveqn_data_dense(&matrix, &given, NULL);
 }
 

@@ -11,6 +11,7 @@ from ._cells import EXACT_INTEGERS, Cells, cells_of, coded, is_pandas, spelling
 from ._errors import DataWarning, InputError
 from ._library import CLASSIFIER, REGRESSION
 
+CHECKED_AT_ONCE = 1 << 15  # labels, whose copies then stay in the cache
 _TRUTHS = {"true": 1.0, "t": 1.0, "false": 0.0, "f": 0.0}
 
 
@@ -43,7 +44,8 @@ def _one_dimension(values: Any, what: str) -> Any:
 
 
 def _check_classes(values: NDArray[Any]) -> None:
-    if values.dtype.kind == "f" and (values > np.floor(values)).any():
+    parts = (values[first:first + CHECKED_AT_ONCE] for first in range(0, len(values), CHECKED_AT_ONCE))
+    if values.dtype.kind == "f" and any((part > np.floor(part)).any() for part in parts):
         raise InputError("Unknown label type: continuous. A classifier's labels are text or whole numbers; "
                          "Regressor fits quantities")
 

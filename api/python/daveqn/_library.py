@@ -36,7 +36,7 @@ class Sparse(ctypes.Structure):
 
 class MatrixLabels(ctypes.Structure):
     _fields_ = [("labels", c_void_p), ("weights", c_void_p), ("classes", POINTER(c_char_p)),
-                ("class_count", c_size_t), ("first_row", c_uint64)]
+                ("class_count", c_size_t), ("first_row", c_uint64), ("threads", c_size_t)]
 
 
 class Column(ctypes.Structure):

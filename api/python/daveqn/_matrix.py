@@ -54,8 +54,9 @@ def _sparse_data(X: Any, labels: MatrixLabels, *borrowed: Any) -> Handle:
 
 
 def matrix_data(X: Any, y: Optional[Cells] = None, weights: Optional[NDArray[np.float64]] = None,
-                first_row: int = 0) -> Handle:
-    labels = MatrixLabels(weights=None if weights is None else weights.ctypes.data, first_row=first_row)
+                first_row: int = 0, threads: int = 0) -> Handle:
+    labels = MatrixLabels(weights=None if weights is None else weights.ctypes.data, first_row=first_row,
+                          threads=threads)
     values = None
     if y is not None:
         values = doubles(y.values)

@@ -30,6 +30,15 @@ def _label_column(X: Any, job: Options) -> Any:
     return X.iloc[:, matches[0]] if is_table(X) else X[:, matches[0]]
 
 
+def _some_classes(labels: Any) -> list[Any]:
+    """Three, or all if there are fewer."""
+    if type(labels) is np.ndarray and labels.dtype.kind in "biuf":
+        least, most = labels.min(), labels.max()
+        if ((labels == least) | (labels == most)).all():
+            return list({least.item(), most.item()})
+    return (coded(labels).levels or [])[:3]
+
+
 def measure(partition: Partition, job: Options, counts_classes: bool) -> tuple[int, list[Any]]:
     """Its rows, and enough of its labels to tell two classes from more."""
     X, y, _ = partition
@@ -39,7 +48,7 @@ def measure(partition: Partition, job: Options, counts_classes: bool) -> tuple[i
     if not counts_classes or rows == 0:
         return rows, []
     labels = _label_column(X, job) if y is None else y
-    return rows, (coded(labels if labels.ndim == 1 else np.ravel(labels)).levels or [])[:3]
+    return rows, _some_classes(labels if labels.ndim == 1 else np.ravel(labels))
 
 
 def _merge_kinds(kinds: list[Optional[LabelKind]]) -> Optional[LabelKind]:

@@ -61,7 +61,7 @@ def _table_rows(table: Table, y: Any, sample_weight: Any, job: Options, purpose:
     return table.finish(label, weight, first_row, threads), job, kind
 
 
-def _matrix_rows(X: Any, y: Any, sample_weight: Any, job: Options, purpose: int, first_row: int) -> Rows:
+def _matrix_rows(X: Any, y: Any, sample_weight: Any, job: Options, purpose: int, first_row: int, threads: int) -> Rows:
     if y is None:
         raise InputError("y is None, but a matrix has no column of labels")
     labels = read_labels(y, purpose, for_table=False)
@@ -71,7 +71,7 @@ def _matrix_rows(X: Any, y: Any, sample_weight: Any, job: Options, purpose: int,
     if labels.dtype == bool and isinstance(job.get("class_weight"), Mapping):
         job["class_weight"] = {int(key) if key in (False, True) else key: weight
                                for key, weight in job["class_weight"].items()}
-    return Rows(matrix_data(X, labels.cells, weights, first_row), job, Source(True, False, labels.kind), [])
+    return Rows(matrix_data(X, labels.cells, weights, first_row, threads), job, Source(True, False, labels.kind), [])
 
 
 def read_rows(X: Any, y: Any, sample_weight: Any, job: Options, purpose: int, first_row: int = 0,
@@ -83,7 +83,7 @@ def read_rows(X: Any, y: Any, sample_weight: Any, job: Options, purpose: int, fi
         keys = _columns.keys_for_tables(job)
         X = checked_matrix(X, of_numbers=not keys)
         if not keys:
-            return _matrix_rows(X, y, sample_weight, job, purpose, first_row)
+            return _matrix_rows(X, y, sample_weight, job, purpose, first_row, threads)
         if not isinstance(X, np.ndarray):
             raise InputError(f"{keys[0]} needs a data frame or a dense array, but X is sparse")
         table = Table(X, _columns.array_names(X.shape[1]))

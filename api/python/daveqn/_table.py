@@ -24,6 +24,11 @@ def _is_categorical(dtype: Any) -> bool:
     return not isinstance(dtype, np.dtype) and bool(dtype.name.startswith(("category", "dictionary")))
 
 
+def _is_one_array(frame: Any) -> bool:
+    """If so, to_numpy copies nothing."""
+    return bool(np.may_share_memory(frame.iloc[:1].to_numpy(), frame.iloc[:, 0].to_numpy()))
+
+
 class Table(Handle):
     """`fill` adds the cells once the job has said which columns it needs."""
 
@@ -47,7 +52,7 @@ class Table(Handle):
         names = frame.columns.tolist()
         self.names, self.rows = [str(name) for name in names], len(frame)
         self.has_names = all(isinstance(name, str) for name in names)
-        if self.rows <= FEW_ROWS and set(frame.dtypes) == {np.dtype(float)}:
+        if set(frame.dtypes) == {np.dtype(float)} and (self.rows <= FEW_ROWS or _is_one_array(frame)):
             self.columns = list(frame.to_numpy().T)
         else:
             self.columns = [column for _, column in frame.items()]
