@@ -7,7 +7,8 @@ CFLAGS ?= -O2 -g
 PKG_CONFIG ?= pkg-config
 PYTHON ?= /usr/bin/python3
 
-LIBRARIES := libzmq libczmq libuv openblas yaml-0.1 jansson libmicrohttpd libsystemd \
+# OpenBLAS comes first, since at every start it looks up thousands of its own symbols in this order.
+LIBRARIES := openblas libzmq libczmq libuv yaml-0.1 jansson libmicrohttpd libsystemd \
              zlib liblzma libzstd libxxhash libutf8proc libsodium
 # clang also warns of each `omp simd` loop that it leaves scalar, which is no fault.
 WARNINGS := -Wall -Wextra -Wshadow -Wstrict-prototypes -Wmissing-prototypes -Wformat=2 -Wvla $(WERROR) \

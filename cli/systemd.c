@@ -6,7 +6,6 @@
 #include <spawn.h>
 #include <string.h>
 #include <sys/wait.h>
-#include <systemd/sd-daemon.h>
 #include <unistd.h>
 
 #include "common/alloc.h"
@@ -22,6 +21,12 @@
 enum { POLL_MILLISECONDS = 100 };
 
 #define COMMAND(...) ((const char *const[]){__VA_ARGS__, NULL})
+
+/* This is the test that sd_booted documents. Loading its library would slow every command's start. */
+static bool is_running(void)
+{
+    return access("/run/systemd/system/", F_OK) == 0;
+}
 
 static int spawn(const char *const *command, int output, pid_t *child)
 {
@@ -87,7 +92,7 @@ char *systemd_config_folder(void)
 {
     static const char flag[] = " --config ";
     err_t ignored;
-    char *command = sd_booted() > 0 ? property_of(MASTER_UNIT, "ExecStart", &ignored) : NULL;
+    char *command = is_running() ? property_of(MASTER_UNIT, "ExecStart", &ignored) : NULL;
     char *path = command ? strstr(command, flag) : NULL, *folder = NULL;
     if (path) {
         path += strlen(flag);

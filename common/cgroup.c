@@ -133,9 +133,11 @@ static uint64_t limit_on_mount(const char *root, char *line, const char *control
     return least_above(mount, fields[TOP], group, limit_of);
 }
 
-static uint64_t least_limit(const char *root, const char *controller, group_limit_t *limit_of)
+/* It cuts up copies of the two files' texts. */
+static uint64_t limit_of_version(const char *root, const char *all_groups, const char *all_mounts,
+                                 const char *controller, group_limit_t *limit_of)
 {
-    char *groups = read_own(root, "cgroup"), *mounts = read_own(root, "mountinfo");
+    char *groups = must_strdup(all_groups), *mounts = must_strdup(all_mounts);
     const char *group = find_group(groups, controller);
     uint64_t least = UINT64_MAX;
     for (char *rest = mounts, *line; group && (line = strsep(&rest, "\n"));)
@@ -145,13 +147,23 @@ static uint64_t least_limit(const char *root, const char *controller, group_limi
     return least;
 }
 
+static uint64_t least_limit(const char *root, const char *controller, group_limit_t *of_version_1,
+                            group_limit_t *of_version_2)
+{
+    char *groups = read_own(root, "cgroup"), *mounts = read_own(root, "mountinfo");
+    uint64_t least = min_size(limit_of_version(root, groups, mounts, controller, of_version_1),
+                              limit_of_version(root, groups, mounts, "", of_version_2));
+    free(groups);
+    free(mounts);
+    return least;
+}
+
 uint64_t cgroup_free_memory(const char *root)
 {
-    return min_size(least_limit(root, "", memory_of_version_2),
-                    least_limit(root, "memory", memory_of_version_1));
+    return least_limit(root, "memory", memory_of_version_1, memory_of_version_2);
 }
 
 uint64_t cgroup_cores(const char *root)
 {
-    return min_size(least_limit(root, "", cores_of_version_2), least_limit(root, "cpu", cores_of_version_1));
+    return least_limit(root, "cpu", cores_of_version_1, cores_of_version_2);
 }

@@ -2,13 +2,10 @@
 
 #include <math.h>
 
+#include "common/json_number.h"
+
 const char *const error_kind_names[] = {"none", "classic", "robust", "clustered", NULL};
 const char *const term_status_names[] = {"estimated", "aliased", "unbounded", NULL};
-
-json_t *json_real_or_null(double value)
-{
-    return isfinite(value) ? json_real(value) : json_null();
-}
 
 json_t *term_to_json(const schema_t *schema, size_t output, size_t feature)
 {
@@ -26,8 +23,8 @@ static json_t *describe_term(const inference_t *inference, const schema_t *schem
     term_status_t status = inference->statuses[at];
     json_t *term = term_to_json(schema, output, feature), *rest;
     if (status == TERM_ESTIMATED)
-        rest = json_pack("{soso}", "estimate", json_real_or_null(inference->estimates[at]), "standard_error",
-                         json_real_or_null(inference->errors[at]));
+        rest = json_pack("{soso}", "estimate", json_of_number(inference->estimates[at]), "standard_error",
+                         json_of_number(inference->errors[at]));
     else
         rest = json_pack("{ss}", "status", term_status_names[status]);
     if (json_object_update_new(term, rest) == 0)
@@ -64,8 +61,8 @@ json_t *inference_to_json(const inference_t *inference, const schema_t *schema)
     return json_pack(
         "{ss sI sI so sI so so so so sb sb so}", "standard_errors", error_kind_names[inference->kind], "rows",
         whole(inference->rows), "dropped_rows", (json_int_t)schema_rows_dropped(schema), "clusters", clusters,
-        "rank", whole(inference->rank), "deviance", json_real_or_null(inference->deviance), "null_deviance",
-        json_real_or_null(inference->null_deviance), "aic", json_real_or_null(inference->aic), "dispersion",
-        json_real_or_null(inference->dispersion), "fitted_theta", inference->fitted_theta, "exact_fit",
+        "rank", whole(inference->rank), "deviance", json_of_number(inference->deviance), "null_deviance",
+        json_of_number(inference->null_deviance), "aic", json_of_number(inference->aic), "dispersion",
+        json_of_number(inference->dispersion), "fitted_theta", inference->fitted_theta, "exact_fit",
         inference->exact_fit, "terms", describe_terms(inference, schema));
 }

@@ -35,6 +35,4 @@ json_t *inference_to_json(const inference_t *inference, const schema_t *schema);
  * after the last is the intercept. NULL without memory. */
 json_t *term_to_json(const schema_t *schema, size_t output, size_t feature);
 
-json_t *json_real_or_null(double value);
-
 #endif

@@ -3,6 +3,7 @@
 #include <math.h>
 
 #include "common/alloc.h"
+#include "common/json_number.h"
 
 enum { FIRST_RANKED = 1024 }; /* rows that there is room to rank at first */
 
@@ -83,7 +84,7 @@ static bool add_row(void *context, const scored_row_t *row)
 
 static void set_metric(json_t *report, const char *name, double value)
 {
-    json_object_set_new(report, name, isfinite(value) ? json_real(value) : json_null());
+    json_object_set_new(report, name, json_of_number(value));
 }
 
 json_t *metrics_report(const loss_t *loss, const metric_sums_t *sums, const double *auc,

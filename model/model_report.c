@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "common/alloc.h"
+#include "common/json_number.h"
 #include "model/inference.h"
 #include "model/student.h"
 
@@ -119,7 +120,7 @@ static void add_coefficient(reporter_t *reporter, json_t *term, double estimate,
     };
     for (size_t i = 0; i < COUNT_OF(numbers); i++)
         set(reporter, term, numbers[i].key,
-            json_real_or_null(status == TERM_ESTIMATED ? numbers[i].value : NAN));
+            json_of_number(status == TERM_ESTIMATED ? numbers[i].value : NAN));
     set(reporter, term, "status", json_string(term_status_names[status]));
     reporter->failed |= json_array_append_new(json_object_get(reporter->report, "coefficients"), term) != 0;
 }
@@ -159,13 +160,12 @@ static void add_model(reporter_t *reporter)
     set(reporter, report, "class", text_or_null(is_binary ? schema_class_name(schema, 1) : NULL));
     set(reporter, report, "reference_class",
         text_or_null(has_reference ? schema_class_name(schema, 0) : NULL));
-    set(reporter, report, "l2", json_real_or_null(model->penalty.l2));
-    set(reporter, report, "l1", json_real_or_null(model->penalty.l1));
+    set(reporter, report, "l2", json_of_number(model->penalty.l2));
+    set(reporter, report, "l1", json_of_number(model->penalty.l1));
     set(reporter, report, "theta",
-        json_real_or_null(reporter->loss->shape == SHAPE_THETA && model->shape < MOST_THETA ? model->shape
-                                                                                            : NAN));
-    set(reporter, report, "power",
-        json_real_or_null(reporter->loss->shape == SHAPE_POWER ? model->shape : NAN));
+        json_of_number(reporter->loss->shape == SHAPE_THETA && model->shape < MOST_THETA ? model->shape
+                                                                                         : NAN));
+    set(reporter, report, "power", json_of_number(reporter->loss->shape == SHAPE_POWER ? model->shape : NAN));
     set(reporter, report, "ratio", text_or_null(ratio_name(reporter)));
 }
 
@@ -185,14 +185,14 @@ static void add_fit(reporter_t *reporter, double level)
         text_or_null(!inference                       ? NULL
                      : reporter->loss->has_dispersion ? "t"
                                                       : "z"));
-    set(reporter, report, "level", json_real_or_null(inference ? level : NAN));
+    set(reporter, report, "level", json_of_number(inference ? level : NAN));
     set(reporter, report, "rows", count_or_null(rows));
     set(reporter, report, "dropped_rows", count_or_null(number_at(inference, "dropped_rows")));
     set(reporter, report, "clusters", count_or_null(number_at(inference, "clusters")));
     set(reporter, report, "residual_df", count_or_null(residual));
     set(reporter, report, "null_df", count_or_null(inference ? contrasts * (rows - model->intercept) : NAN));
     for (size_t i = 0; i < COUNT_OF(measures); i++)
-        set(reporter, report, measures[i], json_real_or_null(number_at(inference, measures[i])));
+        set(reporter, report, measures[i], json_of_number(number_at(inference, measures[i])));
 }
 
 static void add_validation(reporter_t *reporter)

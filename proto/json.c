@@ -16,11 +16,6 @@ json_t *json_of_text(const char *text)
     return string;
 }
 
-json_t *json_of_number(double number)
-{
-    return isfinite(number) ? json_real(number) : json_null();
-}
-
 json_t *json_of_count(uint64_t count)
 {
     return json_integer(count > INT64_MAX ? INT64_MAX : (json_int_t)count);

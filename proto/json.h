@@ -5,10 +5,10 @@
 #include <jansson.h>
 #include <stdint.h>
 
+#include "common/json_number.h"
 #include "data/options.h"
 
 json_t *json_of_text(const char *text); /* made safe; NULL is null */
-json_t *json_of_number(double number);  /* null unless finite */
 json_t *json_of_count(uint64_t count);  /* at most what JSON's integers hold */
 void json_append_texts(json_t *array, names_t texts);
 

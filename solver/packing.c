@@ -27,6 +27,15 @@ uint32_t *feature_list_positions(const feature_list_t *list, size_t features)
     return positions;
 }
 
+size_t feature_list_among(const feature_list_t *list, const uint32_t *positions, size_t count, uint32_t *own)
+{
+    size_t found = 0;
+    for (size_t i = 0; i < list->count; i++)
+        if (positions[list->at[i]] < count)
+            own[found++] = (uint32_t)i;
+    return found;
+}
+
 static size_t bytes_for(size_t features)
 {
     return (features + 7) / 8;

@@ -19,6 +19,10 @@ void feature_list_release(feature_list_t *list);
  * frees. NULL when memory runs out. */
 uint32_t *feature_list_positions(const feature_list_t *list, size_t features);
 
+/* Lists in `own` the places in the list of those features whose position is below `count`. Returns how many.
+ */
+size_t feature_list_among(const feature_list_t *list, const uint32_t *positions, size_t count, uint32_t *own);
+
 /* A list travels as one bit for each of the `features` that it could hold. */
 void feature_list_write(const feature_list_t *list, size_t features, writer_t *out);
 const uint8_t *get_feature_bits(reader_t *in, size_t features); /* borrowed; NULL fails the reader */

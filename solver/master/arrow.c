@@ -44,11 +44,7 @@ void arrow_clear(arrow_t *arrow)
 
 size_t arrow_head_among(const arrow_t *arrow, const feature_list_t *held, uint32_t *own)
 {
-    size_t count = 0;
-    for (size_t i = 0; i < held->count; i++)
-        if (arrow->columns[held->at[i]] < arrow->head)
-            own[count++] = (uint32_t)i;
-    return count;
+    return feature_list_among(held, arrow->columns, arrow->head, own);
 }
 
 size_t arrow_part_size(const arrow_t *arrow, const feature_list_t *held)

@@ -7,9 +7,7 @@
 
 #include "common/alloc.h"
 #include "solver/master/arrow.h"
-
-void dpotrf_(const char *triangle, const int *size, double *matrix, const int *stride, int *info,
-             size_t triangle_length);
+#include "solver/master/lapack.h"
 
 enum {
     MOST_TURNS = 25, /* the next round goes on from wherever these end */

@@ -4,10 +4,8 @@
 #include <math.h>
 
 #include "common/alloc.h"
+#include "solver/master/lapack.h"
 #include "solver/moments.h"
-
-void dpotrf_(const char *triangle, const int *size, double *matrix, const int *stride, int *info,
-             size_t triangle_length);
 
 static const double TRUST = 0.98; /* in a sample's correlations; it keeps the block well clear of singular */
 
@@ -57,11 +55,7 @@ void common_block_clear(common_block_t *block)
 /* The shard's own numbers of the block's features that it holds. */
 static size_t find_held(const common_block_t *block, const feature_list_t *held, uint32_t *own)
 {
-    size_t count = 0;
-    for (size_t i = 0; i < held->count; i++)
-        if (block->positions[held->at[i]] < block->features.count)
-            own[count++] = (uint32_t)i;
-    return count;
+    return feature_list_among(held, block->positions, block->features.count, own);
 }
 
 void common_block_write_request(const common_block_t *block, const feature_list_t *held, writer_t *out)

@@ -6,10 +6,7 @@
 #include <math.h>
 
 #include "common/alloc.h"
-
-/* LAPACK's Cholesky factorisation with pivoting, which OpenBLAS includes. */
-void dpstrf_(const char *triangle, const int *size, double *matrix, const int *stride, int *pivots, int *rank,
-             const double *least_pivot, double *work, int *info, size_t length);
+#include "solver/master/lapack.h"
 
 /* Fractions of a direction's curvature that the earlier ones leave. With the first, five digits of it are
  * right. Below the second it is replaced, so that it can lose much more before the next expansion. */

@@ -16,13 +16,7 @@
 #include <math.h>
 
 #include "common/alloc.h"
-
-/* From LAPACK, which OpenBLAS includes: a linear system, and making and applying a Householder reflection. */
-void dgesv_(const int *size, const int *count, double *matrix, const int *stride, int *pivots, double *sides,
-            const int *sides_stride, int *info);
-void dlarfg_(const int *size, double *first, double *rest, const int *stride, double *scale);
-void dlarf_(const char *side, const int *rows, const int *columns, const double *vector, const int *stride,
-            const double *scale, double *matrix, const int *matrix_stride, double *work, size_t length);
+#include "solver/master/lapack.h"
 
 /* A flat direction gets this many times its rounding as its length. The step along it is then limited by the
  * weights that reach zero, and yet rounding in the slopes moves it little. */

@@ -10,10 +10,7 @@
 #include <math.h>
 
 #include "common/alloc.h"
-
-/* LAPACK's Cholesky factorisation, which OpenBLAS includes. */
-void dpotrf_(const char *triangle, const int *size, double *matrix, const int *stride, int *info,
-             size_t length);
+#include "solver/master/lapack.h"
 
 /* Keeps collinear columns from making S singular. It is a fraction of the diagonal, so free of units. */
 static const double LEAST_RIDGE = 1e-11, RIDGE_GROWTH = 100;

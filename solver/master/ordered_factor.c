@@ -4,10 +4,7 @@
 #include <math.h>
 
 #include "solver/master/exact_factor.h"
-
-/* LAPACK's inverse of a triangle, which OpenBLAS includes. */
-void dtrtri_(const char *triangle, const char *diagonal, const int *size, double *matrix, const int *stride,
-             int *info, size_t triangle_length, size_t diagonal_length);
+#include "solver/master/lapack.h"
 
 static const double USABLE_PIVOT = 1e-10; /* of a column's squared length; less may be the sums' rounding */
 

@@ -2,6 +2,8 @@
 
 #include <math.h>
 
+#include "common/json_number.h"
+
 /* A loss beyond this has overflowed. Sums of its square stay finite. */
 static const double LARGEST_LOSS = 1e100;
 
@@ -45,11 +47,6 @@ void scores_forget(fit_report_t *report)
     report->has_chosen = false;
 }
 
-static json_t *number_or_null(double number)
-{
-    return isfinite(number) ? json_real(number) : json_null();
-}
-
 json_t *scores_to_json(const fit_report_t *report)
 {
     json_t *scores = json_array();
@@ -58,11 +55,11 @@ json_t *scores_to_json(const fit_report_t *report)
         json_t *nonzero = isfinite(score->nonzero) ? json_integer((json_int_t)score->nonzero) : json_null();
         bool chosen = report->has_chosen && i == scores_best(report);
         json_array_append_new(scores, json_pack("{so so so so so so so sb sb}", "l2",
-                                                number_or_null(score->l2), "l1", number_or_null(score->l1),
-                                                "objective", number_or_null(score->objective), "heldout_loss",
-                                                number_or_null(score->heldout_loss), "standard_error",
-                                                number_or_null(score_standard_error(score)), "nonzero",
-                                                nonzero, "passes", number_or_null(score->passes), "converged",
+                                                json_of_number(score->l2), "l1", json_of_number(score->l1),
+                                                "objective", json_of_number(score->objective), "heldout_loss",
+                                                json_of_number(score->heldout_loss), "standard_error",
+                                                json_of_number(score_standard_error(score)), "nonzero",
+                                                nonzero, "passes", json_of_number(score->passes), "converged",
                                                 score->converged, "chosen", chosen));
     }
     return scores;

@@ -59,4 +59,4 @@ def test_the_package_has_the_programs(tmp_path):
 def test_pip_names_the_system_packages_that_are_missing(tmp_path):
     done = run_to_end([sys.executable, "-m", "pip", "wheel", "--no-build-isolation", "--no-deps", "--no-index", TOP], 1,
                       {"PKG_CONFIG_LIBDIR": str(tmp_path), "DAVEQN_BUILD": str(tmp_path)}, cwd=tmp_path)
-    assert re.search(r"Missing: libzmq .*\n.*apt-get install .*libzmq3-dev", done.stderr)
+    assert re.search(r"Missing: openblas libzmq .*\n.*apt-get install .*libzmq3-dev", done.stderr)

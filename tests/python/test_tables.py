@@ -137,6 +137,39 @@ def test_a_large_table_on_several_threads_is_its_matrix():
         Regressor(threads=2).fit(pd.DataFrame(values), labels)
 
 
+@pytest.mark.parametrize("decimals", [2, 17])
+def test_a_large_table_and_its_csv_have_the_means_and_classes_of_the_rows_in_use(decimals, tmp_path):
+    """It has several segments. One drops a row, one has a gap, and only the last has the third class."""
+    random = np.random.default_rng(0)
+    frame = pd.DataFrame(random.normal(5, size=(300_000, 8)).round(decimals)).add_prefix("x")
+    frame["y"] = (frame.x0 + random.normal(size=len(frame)) > 5).astype(float)
+    frame.loc[150_000, ["x1", "y"]] = 1e30, np.nan
+    frame.loc[20, "x2"] = np.nan
+    frame.loc[299_000:, "y"] = 2
+    with pytest.warns(daveqn.DataWarning, match="without a label"):
+        Classifier(label="y", threads=2).fit(frame).save(tmp_path / "frame.json")
+    for model in json.loads((tmp_path / "frame.json").read_text()), train(frame, tmp_path, label="y"):
+        means = [column["mean"] for column in model["columns"] if column["name"] != "y"]
+        np.testing.assert_allclose(means, frame.dropna(subset="y").drop(columns="y").mean(), rtol=1e-12)
+        assert model["classes"] == [0, 1, 2]
+
+
+def test_a_large_matrix_is_the_same_by_rows_or_columns_on_any_threads():
+    random = np.random.default_rng(0)
+    values, weights = random.normal(size=(400_000, 8)), random.random(400_000)
+    labels = values[:, 0] + random.normal(size=len(values)) > 1
+    fitted = Classifier(threads=1, class_weight="balanced", **EXACT).fit(values, labels, weights)
+    misses = weights * (fitted.predict_proba(values)[:, 1] - labels)
+    assert -misses[labels].sum() / weights[labels].sum() == pytest.approx(
+        misses[~labels].sum() / weights[~labels].sum(), rel=1e-5)
+    by_columns = np.asfortranarray(values)
+    threaded = Classifier(threads=3, class_weight="balanced", **EXACT).fit(by_columns, labels, weights)
+    np.testing.assert_allclose(threaded.coef_, fitted.coef_, atol=1e-5)
+    by_columns[200_000, 5] = by_columns[399_000, 1] = np.nan
+    with pytest.raises(ValueError, match="row 200000: column 5 is NaN"):
+        threaded.fit(by_columns, labels)
+
+
 def test_sample_weights_are_a_column_of_weights_whatever_the_others_are_called(tmp_path):
     named, weights = X.rename(columns={"age": "Weight", "calls": "label"}), np.arange(len(X)) % 3
     fitted = Classifier(**EXACT).fit(named, y.to_numpy(), weights)
