@@ -253,7 +253,7 @@ void worker_tick(worker_t *worker)
     if (!session->connected)
         return;
     worker_watch_files(worker);
-    bool loading = session->welcomed && !worker->responder;
+    bool loading = session->welcomed && (!worker->responder || piece_set_count(worker->work.loading) > 0);
     double interval = loading ? fmin(session->terms.interval, LOADING_INTERVAL) : session->terms.interval;
     if (worker_now(worker) - session->heard_at > session->terms.timeout)
         worker_start_over(worker, "it fell silent");

@@ -37,6 +37,7 @@ typedef struct {
     double began_at, rows_swept;
     bool is_order; /* in place of a request; the reply is then the report on it */
     wire_hold_t order;
+    piece_set_t loading; /* for that order, until it is finished */
 } work_t;
 
 struct worker {

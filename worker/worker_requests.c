@@ -9,6 +9,16 @@ static void repeat_report(worker_t *worker)
         worker->host.send(worker->host.context, worker->report.data, worker->report.size);
 }
 
+/* The first worker of a pool is told to load everything, and must not hold up those that follow it. */
+static bool is_faster_to_start_again(const worker_t *worker, piece_set_t wanted)
+{
+    const load_progress_t *progress = worker->holding.progress;
+    size_t loading = piece_set_count(worker->work.loading);
+    size_t needless = piece_set_count(piece_set_without(worker->work.loading, wanted));
+    return needless > 0 &&
+           (double)progress->done * (double)loading <= (double)progress->total * (double)needless;
+}
+
 void worker_take_order(worker_t *worker, const wire_hold_t *order)
 {
     master_session_t *session = &worker->session;
@@ -16,6 +26,8 @@ void worker_take_order(worker_t *worker, const wire_hold_t *order)
         repeat_report(worker);
         return;
     }
+    if (order->number != 0 && is_faster_to_start_again(worker, order->pieces))
+        worker->holding.progress->superseded = true;
     session->order = *order;
     session->has_order = session->order_waiting = true;
     session->order_done = false;
@@ -99,7 +111,8 @@ bool worker_take_work(worker_t *worker)
     work->order = worker->session.order;
     work->is_order = worker->session.order_waiting && !worker->release_wanted;
     if (work->is_order) {
-        worker->session.order_waiting = false;
+        worker->session.order_waiting = worker->holding.progress->superseded = false;
+        work->loading = piece_set_without(work->order.pieces, holding_pieces(&worker->holding));
         return true;
     }
     if (worker->waiting.size == 0 && !worker->release_wanted)
@@ -143,7 +156,9 @@ static void carry_out_order(worker_t *worker, work_t *work)
     message_t report = {.type = WIRE_HOLDING, .holding.order = work->order.number};
     if (work->order.number != 0)
         holding_change(&worker->holding, work->order.pieces, &report.holding);
-    if (report.holding.error[0])
+    if (report.holding.error[0] && worker->holding.progress->superseded)
+        log_info("stopped loading, since its share of the pool has changed");
+    else if (report.holding.error[0])
         log_warning("could not load its pieces: %s", report.holding.error);
     if (report.holding.error[0] && (worker->site & SITE_PRIVATE))
         wire_set_text(report.holding.error, sizeof report.holding.error, UNREADABLE_FILES);
@@ -197,6 +212,7 @@ void worker_finish_work(worker_t *worker)
 {
     work_t *work = &worker->work;
     master_session_t *session = &worker->session;
+    work->loading = (piece_set_t){0};
     if (work->session != worker->sessions || work->reply.size == 0)
         return;
     if (work->is_order && work->order.number == session->order.number) {

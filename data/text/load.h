@@ -21,8 +21,8 @@ void shard_source_release(shard_source_t *copy);
 /* Shared with another thread while a shard loads. */
 typedef struct {
     atomic_uint_fast64_t done, total; /* bytes of the files */
-    atomic_bool cancel;
-    atomic_bool out_of_memory; /* is why the load failed */
+    atomic_bool cancel, superseded;   /* either ends it: for good, or to make way for another load */
+    atomic_bool out_of_memory;        /* is why the load failed */
 } load_progress_t;
 
 struct source_set;

@@ -104,7 +104,7 @@ static load_step_t *take_step(loader_t *loader, load_thread_t *thread)
 static bool parse_input(loader_t *loader, load_thread_t *thread, load_step_t *step, err_t *err)
 {
     for (chunk_t chunk;;) {
-        if (loader->progress->cancel)
+        if (loader->progress->cancel || loader->progress->superseded)
             return err_fail(err, "loading was cancelled");
         step->at_line = true;
         if (!chunker_next(&thread->chunker, PARSER_CHUNK, &chunk, err))

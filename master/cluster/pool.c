@@ -11,7 +11,8 @@
 #define MOST_BYTES 1e18        /* of a sum of workers' figures, so that it fits an integer */
 #define ROWS_MEMORY 0.6        /* of a member's memory; the rest is for a job, and for pieces on the move */
 #define SPEED_FADING 0.5       /* with each round of replies, so that a member that slows is noticed in two */
-#define MOST_PASSES 1e6        /* in one reply, so that no figure from a worker makes a speed 0 or infinite */
+#define LEAST_LOAD_SECONDS 1e-6 /* so that no figure from a worker makes a rate infinite */
+#define MOST_PASSES 1e6 /* in one reply, so that no figure from a worker makes a speed 0 or infinite */
 
 static pool_member_t *member_at(const pool_t *pool, size_t position)
 {
@@ -211,7 +212,7 @@ void pool_update(pool_t *pool, double now)
     notice_departures(pool);
     if (pool->stranded && now - pool->planned_at > RETRY_SECONDS)
         ask_again(pool, now);
-    if (is_time_to_plan(pool, now))
+    if (pool_compare_loads(pool, now) || is_time_to_plan(pool, now))
         plan(pool, now);
     if (pool->moving && can_end_move(pool))
         end_move(pool);
@@ -295,6 +296,7 @@ bool pool_take_holding(pool_member_t *member, const message_t *message, err_t *e
     double loaded = division_bytes(&pool->sizes, piece_set_without(holding->pieces, member->held));
     if (member->reported && loaded > 0) {
         pool->load_seconds_a_byte = holding->load_seconds / loaded;
+        member->load_rate = loaded / fmax(holding->load_seconds, LEAST_LOAD_SECONDS);
         member->session->shard.load_seconds = holding->load_seconds;
     }
     member->confirmed_at = host_now(member->session->peer->host);
@@ -318,8 +320,21 @@ void pool_forgive(pool_member_t *member)
     member->pool->stranded = false;
 }
 
+/* The next job goes by all of this one's replies since the last move. Under a CPU quota, the last two may
+ * both have fitted into one burst. */
+static void take_average_speeds(pool_t *pool)
+{
+    for (size_t i = 0; i < pool->members.count; i++) {
+        pool_member_t *member = member_at(pool, i);
+        if (member->speed > 0 && member->swept_for != 0 && member->all_bytes > 0)
+            member->speed = member->all_bytes / member->all_seconds;
+    }
+}
+
 void pool_expect(pool_t *pool, pool_outlook_t outlook)
 {
+    if (outlook.passes_left == 0)
+        take_average_speeds(pool);
     pool->review_due |= outlook.passes_left == 0;
     pool->outlook = outlook;
 }
@@ -352,11 +367,14 @@ void pool_time_step(pool_member_t *member, double rows, double seconds)
         member->confirmed_at > session->asked_at)
         return;
     if (member->swept_for != session->job)
-        member->swept_bytes = member->swept_seconds = 0;
+        member->swept_bytes = member->swept_seconds = member->all_bytes = member->all_seconds = 0;
     double passes = fmin(fmax(rows / (double)session->shard.rows, 1 / MOST_PASSES), MOST_PASSES);
     member->swept_for = session->job;
-    member->swept_bytes += passes * division_bytes(&member->pool->sizes, member->served);
+    double bytes = passes * division_bytes(&member->pool->sizes, member->served);
+    member->swept_bytes += bytes;
     member->swept_seconds += seconds;
+    member->all_bytes += bytes;
+    member->all_seconds += seconds;
     member->heard = true;
     update_speeds(member->pool, session->peer->heard_at);
 }

@@ -30,7 +30,11 @@ typedef struct pool_member {
     double ceiling;   /* on that, since it ran out of memory; 0 if it has not */
     char *error;      /* why it can load no more, or NULL */
 
+    double load_rate; /* bytes a second, in its last load */
+    double strength;  /* in the threads of an average member, as its first load showed it; or 0 */
+
     double swept_bytes, swept_seconds; /* sums in which older replies fade */
+    double all_bytes, all_seconds;     /* and in which they do not */
     uint32_t swept_for;                /* the job that they are from */
     bool heard;                        /* it has replied since the speeds were last worked out */
     double speed, timed_at;            /* bytes a second, or 0 */
@@ -50,8 +54,9 @@ struct pool {
     double load_seconds_a_byte;
 
     bool whole, moving;
-    bool paused;   /* the move is brief, so its job sends no work that the move would waste */
-    bool stranded; /* it is not whole, and its members cannot make it so */
+    bool loads_compared; /* which happens at most once, while it forms */
+    bool paused;         /* the move is brief, so its job sends no work that the move would waste */
+    bool stranded;       /* it is not whole, and its members cannot make it so */
     uint64_t divisions;
     pool_outlook_t outlook;
 

@@ -6,9 +6,12 @@
 #define LEAST_GAIN_SECONDS 0.003 /* the same for passes so short that scheduling decides their time */
 /* For speeds that were known before. Under CPU quotas they waver by a third. */
 #define LEAST_GAIN_IN_JOB 0.4
-#define RESTART_PASSES 3.0   /* the pass that a move cuts short, and two to regain the curvature */
-#define MOVE_SECONDS 0.05    /* for the exchanges of a move, however little it loads */
-#define SPEED_LIFETIME 600.0 /* seconds, after which a member that was left without rows is tried again */
+#define RESTART_PASSES 3.0       /* the pass that a move cuts short, and two to regain the curvature */
+#define MOVE_SECONDS 0.05        /* for the exchanges of a move, however little it loads */
+#define TELLING_LOAD_SECONDS 1.0 /* in which a loading member has reported its progress several times */
+#define CLEAR_LOAD_RATIO 1.5     /* between two members' rates for a thread; less may be a file's cache */
+#define MOST_LOAD_RATIO 32.0     /* stands for that of a member that has shown no progress */
+#define SPEED_LIFETIME 600.0     /* seconds, after which a member that was left without rows is tried again */
 
 typedef struct {
     const pool_t *pool;
@@ -43,6 +46,59 @@ static double threads_of(const pool_member_t *member)
     return fmax(member->session->identity.threads, 1);
 }
 
+static double strength_of(const pool_member_t *member)
+{
+    return member->strength > 0 ? member->strength : threads_of(member);
+}
+
+static double load_rate_of(const pool_member_t *member, double now)
+{
+    const worker_session_t *session = member->session;
+    if (member->confirmed || session->total_bytes == 0)
+        return member->load_rate;
+    double ordered =
+        division_bytes(&member->pool->sizes, piece_set_without(member->order.pieces, member->held));
+    return ordered * fmin((double)session->loaded_bytes / (double)session->total_bytes, 1) /
+           (now - member->pool->planned_at);
+}
+
+/* Some member has loaded its share, and waits for others. */
+static bool loads_are_telling(const pool_t *pool, double now)
+{
+    bool waits = false;
+    for (size_t i = 0; i < pool->members.count; i++) {
+        const pool_member_t *member = pool->members.items[i];
+        if (member->speed > 0 || !member->reported)
+            return false;
+        waits |= member->confirmed && member->load_rate > 0;
+    }
+    return waits && pool->moving && !pool->whole && !pool->has_newcomer &&
+           now - pool->planned_at >= TELLING_LOAD_SECONDS;
+}
+
+bool pool_compare_loads(pool_t *pool, double now)
+{
+    if (pool->loads_compared || !loads_are_telling(pool, now))
+        return false;
+    pool->loads_compared = true;
+    double rates = 0, threads = 0, least = INFINITY, most = 0;
+    for (size_t i = 0; i < pool->members.count; i++) {
+        const pool_member_t *member = pool->members.items[i];
+        rates += load_rate_of(member, now);
+        threads += threads_of(member);
+        least = fmin(least, load_rate_of(member, now) / threads_of(member));
+        most = fmax(most, load_rate_of(member, now) / threads_of(member));
+    }
+    if (!(most > CLEAR_LOAD_RATIO * least) || !isfinite(rates))
+        return false;
+    for (size_t i = 0; i < pool->members.count; i++) {
+        pool_member_t *member = pool->members.items[i];
+        double rate = fmax(load_rate_of(member, now), most * threads_of(member) / MOST_LOAD_RATIO);
+        member->strength = rate / rates * threads;
+    }
+    return true;
+}
+
 /* A member that was never timed is taken to have threads like the others'. */
 static void guess_speeds(pool_draft_t *draft)
 {
@@ -51,12 +107,12 @@ static void guess_speeds(pool_draft_t *draft)
         if (draft->claimants[i].speed == 0)
             continue;
         speed += draft->claimants[i].speed;
-        threads += threads_of(draft->members[i]);
+        threads += strength_of(draft->members[i]);
         draft->timed++;
     }
     for (size_t i = 0; i < draft->count; i++)
         if (draft->claimants[i].speed == 0)
-            draft->claimants[i].speed = threads_of(draft->members[i]) * (threads > 0 ? speed / threads : 1);
+            draft->claimants[i].speed = strength_of(draft->members[i]) * (threads > 0 ? speed / threads : 1);
 }
 
 static pool_draft_t draft_of(const pool_t *pool, double now)
@@ -133,7 +189,8 @@ static pool_verdict_t decide(pool_draft_t *draft, double now)
     move_times_t times = times_of(draft);
     if (!forced && !repays(draft, times))
         return POOL_STAYS;
-    bool may_be_a_hiccup = pool->outlook.passes_left > 0 && !pool->has_first_speed && !enlists_a_newcomer(draft, now);
+    bool may_be_a_hiccup =
+        pool->outlook.passes_left > 0 && !pool->has_first_speed && !enlists_a_newcomer(draft, now);
     bool slight = times.pass_after > (1 - LEAST_GAIN_IN_JOB) * times.pass_before;
     if (!forced && may_be_a_hiccup && (slight || pool->outlook.recovering))
         return POOL_STAYS;

@@ -14,6 +14,10 @@ typedef enum {
 
 pool_verdict_t pool_plan(pool_t *pool, double now);
 
+/* A load takes longer than most jobs, so a pool that forms does not wait for a job to show the speeds. True
+ * if it has just found them to differ, and wants a new plan. */
+bool pool_compare_loads(pool_t *pool, double now);
+
 bool pool_targets_all(const pool_t *pool); /* every piece is some member's target */
 double pool_member_capacity(const pool_member_t *member);
 

@@ -1,4 +1,5 @@
 """Workers with the same files divide the rows among themselves, and standbys take over."""
+import bz2
 import gzip
 import itertools
 import json
@@ -66,6 +67,18 @@ def test_a_pool_on_shared_and_copied_files_is_one_shard_beside_another(cluster, 
     summary, model = cluster.fetch(cluster.submit(shards=2))
     problem.check(summary, model)
     assert summary["shards"] == 2
+
+
+def test_the_first_worker_stops_loading_everything_when_a_second_comes(cluster, problem, tmp_path):
+    """The file would take minutes to load."""
+    path = tmp_path / "long.svm.bz2"
+    path.write_bytes(bz2.compress(problem.paths[0].read_bytes() + b"\n" * 10_000_000) * 400)
+    cluster.start_master()
+    first = join(cluster, path, "first")
+    wait_for(lambda: any(worker["loaded_bytes"] for worker in cluster.status()["workers"]), "the load to begin")
+    join(cluster, path, "second")
+    wait_for(lambda: "stopped loading" in first.log(), "the load to stop")
+    assert "could not load" not in first.log() + cluster.master.log()
 
 
 def test_shares_follow_speed_and_a_newcomer_takes_load_in_mid_job(cluster, problem):
