@@ -18,12 +18,13 @@ shape_correlated.svm := correlated 50000 100
 shape_counts.svm := counts 20000 1000
 shape_width-100.svm := counts 2000 100
 shape_width-1000.svm := counts 2000 1000
+shape_width-1234.svm := correlated 10000 1234
 shape_width-50000.svm := counts 2000 50000
 shape_like-covtype.svm := indicators 500000 54
 shape_like-epsilon.svm := unit 10000 2000
 shape_like-cifar10.svm := images 6000 3072
 GENERATED_DATA := $(patsubst shape_%,$(DATA)/%,$(filter shape_%,$(.VARIABLES)))
-TEXT_DATA := $(patsubst %,$(DATA)/%.svm,gloss gloss-counts gloss-45 passages)
+TEXT_DATA := $(patsubst %,$(DATA)/%.svm,gloss gloss-counts gloss-45 paragraphs passages)
 
 BENCH = BUILD=$(BUILD) DATA=$(DATA) MPLBACKEND=agg $(PYTHON) -B
 BENCH_PROGRAMS := $(patsubst tests/bench/%.c,$(BUILD)/bench/%,$(wildcard tests/bench/*.c))

@@ -293,6 +293,8 @@ static bool anchor_is_due(dave_qn_t *qn)
     bool full = !plan->fold && terms_listed(qn->recursion.terms) >= plan->history;
     if (full)
         plan->history = min_size(plan->most_history, plan->history + plan->history / 4);
+    if (schedule_outgrows_diagonal(&qn->schedule, qn->solve, plan))
+        plan->full_after = 0;
     return schedule_probed(&qn->schedule, qn->solve, plan) || full || qn->solve->rule.wants_anchor ||
            qn->solve->report->passes >= plan->full_after;
 }

@@ -25,6 +25,10 @@ static const double FULL_ANCHORS = 6, FULL_PASSES = 20, FULL_SOFTMAX_PASSES = 60
 static const double FULL_UPDATE_SWEEPS = 5; /* over B0: the worker's product and the master's four solves */
 static const double DIAGONAL_PASS = 1.5;    /* with its history, in plain passes */
 
+/* Near the optimum, one full anchor and some passes finish a solve. A diagonal must seem to need more than
+ * that by a margin, since it often gains speed. */
+static const double PASSES_AFTER_CHANGE = 10, CHANGE_MARGIN = 1.2;
+
 static const double LBFGS_PASS = 0.3; /* with its compact rows and short messages */
 
 /* A diagonal takes about DIAGONAL_PASSES * condition^DIAGONAL_GROWTH. The bound on the condition number is
@@ -223,6 +227,14 @@ static double diagonal_passes(const solve_t *solve)
                 DIAGONAL_PASSES * pow(1 + trace / solve->problem.penalty.l2, DIAGONAL_GROWTH));
 }
 
+/* Whether most of a full anchor's time is on a link. That is measured, where the rest is guessed. */
+static bool link_rules_anchors(const solve_t *solve)
+{
+    double seconds =
+        shards_slowest_link(&solve->shards).byte_time * curvature_bytes(&solve->problem, FORM_FULL);
+    return 2 * NANOSECONDS * seconds > full_anchor_time(solve);
+}
+
 static curvature_form_t choose_form(plan_t *plan, const solve_t *solve, curvature_choice_t choice)
 {
     static const curvature_form_t named[] = {[CURVATURE_FULL] = FORM_FULL,
@@ -237,6 +249,9 @@ static curvature_form_t choose_form(plan_t *plan, const solve_t *solve, curvatur
     if (passes <= diagonal_passes(solve) || full_time(solve) < BRIEF_SOLVE)
         return FORM_FULL;
     plan->full_after = solve->report->passes + passes;
+    if (settings_adapt_to_links(solve->settings) && link_rules_anchors(solve) && solve->problem.outputs == 1)
+        plan->worth_a_change =
+            CHANGE_MARGIN * (full_anchor_time(solve) / pass_time(solve) + PASSES_AFTER_CHANGE);
     return FORM_DIAGONAL;
 }
 
@@ -256,7 +271,7 @@ static void plan_history(plan_t *plan, const solve_t *solve, memory_need_t neede
 
 bool plan_make(plan_t *plan, solve_t *solve, curvature_choice_t choice)
 {
-    *plan = (plan_t){.full_after = INFINITY, .anchor_cost = 1};
+    *plan = (plan_t){.full_after = INFINITY, .worth_a_change = INFINITY, .anchor_cost = 1};
     plan->form = choose_form(plan, solve, choice);
     memory_need_t needed = bytes_needed(solve, plan->form);
     if (!plan_fits_or_stop(solve, needed, plan->form == FORM_FULL ? "use curvature: diagonal" : SMALLER))
@@ -333,7 +348,7 @@ bool plan_depends_on_links(const solve_t *solve)
 size_t plan_sample(const plan_t *plan, const solve_t *solve, size_t shard)
 {
     bool rough = isinf(solve->best.value) && loss_has_classes(solve->problem.loss) &&
-                 plan->anchor_cost > COSTLY_ANCHOR;
+                 plan->anchor_cost > COSTLY_ANCHOR && !link_rules_anchors(solve);
     return (size_t)ceil(
         (rough ? FIRST_SAMPLE : 1) * (double)plan->sample *
         fmax(solve->shards.at[shard].share, LEAST_SAMPLE_SHARE / (double)solve->shards.count));

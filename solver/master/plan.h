@@ -7,13 +7,14 @@
 
 typedef struct {
     curvature_form_t form;
-    bool fold;           /* the terms into a matrix, and then they have no limit */
-    size_t history;      /* the listed terms at which to anchor */
-    size_t most_history; /* what memory allows */
-    size_t sample;       /* rows for each full block, over all shards */
-    double model_budget; /* doubles that are worth sweeping on the master for one l1 step */
-    double anchor_cost;  /* in passes */
-    double full_after;   /* the count of passes at which `auto` gives up on the diagonal */
+    bool fold;             /* the terms into a matrix, and then they have no limit */
+    size_t history;        /* the listed terms at which to anchor */
+    size_t most_history;   /* what memory allows */
+    size_t sample;         /* rows for each full block, over all shards */
+    double model_budget;   /* doubles that are worth sweeping on the master for one l1 step */
+    double anchor_cost;    /* in passes */
+    double full_after;     /* the count of passes at which `auto` gives up on the diagonal */
+    double worth_a_change; /* passes that it seems to have left, from which it does so sooner */
 } plan_t;
 
 /* Stops the solve, with the estimate and what to change, if it cannot fit in memory. */

@@ -24,6 +24,10 @@ static const double ANCHOR_VECTORS = 6;
 
 static const double FREE_ANCHOR = 1.3; /* round trips; a Newton step gains more than that many updates */
 
+/* A diagonal's rate is reviewed every so many probes. The first of them are fast, and say nothing of the
+ * rest. */
+enum { REVIEW_PROBES = 8 };
+
 static void open_window(schedule_t *schedule, const solve_t *solve)
 {
     schedule->window_probes = 0;
@@ -86,6 +90,22 @@ static bool is_slow(const schedule_t *schedule, const solve_t *solve, const plan
         return !(log(solve->rule.low_gap / solve->settings->tol) <=
                  rate * (PASSES_AFTER_ANCHOR + ANCHOR_PAYBACK * anchor_cost(schedule, solve, plan)));
     return !(rate > STOPPED_RATE) && solve->best.value >= schedule->window_value * (1 - STOPPED_FALL);
+}
+
+/* The faster of its rates so far and lately counts, since a change that is not needed costs the most. */
+bool schedule_outgrows_diagonal(schedule_t *schedule, const solve_t *solve, const plan_t *plan)
+{
+    if (++schedule->all_probes % REVIEW_PROBES != 0)
+        return false;
+    double gap = solve->rule.low_gap, earlier = schedule->reviewed_gap;
+    schedule->reviewed_gap = gap;
+    if (schedule->all_probes == REVIEW_PROBES) {
+        schedule->first_gap = gap;
+        return false;
+    }
+    double rate = fmax(log(earlier / gap) / REVIEW_PROBES,
+                       log(schedule->first_gap / gap) / (double)(schedule->all_probes - REVIEW_PROBES));
+    return isfinite(plan->worth_a_change) && log(gap / solve->settings->tol) > rate * plan->worth_a_change;
 }
 
 bool schedule_probed(schedule_t *schedule, const solve_t *solve, const plan_t *plan)

@@ -13,6 +13,8 @@ typedef struct {
     double vectors_saved;  /* of traffic for each shard, against the paper's */
     size_t slow_anchors, window_probes;
     double window_gap, window_value; /* when the window of probes began */
+    size_t all_probes;               /* since the first anchor */
+    double first_gap, reviewed_gap;  /* at the first review of the rate, and at the last */
 } schedule_t;
 
 void schedule_anchored(schedule_t *schedule, const solve_t *solve, double begun_at);
@@ -20,6 +22,9 @@ void schedule_anchored(schedule_t *schedule, const solve_t *solve, double begun_
 /* Whether the last anchor took hardly longer than a round trip. Each probe may then be one, as in Newton's
  * method. */
 bool schedule_anchors_are_free(const schedule_t *schedule, const solve_t *solve, const plan_t *plan);
+
+/* Counts a judged probe too, and says whether the diagonal should give way to the full curvature. */
+bool schedule_outgrows_diagonal(schedule_t *schedule, const solve_t *solve, const plan_t *plan);
 
 /* Counts a judged probe, and says whether the next one should be an anchor. */
 bool schedule_probed(schedule_t *schedule, const solve_t *solve, const plan_t *plan);

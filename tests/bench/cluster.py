@@ -1,6 +1,7 @@
 """A master and workers on loopback for the benchmarks, optionally behind a slow link."""
 
 import json
+import math
 import queue
 import socket
 import subprocess
@@ -8,14 +9,23 @@ import tempfile
 import threading
 import time
 from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Iterator, Sequence
 
 from harness import BUILD, Summary, finished
 
+PACKET_BYTES = 1 << 14  # passed on at a time, so that a long frame is seen to arrive
 
-def carry(source: socket.socket, target: socket.socket, delay: float) -> None:
-    """Passes bytes on after a delay that does not limit the bandwidth."""
+
+@dataclass
+class Link:
+    """Of each worker, in each direction."""
+    delay: float = 0  # seconds
+    bits_a_second: float = math.inf
+
+
+def carry(source: socket.socket, target: socket.socket, link: Link) -> None:
     in_flight: queue.Queue[tuple[float, bytes]] = queue.Queue()
 
     def deliver() -> None:
@@ -25,19 +35,21 @@ def carry(source: socket.socket, target: socket.socket, delay: float) -> None:
                 target.sendall(data)
 
     threading.Thread(target=deliver, daemon=True).start()
+    sent_at = 0.0
     with suppress(OSError):
-        while data := source.recv(1 << 20):
-            in_flight.put((time.monotonic() + delay, data))
+        while data := source.recv(PACKET_BYTES):
+            sent_at = max(sent_at, time.monotonic()) + 8 * len(data) / link.bits_a_second
+            in_flight.put((sent_at + link.delay, data))
     in_flight.put((0, b""))
 
 
-def relay(listener: socket.socket, port: int, delay: float) -> None:
+def relay(listener: socket.socket, port: int, link: Link) -> None:
     with suppress(OSError):
         while True:
             near, far = listener.accept()[0], socket.create_connection(("127.0.0.1", port))
             for source, target in ((near, far), (far, near)):
                 source.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-                threading.Thread(target=carry, args=(source, target, delay), daemon=True).start()
+                threading.Thread(target=carry, args=(source, target, link), daemon=True).start()
 
 
 class Cluster:
@@ -58,8 +70,8 @@ class Cluster:
 
 
 @contextmanager
-def cluster(data: Path, delays: Sequence[int], link_delay: float = 0) -> Iterator[Cluster]:
-    """One worker for each delay, in milliseconds. The link's delay, in seconds, applies in each direction."""
+def cluster(data: Path, delays: Sequence[int], link: Link = Link()) -> Iterator[Cluster]:
+    """One worker for each delay, in milliseconds."""
     with ExitStack() as stack:
         def start(program: str, *options: object) -> int:
             process = subprocess.Popen([BUILD / "bin" / program, "--log-level", "error", *map(str, options)])
@@ -71,10 +83,10 @@ def cluster(data: Path, delays: Sequence[int], link_delay: float = 0) -> Iterato
             port = door = free.getsockname()[1]
         result = Cluster(port, start("daveqn-master", "--listen", f"127.0.0.1:{port}"), len(delays))
         finished([BUILD / "bin/daveqn", "status", "--master", f"127.0.0.1:{port}"])
-        if link_delay:
+        if link != Link():
             listener = stack.enter_context(socket.create_server(("127.0.0.1", 0)))
             door = listener.getsockname()[1]
-            threading.Thread(target=relay, args=(listener, port, link_delay), daemon=True).start()
+            threading.Thread(target=relay, args=(listener, port, link), daemon=True).start()
         for part, delay in enumerate(delays, 1):
             start("daveqn-worker", "--master", f"127.0.0.1:{door}", "--data", data, "--part", f"{part}/{len(delays)}",
                   "--threads", 1, "--delay", delay)

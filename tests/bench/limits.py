@@ -10,7 +10,7 @@ import time
 from typing import Iterator
 
 import numpy as np
-from cluster import cluster
+from cluster import Link, cluster
 from harness import BUILD, CORES, DATA, Summary, Timed, finished, print_table, train
 
 LARGE = ["fashion-binary-train.svm", "tall.svm", "gloss.svm"]
@@ -74,12 +74,21 @@ def asynchrony() -> Iterator[Row]:
     delays = [round(delay) for delay in np.geomspace(10, 100, 8)]
     for name in ("correlated.svm", "counts.svm"):
         for link in (0, 0.02):
-            with cluster(DATA / name, delays, link) as machines:
+            with cluster(DATA / name, delays, Link(link)) as machines:
                 for curvature in ("diagonal", "full"):
                     free, stepped = (converged(machines.run(curvature=curvature, synchronous=waits))["solve_seconds"]
                                      for waits in (False, True))
                     yield [name, f"{link * 1e3:.0f}", curvature, f"{free:.2f}", f"{stepped:.2f}",
                            f"{stepped / free:.2f}×"]
+
+
+def links() -> Iterator[Row]:
+    for name in ("correlated.svm", "width-1234.svm"):
+        for megabits in (2, 10):
+            with cluster(DATA / name, [0] * 3, Link(0.02, megabits * 1e6)) as machines:
+                auto, *fixed = (converged(machines.run(curvature=curvature))["solve_seconds"]
+                                for curvature in ("auto", "diagonal", "full"))
+            yield [name, megabits, *(f"{seconds:.2f}" for seconds in (auto, *fixed)), f"{auto / min(fixed):.2f}"]
 
 
 def workers_kept_busy(updates_a_second: float, pass_seconds: float) -> str:
@@ -106,6 +115,7 @@ TABLES = {
     "workers": (workers, ["Workers", "Solve (s)", "Passes", "Sent (MB)"]),
     "start-up": (start_up, ["Workers", "Whole (ms)"]),
     "asynchrony": (asynchrony, ["File", "Link (ms)", "Curvature", "Asynchronous (s)", "Synchronous (s)", "Gain"]),
+    "links": (links, ["File", "Mbit/s", "auto (s)", "diagonal (s)", "full (s)", "auto ÷ the better"]),
     "ceiling": (ceiling, ["p", "Updates a second", "Workers at 0.1 s a pass", "Workers at 1 s a pass"]),
 }
 

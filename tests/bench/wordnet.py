@@ -33,6 +33,7 @@ FORMS = {
     "gloss": Form(True, least_documents=2, pairs=True),
     "gloss-counts": Form(False),
     "gloss-45": Form(True, least_documents=3, all_subjects=True),
+    "paragraphs": Form(True, pairs=True, joined=8),
     "passages": Form(False, pairs=True, joined=25),
 }
 

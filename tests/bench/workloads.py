@@ -58,6 +58,7 @@ WORKLOADS = {
     "gloss-l1": Workload("gloss.svm", TEXT_L1, l2=0, l1=1e-5),
     "gloss-counts-l1": Workload("gloss-counts.svm", TEXT_L1, l2=0, l1=1e-5),
     "gloss-45": Workload("gloss-45.svm", ("sklearn-newton-cg", "sklearn-lbfgs"), gap=1e-6),
+    "paragraphs": Workload("paragraphs.svm", TEXT),
     "passages": Workload("passages.svm", TEXT),
     "claims": Workload("claims.csv", ("glum",), label="claims", counts=True),
     "claims-l1": Workload("claims.csv", ("glum",), l2=0, l1=1e-5, label="claims", counts=True),

@@ -356,6 +356,24 @@ START_TEST(auto_sends_a_full_curvature_only_over_links_that_can_bear_it)
     planted_release(&table);
 }
 
+/* With the weak penalty it begins with a full curvature, and with the other it soon changes to one. */
+START_TEST(auto_is_near_a_full_curvature_where_a_diagonal_is_slow_over_a_thin_link)
+{
+    planted_t table = planted_new("logistic", 1500, 600, 0.9, 1);
+    table.problem.penalty.l2 = _i == 0 ? 0.003 : 0.02;
+    sim_fit_t *sim = planted_sim(&table, 2);
+    sim->jitter = 0;
+    for (size_t i = 0; i < 2; i++) {
+        sim->workers[i].pace = 0.04;
+        sim->workers[i].byte_time = 8 / 4e6;
+    }
+    double full = virtual_time(&table, sim, "curvature: full");
+    ck_assert_double_gt(virtual_time(&table, sim, "curvature: diagonal"), 1.6 * full);
+    ck_assert_double_lt(virtual_time(&table, sim, ""), (_i == 0 ? 1.1 : 1.3) * full);
+    sim_fit_destroy(sim);
+    planted_release(&table);
+}
+
 /* The passes of a job whose fit is made anew, from its best point, when it has taken so many. */
 static double passes_with_restart(const planted_t *table, sim_fit_t *sim, double restart_at)
 {
@@ -478,6 +496,7 @@ Suite *test_suite(void)
     tcase_add_test(tests, fast_workers_do_not_wait_for_a_slow_one);
     tcase_add_loop_test(tests, a_malformed_reply_is_refused_and_changes_nothing, 0, 3);
     tcase_add_loop_test(tests, a_far_shard_answers_fewer_rounds_than_under_named_choices, 0, 2);
+    tcase_add_loop_test(tests, auto_is_near_a_full_curvature_where_a_diagonal_is_slow_over_a_thin_link, 0, 2);
     tcase_add_loop_test(tests, auto_sends_a_full_curvature_only_over_links_that_can_bear_it, 0, 2);
     tcase_add_test(tests, the_first_slow_steps_reach_the_best_point_before_a_restart_can_lose_them);
     tcase_add_loop_test(tests, a_restart_keeps_what_the_diagonal_has_learned, 0, 2);
