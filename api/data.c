@@ -43,8 +43,10 @@ static bool add_class(names_t *classes, const char *given, dict_t *seen, err_t *
     return dict_is_whole(seen, err);
 }
 
-static bool take_labels(daveqn_data_t *data, const daveqn_labels_t *labels, matrix_rows_t *rows, err_t *err)
+static bool take_labels(daveqn_data_t *data, size_t values, const daveqn_labels_t *labels,
+                        matrix_rows_t *rows, err_t *err)
 {
+    data->values = values;
     *rows = (matrix_rows_t){.threads = data_threads(labels ? labels->threads : 0, data->values)};
     if (!labels)
         return true;
@@ -71,9 +73,9 @@ daveqn_data_t *daveqn_data_dense(const daveqn_dense_t *matrix, const daveqn_labe
     api_call_t call;
     call_begin(&call, error);
     daveqn_data_t *data = must_alloc(1, sizeof *data);
-    data->values = matrix ? matrix->rows * matrix->columns : 0;
     matrix_rows_t rows;
-    if (check_given(matrix, "the matrix", &call.err) && take_labels(data, labels, &rows, &call.err)) {
+    if (check_given(matrix, "the matrix", &call.err) &&
+        take_labels(data, matrix->rows * matrix->columns, labels, &rows, &call.err)) {
         dense_matrix_t dense = {matrix->rows, matrix->columns, elements_of_array(matrix->values),
                                 matrix->row_step, matrix->column_step};
         data->shard = shard_of_dense(&dense, &rows, &call.err);
@@ -87,9 +89,9 @@ daveqn_data_t *daveqn_data_sparse(const daveqn_sparse_t *matrix, const daveqn_la
     api_call_t call;
     call_begin(&call, error);
     daveqn_data_t *data = must_alloc(1, sizeof *data);
-    data->values = matrix ? matrix->entries : 0;
     matrix_rows_t rows;
-    if (check_given(matrix, "the matrix", &call.err) && take_labels(data, labels, &rows, &call.err)) {
+    if (check_given(matrix, "the matrix", &call.err) &&
+        take_labels(data, matrix->entries, labels, &rows, &call.err)) {
         sparse_matrix_t sparse = {matrix->rows,
                                   matrix->columns,
                                   matrix->entries,

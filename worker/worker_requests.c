@@ -111,7 +111,8 @@ bool worker_take_work(worker_t *worker)
     work->order = worker->session.order;
     work->is_order = worker->session.order_waiting && !worker->release_wanted;
     if (work->is_order) {
-        worker->session.order_waiting = worker->holding.progress->superseded = false;
+        worker->session.order_waiting = false;
+        worker->holding.progress->superseded = false;
         work->loading = piece_set_without(work->order.pieces, holding_pieces(&worker->holding));
         return true;
     }

@@ -191,8 +191,8 @@ static double copy_doubles(const double *values, size_t count, size_t width, dou
     double sums[LINE_DOUBLES] = {0};
     size_t i = 0;
     for (; i + LINE_DOUBLES <= count; i += LINE_DOUBLES) {
-        __builtin_prefetch((const void *)((uintptr_t)values + (count + i) * sizeof *values), 0,
-                           2); /* NOLINT */
+        uintptr_t later = (uintptr_t)values + (count + i) * sizeof *values;
+        __builtin_prefetch((const void *)later, 0, 2); /* NOLINT */
 #pragma GCC unroll 8
         for (size_t lane = 0; lane < LINE_DOUBLES; lane++)
             sums[lane] += out[(i + lane) * width] = values[i + lane];

@@ -46,11 +46,12 @@ void schedule_anchored(schedule_t *schedule, const solve_t *solve, double begun_
 }
 
 /* In passes. A slow link or machine makes it differ from what the plan expects, but a synchronous solve
- * must not depend on timing. */
+ * must not depend on timing. With several shards its passes also wait for the slowest, which the plan cannot
+ * know, so it takes the root. */
 static double anchor_cost(const schedule_t *schedule, const solve_t *solve, const plan_t *plan)
 {
     if (solve->settings->synchronous)
-        return plan->anchor_cost;
+        return solve->shards.count > 1 ? sqrt(plan->anchor_cost) : plan->anchor_cost;
     double measured = schedule->anchor_time / shards_slowest_pace(&solve->shards);
     return shards_slowest_link(&solve->shards).round_trip > 0 ? measured : fmin(plan->anchor_cost, measured);
 }

@@ -96,11 +96,12 @@ def glum_fit(task: Task) -> Fit:
 
 
 def estimators() -> None:
-    """The solvers that factor a Hessian are left out where it would not fit in memory."""
+    """The solvers that factor a Hessian are left out where it would not fit in memory, and scikit-learn's default,
+    lbfgs, everywhere: it takes over ten times as long as the best on these columns."""
     for task in dense(500_000, 18), dense(50_000, 200), words(50_000, 50_000):
         wide, optimum = sparse.issparse(task.rows), optimum_of(task)
-        peers = {f"scikit-learn {version('scikit-learn')}, {solver}": sklearn_fit(task, solver)
-                 for solver in ["lbfgs", "newton-cg" if wide else "newton-cholesky"]}
+        solver = "newton-cg" if wide else "newton-cholesky"
+        peers = {f"scikit-learn {version('scikit-learn')}, {solver}": sklearn_fit(task, solver)}
         peers |= {} if wide else {f"glum {version('glum')}": glum_fit(task)}
         print_race(task, "in one process", [race("daveqn", own_fit(task), task, optimum, RUNS, [GAP]),
                                             *(race(*peer, task, optimum, 3, TOLERANCES) for peer in peers.items())])

@@ -6,15 +6,15 @@ enum { PIECES = 64, MEMBERS = 2, HALF = PIECES / 2 };
 
 static pool_t pool;
 static pool_member_t members[MEMBERS];
-static worker_session_t sessions[MEMBERS];
+static worker_session_t first_session, second_session, *const sessions[] = {&first_session, &second_session};
 
 /* At time 0, each member was told to load half. The first has done so. */
 static void form_pool(double second_done)
 {
     pool = (pool_t){.sizes.count = PIECES, .moving = true};
     for (size_t i = 0; i < MEMBERS; i++) {
-        sessions[i] = (worker_session_t){.identity.threads = 1, .member = &members[i]};
-        members[i] = (pool_member_t){&pool, &sessions[i], .reported = true, .capacity = 1e9};
+        *sessions[i] = (worker_session_t){.identity.threads = 1, .member = &members[i]};
+        members[i] = (pool_member_t){&pool, sessions[i], .reported = true, .capacity = 1e9};
         list_append(&pool.members, &members[i]);
     }
     for (size_t piece = 0; piece < PIECES; piece++) {
@@ -25,8 +25,8 @@ static void form_pool(double second_done)
     members[0].confirmed = true;
     members[0].load_rate = HALF / 2.0;
     members[1].order.pieces = members[1].target;
-    sessions[1].total_bytes = 1000;
-    sessions[1].loaded_bytes = (uint64_t)(1000 * second_done);
+    sessions[1]->total_bytes = 1000;
+    sessions[1]->loaded_bytes = (uint64_t)(1000 * second_done);
 }
 
 START_TEST(a_member_that_loads_slowly_gets_a_smaller_share_before_any_job)
@@ -57,9 +57,9 @@ START_TEST(a_burst_at_the_end_of_a_job_does_not_set_the_next_ones_shares)
     for (size_t i = 0; i < MEMBERS; i++) {
         members[i].served = members[i].held = members[i].target;
         members[i].confirmed = true;
-        sessions[i].peer = &peer;
-        sessions[i].job = 1;
-        sessions[i].shard.rows = HALF;
+        sessions[i]->peer = &peer;
+        sessions[i]->job = 1;
+        sessions[i]->shard.rows = HALF;
     }
     for (int round = 0; round < 40; round++) {
         pool_time_step(&members[0], HALF, 1);
