@@ -72,7 +72,7 @@ def test_a_pool_on_shared_and_copied_files_is_one_shard_beside_another(cluster, 
 def test_the_first_worker_stops_loading_everything_when_a_second_comes(cluster, problem, tmp_path):
     """The file would take minutes to load."""
     path = tmp_path / "long.svm.bz2"
-    path.write_bytes(bz2.compress(problem.paths[0].read_bytes() + b"\n" * 10_000_000) * 400)
+    path.write_bytes(bz2.compress(problem.paths[0].read_bytes() + b"\n" * 30_000_000) * 400)
     cluster.start_master()
     first = join(cluster, path, "first")
     wait_for(lambda: any(worker["loaded_bytes"] for worker in cluster.status()["workers"]), "the load to begin")

@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 
 from daemons import BIN, run_to_end
+from daveqn import Classifier
 
 EXACT = {"tol": 1e-13}
 
@@ -56,3 +57,11 @@ def assert_same(estimator, other):
     assert list(getattr(estimator, "classes_", [])) == list(getattr(other, "classes_", []))
     np.testing.assert_allclose(estimator.coef_, other.coef_, atol=1e-5)
     np.testing.assert_allclose(estimator.intercept_, other.intercept_, atol=1e-5)
+
+
+def endless(**keys):
+    """An estimator, rows and labels. Plain gradient steps on columns of such unequal sizes never get near the end."""
+    random = np.random.default_rng(0)
+    rows = random.normal(size=(2000, 20)).cumsum(1) * np.logspace(0, 5, 20)
+    estimator = Classifier(l2=1e-9, method="dave-rpg", curvature="identity", safeguard=False, max_passes=1e12, **keys)
+    return estimator, rows, rows[:, 0] + random.normal(size=len(rows)) > 0

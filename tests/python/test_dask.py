@@ -15,7 +15,7 @@ from scipy import sparse
 import daveqn
 from daemons import wait_for
 from daveqn import Classifier, Regressor
-from samples import EXACT, assert_same, customers, matrix
+from samples import EXACT, assert_same, customers, endless, matrix
 
 X, y = matrix(classes=3)
 
@@ -93,11 +93,10 @@ def test_bad_rows_are_named_by_their_place_in_the_whole(client):
 @pytest.mark.parametrize("victim", ["the master", "the master's Dask worker", "the other Dask worker"])
 def test_a_death_is_a_clear_error_and_leaves_nothing(client, victim):
     client.wait_for_workers(2)
-    rows = np.random.default_rng(0).normal(size=(2000, 20)).cumsum(1) * np.logspace(0, 5, 20)
-    endless = Classifier(l2=0, method="dave-rpg", max_passes=1e12, tol=1e-15)
+    estimator, rows, labels = endless()
     workers = set(client.run(os.getpid).values())
     with ThreadPoolExecutor(1) as pool:
-        fitting = pool.submit(daveqn.dask.fit, endless, spread(client, np.split(rows, 2)), rows[:, 0] > 0)
+        fitting = pool.submit(daveqn.dask.fit, estimator, spread(client, np.split(rows, 2)), labels)
         [master] = wait_for(lambda: fitting.done() and fitting.result() or masters(), "the master")
         wait_for(lambda: len(master.net_connections()) >= 4, "its two workers and its client")
         stranger = daveqn.Client(next(f"127.0.0.1:{link.laddr.port}" for link in master.net_connections()))

@@ -21,7 +21,7 @@ import daveqn
 from daemons import BIN, run_to_end, wait_for
 from daveqn import Classifier, Regressor
 from daveqn._options import described
-from samples import EXACT, assert_same, matrix
+from samples import EXACT, assert_same, endless, matrix
 
 X, y = matrix()
 
@@ -192,15 +192,14 @@ def test_ctrl_c_stops_a_fit_while_other_threads_run(capsys):
         wait_for(lambda: "running" in capsys.readouterr().err, "progress")
         os.kill(os.getpid(), signal.SIGINT)
 
-    rows = np.random.default_rng(0).normal(size=(20_000, 20)).cumsum(1) * np.logspace(0, 5, 20)
-    endless = Classifier(l2=0, method="dave-rpg", max_passes=1e12, tol=1e-15, verbose=True, threads=1)
+    estimator, rows, labels = endless(verbose=True, threads=1)
     thread = threading.Thread(target=interrupt)
     thread.start()
     with pytest.raises(KeyboardInterrupt):
-        endless.fit(rows, rows[:, 0] > 0)
+        estimator.fit(rows, labels)
     thread.join()
     wait_for(lambda: "daveqn" not in [thread.name for thread in threading.enumerate()], "the fit's end")
-    assert not hasattr(endless, "coef_")
+    assert not hasattr(estimator, "coef_")
 
 
 def changed(array, place, value):
