@@ -34,6 +34,12 @@ bool feature_list_of_bits(feature_list_t *list, const uint8_t *bits,
  * runs out. */
 bool feature_list_sort(feature_list_t *list, const uint8_t *tiers);
 
+/* The number of bits in the count of a feature's rows. */
+static inline uint8_t feature_tier(uint32_t count)
+{
+    return (uint8_t)(63 - __builtin_clzll(2 * (uint64_t)count + 1));
+}
+
 /* A vector with many zeros travels as the bits of its other places, and the numbers there. */
 void put_sparse_vector(writer_t *out, size_t size, const double *x);
 void get_sparse_vector(reader_t *in, size_t size, double *x); /* NaN and infinity fail the reader */

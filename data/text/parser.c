@@ -74,7 +74,7 @@ bool parser_begin(parser_t *parser, const parsed_file_t *file, bool may_scale, e
     parser->packer.may_scale = may_scale;
     parser->next_line = parser->runs.size = parser->labels.size = parser->kinds.size = parser->mixed.size = 0;
     size_t counts = columns * sizeof(uint32_t);
-    size_t sums = counts / sizeof(uint32_t) * sizeof(double);
+    size_t sums = columns * sizeof(double);
     parser->sums.size = 0;
     if (!writer_reserve(&parser->mixed, counts, err) || !writer_reserve(&parser->sums, sums, err) ||
         !take_rules(parser, &file->source.rules, err))

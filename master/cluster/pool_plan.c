@@ -84,10 +84,11 @@ bool pool_compare_loads(pool_t *pool, double now)
     double rates = 0, threads = 0, least = INFINITY, most = 0;
     for (size_t i = 0; i < pool->members.count; i++) {
         const pool_member_t *member = pool->members.items[i];
-        rates += load_rate_of(member, now);
+        double rate = load_rate_of(member, now);
+        rates += rate;
         threads += threads_of(member);
-        least = fmin(least, load_rate_of(member, now) / threads_of(member));
-        most = fmax(most, load_rate_of(member, now) / threads_of(member));
+        least = fmin(least, rate / threads_of(member));
+        most = fmax(most, rate / threads_of(member));
     }
     if (!(most > CLEAR_LOAD_RATIO * least) || !isfinite(rates))
         return false;

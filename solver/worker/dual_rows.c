@@ -60,8 +60,12 @@ static bool run(copying_t *copying, range_work_t *work)
     return !atomic_load(&copying->failed);
 }
 
-static listed_row_t list_row(const copying_t *copying, const copier_t *copier, batch_t range, size_t i)
+/* A row with no weight is empty. The range begins at `position`. */
+static listed_row_t list_row(const copying_t *copying, const copier_t *copier, batch_t range, size_t position,
+                             size_t i)
 {
+    if (!(copying->rows->weights[position + i] > 0))
+        return (listed_row_t){0};
     listed_row_t row = copier->row;
     row.count = row_kernels_for(copying->objective->isa)
                     ->list(range.block, range.first + i, row.features, row.values);
@@ -77,15 +81,13 @@ static bool count_range(const copying_t *copying, copier_t *copier, batch_t rang
     if (rows->offsets && batch_offsets(range))
         vector_copy(range.count, batch_offsets(range), rows->offsets + position);
     for (size_t i = 0; i < range.count; i++) {
-        listed_row_t row =
-            rows->weights[position + i] > 0 ? list_row(copying, copier, range, i) : (listed_row_t){0};
+        listed_row_t row = list_row(copying, copier, range, position, i);
         for (size_t at = 0; at < row.count; at++)
             counts[row.features[at]] += counts[row.features[at]] < UINT8_MAX;
     }
     return true;
 }
 
-/* A feature's tier is the number of bits in its count. */
 static bool number_features(copying_t *copying)
 {
     dual_rows_t *rows = copying->rows;
@@ -103,7 +105,7 @@ static bool number_features(copying_t *copying)
     for (size_t j = 0; j < features; j++) {
         unsigned count = counts[j];
         rows->shared.at[shared] = (uint32_t)j;
-        tiers[shared] = (uint8_t)(31 - __builtin_clz(2 * count + 1));
+        tiers[shared] = feature_tier(count);
         rows->common += tiers[shared] >= COMMON_TIER;
         shared += count > 1;
     }
@@ -147,8 +149,7 @@ static bool copy_range(const copying_t *copying, copier_t *copier, batch_t range
     dual_entry_t *entries =
         arena_take(copier->arena, (batch_values(range) + 1) * sizeof *entries, &(err_t){0});
     for (size_t i = 0; entries && i < range.count; i++) {
-        listed_row_t listed =
-            rows->weights[position + i] > 0 ? list_row(copying, copier, range, i) : (listed_row_t){0};
+        listed_row_t listed = list_row(copying, copier, range, position, i);
         dual_row_t row = rows->at[position + i] = copy_row(listed, copying->numbers, entries);
         copier->most_squares = fmax(copier->most_squares, row.shared_squares + row.lone_squares);
         entries += row.count;

@@ -248,7 +248,7 @@ static void count_values(local_rows_t *rows)
     }
 }
 
-/* A tier is the number of bits in a feature's count over a sample of the chunks. */
+/* The counts are from a sample of the chunks. */
 static void find_tiers(local_rows_t *rows, uint32_t *counts)
 {
     for (size_t c = 0; c < rows->chunk_count; c += 1 + rows->values / SAMPLED_VALUES) {
@@ -257,7 +257,7 @@ static void find_tiers(local_rows_t *rows, uint32_t *counts)
             counts[chunk.features[at]]++;
     }
     for (size_t i = 0; i < rows->features.count; i++)
-        rows->tiers[i] = (uint8_t)(63 - __builtin_clzll(2 * (uint64_t)counts[rows->features.at[i]] + 1));
+        rows->tiers[i] = feature_tier(counts[rows->features.at[i]]);
 }
 
 static bool renumber(chunk_job_t *job, size_t features)

@@ -3,8 +3,7 @@
 #include <string.h>
 
 #include "common/alloc.h"
-#include "tests/unit/planted.h"
-#include "tests/unit/suite.h"
+#include "tests/unit/fit_checks.h"
 
 static const char *const LOSSES[] = {"logistic",      "softmax", "squared", "poisson",
                                      "squared-hinge", "gamma",   "tweedie", "negative-binomial"};
@@ -14,24 +13,6 @@ static const char *const METHODS[] = {"method: dave-qn", "method: dave-rpg", "me
                                       "method: dave-rpg\ncurvature: identity\nsafeguard: false"};
 enum { LOSS_COUNT = COUNT_OF(LOSSES) };
 
-static sim_fit_t *uneven_sim(const planted_t *table, size_t workers)
-{
-    sim_fit_t *sim = planted_sim(table, workers);
-    for (size_t i = 0; i < workers; i++)
-        sim->workers[i].pace = 1 + 2 * (double)i;
-    return sim;
-}
-
-static void assert_ends_at(const planted_t *table, sim_fit_t *sim, double optimum)
-{
-    const fit_report_t *report = sim_fit_finish(sim);
-    ck_assert_msg(report->status == FIT_CONVERGED, "not converged: %s", report->message);
-    double value = planted_objective(table, fit_point(sim->fit));
-    ck_assert_double_eq_tol(value, optimum, 1e-8 * optimum);
-    ck_assert_double_eq_tol(report->objective, value, 1e-9 * value);
-}
-
-/* Fits the table, and releases it. */
 static void check_fit(planted_t *table, const char *options, double optimum)
 {
     sim_fit_t *sim = uneven_sim(table, 4);
@@ -55,11 +36,6 @@ static void check_refusal(planted_t *table, const char *options, const char *rea
     ck_assert_double_lt(report->passes, 200);
     sim_fit_destroy(sim);
     planted_release(table);
-}
-
-static double *cell(const planted_t *table, size_t row, size_t feature)
-{
-    return &table->values[row * table->problem.features + feature];
 }
 
 START_TEST(these_tests_cover_every_loss)
@@ -296,136 +272,6 @@ START_TEST(a_job_too_large_for_memory_is_refused_before_any_pass)
     planted_release(&table);
 }
 
-START_TEST(fast_workers_do_not_wait_for_a_slow_one)
-{
-    planted_t table = planted_new("logistic", 2000, 30, 0.9, 1);
-    double times[2];
-    sim_fit_t *sim = uneven_sim(&table, 4);
-    for (int waits = 0; waits < 2; waits++) {
-        planted_start(&table, sim, waits ? "curvature: diagonal\nsynchronous: true" : "curvature: diagonal");
-        ck_assert_int_eq(sim_fit_finish(sim)->status, FIT_CONVERGED);
-        times[waits] = sim->now; /* virtual, so the same on every machine */
-    }
-    ck_assert_double_lt(times[0], times[1]);
-    sim_fit_destroy(sim);
-    planted_release(&table);
-}
-
-static double virtual_time(const planted_t *table, sim_fit_t *sim, const char *options)
-{
-    planted_start(table, sim, options);
-    ck_assert_int_eq(sim_fit_finish(sim)->status, FIT_CONVERGED);
-    return sim->now;
-}
-
-/* Sorted by label, the near shards cannot stand for the rest, and have no head start. */
-START_TEST(a_far_shard_answers_fewer_rounds_than_under_named_choices)
-{
-    planted_t table = planted_new("logistic", 4000, 10, 0.9, 1);
-    for (size_t i = 0; i < table.rows; i++)
-        *cell(&table, i, 0) += 3 * table.targets[i];
-    if (_i == 1)
-        planted_sort(&table);
-    sim_fit_t *sim = planted_sim(&table, 4);
-    sim->jitter = 0;
-    for (size_t i = 0; i < 4; i++)
-        sim->workers[i].pace = (double[]){0.01, 0.02, 0.04, 0.2}[i];
-    double named =
-        fmin(virtual_time(&table, sim, "curvature: full"), virtual_time(&table, sim, "synchronous: true"));
-    ck_assert_double_lt(virtual_time(&table, sim, ""), named / (_i == 0 ? 1.4 : 1.1));
-    assert_ends_at(&table, sim, planted_optimum(&table, NULL));
-    sim_fit_destroy(sim);
-    planted_release(&table);
-}
-
-START_TEST(auto_sends_a_full_curvature_only_over_links_that_can_bear_it)
-{
-    planted_t table = planted_new("logistic", 1500, 300, 0.5, 1);
-    table.problem.penalty.l2 = 0.01;
-    sim_fit_t *sim = planted_sim(&table, 2);
-    sim->jitter = 0;
-    for (size_t i = 0; i < 2; i++) {
-        sim->workers[i].pace = 0.04;
-        sim->workers[i].byte_time = 8 / (_i == 0 ? 1e9 : 2e5);
-    }
-    double better =
-        fmin(virtual_time(&table, sim, "curvature: full"), virtual_time(&table, sim, "curvature: diagonal"));
-    ck_assert_double_lt(virtual_time(&table, sim, ""), 1.25 * better);
-    ck_assert_str_eq(fit_report(sim->fit)->curvature, _i == 0 ? "full" : "diagonal");
-    sim_fit_destroy(sim);
-    planted_release(&table);
-}
-
-/* With the weak penalty it begins with a full curvature, and with the other it soon changes to one. */
-START_TEST(auto_is_near_a_full_curvature_where_a_diagonal_is_slow_over_a_thin_link)
-{
-    planted_t table = planted_new("logistic", 1500, 600, 0.9, 1);
-    table.problem.penalty.l2 = _i == 0 ? 0.003 : 0.02;
-    sim_fit_t *sim = planted_sim(&table, 2);
-    sim->jitter = 0;
-    for (size_t i = 0; i < 2; i++) {
-        sim->workers[i].pace = 0.04;
-        sim->workers[i].byte_time = 8 / 4e6;
-    }
-    double full = virtual_time(&table, sim, "curvature: full");
-    ck_assert_double_gt(virtual_time(&table, sim, "curvature: diagonal"), 1.6 * full);
-    ck_assert_double_lt(virtual_time(&table, sim, ""), (_i == 0 ? 1.1 : 1.3) * full);
-    sim_fit_destroy(sim);
-    planted_release(&table);
-}
-
-/* The passes of a job whose fit is made anew, from its best point, when it has taken so many. */
-static double passes_with_restart(const planted_t *table, sim_fit_t *sim, double restart_at)
-{
-    static const char job[] = "curvature: diagonal";
-    sim_fit_start(sim, job, NULL, NULL);
-    while (fit_report(sim->fit)->passes < restart_at && fit_report(sim->fit)->status == FIT_RUNNING)
-        sim_fit_step(sim);
-    if (fit_report(sim->fit)->status == FIT_RUNNING) {
-        fit_report_t report = *fit_report(sim->fit);
-        double *point = must_copy(fit_point(sim->fit), problem_size(&table->problem), sizeof *point);
-        sim_fit_start(sim, job, point, &report);
-        free(point);
-    }
-    ck_assert_int_eq(sim_fit_finish(sim)->status, FIT_CONVERGED);
-    return fit_report(sim->fit)->passes;
-}
-
-START_TEST(a_restart_keeps_what_the_diagonal_has_learned)
-{
-    size_t features = _i ? 1100 : 120; /* for L-BFGS, and for DAve-QN */
-    planted_t table = planted_new("logistic", 1000, features, 0.9, 1);
-    for (size_t i = 0; i < table.rows * features; i++)
-        table.values[i] = table.values[i] > 1.7;
-    sim_fit_t *sim = planted_sim(&table, 3);
-    double undisturbed = passes_with_restart(&table, sim, INFINITY), extra = 0;
-    lessons_t *lessons[3];
-    for (int third = 0; third < 3; third++) {
-        sim->lessons = lessons[third] = lessons_new();
-        extra += passes_with_restart(&table, sim, undisturbed * (third + 1) / 4) - undisturbed;
-    }
-    ck_assert_double_lt(extra / 3, 4);
-    sim_fit_destroy(sim);
-    for (int third = 0; third < 3; third++)
-        lessons_destroy(lessons[third]);
-    planted_release(&table);
-}
-
-START_TEST(the_first_slow_steps_reach_the_best_point_before_a_restart_can_lose_them)
-{
-    static const char job[] = "method: l-bfgs";
-    planted_t table = planted_new("logistic", 300, 3000, 0, 1);
-    sim_fit_t *sim = planted_sim(&table, 8);
-    for (size_t i = 0; i < sim->count; i++)
-        sim->workers[i].pace = 1;
-    sim_fit_start(sim, job, NULL, NULL);
-    while (fit_report(sim->fit)->passes < 2.999)
-        sim_fit_step(sim);
-    ck_assert_double_lt(fit_report(sim->fit)->objective, 0.9 * log(2));
-    sim_fit_destroy(sim);
-    planted_release(&table);
-}
-
 /* Offers the next reply cut short, too long and with a NaN. True if the fit took one of them. */
 static bool offer_damaged(sim_fit_t *sim)
 {
@@ -493,12 +339,6 @@ Suite *test_suite(void)
     tcase_add_loop_test(tests, separable_classes_without_a_penalty_are_refused, 0, 6);
     tcase_add_loop_test(tests, values_that_overflow_are_refused, 0, 3);
     tcase_add_test(tests, a_job_too_large_for_memory_is_refused_before_any_pass);
-    tcase_add_test(tests, fast_workers_do_not_wait_for_a_slow_one);
     tcase_add_loop_test(tests, a_malformed_reply_is_refused_and_changes_nothing, 0, 3);
-    tcase_add_loop_test(tests, a_far_shard_answers_fewer_rounds_than_under_named_choices, 0, 2);
-    tcase_add_loop_test(tests, auto_is_near_a_full_curvature_where_a_diagonal_is_slow_over_a_thin_link, 0, 2);
-    tcase_add_loop_test(tests, auto_sends_a_full_curvature_only_over_links_that_can_bear_it, 0, 2);
-    tcase_add_test(tests, the_first_slow_steps_reach_the_best_point_before_a_restart_can_lose_them);
-    tcase_add_loop_test(tests, a_restart_keeps_what_the_diagonal_has_learned, 0, 2);
     return suite;
 }
