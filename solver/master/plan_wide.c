@@ -10,15 +10,14 @@
 static const double LEAST_WIDE_FEATURES = 1024, MOST_WIDE_DENSITY = 0.1;
 static const double MOST_ARROW_FLOPS = 4e9, MOST_ARROW_BYTES = 1e8; /* beyond them, L-BFGS is faster */
 
-/* Nanoseconds on text, as measured for each value, row and feature. A dual sweep takes one thread, and meets
- * its rows in random order. A pass of L-BFGS takes all threads, but the master's work on the features one. */
-static const double SWEEP_VALUE_COST = 2, SWEEP_ROW_COST = 90;
+/* Nanoseconds on text, as measured for each value, row and feature. A pass of L-BFGS takes all threads, but
+ * the master's work on the features one. Dual steps take one thread and meet their rows in random order. They
+ * get as far as that pass in about half a sweep: less on long rows, and more on short ones. */
 static const double PASS_VALUE_COST = 3.2, PASS_ROW_COST = 20, PASS_FEATURE_COST = 60;
+static const double DUAL_VALUE_COST = 0.8, DUAL_ROW_COST = 65;
 
-/* Dual sweeps for each pass that L-BFGS would take. Raw counts or a weak penalty make the dual stiff. */
-static const double EASY_STIFFNESS = 2.5, EASY_SWEEPS = 0.5, STIFF_SWEEPS = 1.5;
-static const double MOST_STIFFNESS =
-    1e4; /* more comes from a column with a large offset, or no real penalty */
+/* Of a row, for dual steps. More comes from a column with a large offset, or no real penalty. */
+static const double MOST_STIFFNESS = 1e4;
 
 /* L-BFGS keeps a pair for every so many values that a feature has, so that the model costs less than a pass.
  * A pass costs less for each output where there are several. */
@@ -101,11 +100,10 @@ bool plan_prefers_dual(const solve_t *solve)
                        (problem->loss->link == &log_link ? exp(fabs(solve->rule.plain_intercept)) : 1);
     double stiffness =
         curvature * solve->shards.at[0].census.row_squares / (total.rows * problem->penalty.l2);
-    double sweep = SWEEP_VALUE_COST * total.sparse_values + SWEEP_ROW_COST * total.rows;
+    double steps = DUAL_VALUE_COST * total.sparse_values + DUAL_ROW_COST * total.rows;
     double pass = (PASS_VALUE_COST * total.sparse_values + PASS_ROW_COST * total.rows) / total.threads +
                   PASS_FEATURE_COST * (double)problem->features;
-    return stiffness <= MOST_STIFFNESS &&
-           (stiffness <= EASY_STIFFNESS ? EASY_SWEEPS : STIFF_SWEEPS) * sweep < pass;
+    return stiffness <= MOST_STIFFNESS && steps < pass;
 }
 
 bool plan_fits_lbfgs(solve_t *solve)

@@ -3,27 +3,39 @@
  *
  *     t + q slope(t) = s + q a.
  *
- * A large q makes the steps slow, and it comes mostly from a few common features. Those are *tethered*: they
- * get an extra penalty about their value after the last sweep, which leaves the optimum where it is. Their
- * values are scaled so that the two penalties together are l2. The intercept has a tether and no penalty. */
+ * A row's *stiffness* is its q times its loss's curvature. Where other rows undo what a step does to the
+ * weights, the step goes only 1 / (1 + stiffness) of the way. So common features are tethered, which shortens
+ * the rows, and the intercept has a tether and no penalty. If the sweeps are slow even so, the tethers are
+ * set again, the steps overshoot, and the stiff rows get the most turns. */
 #include "solver/worker/dual_steps.h"
 
 #include <math.h>
 
 #include "common/alloc.h"
-#include "solver/worker/dual_rows.h"
+#include "solver/worker/dual_tethers.h"
 
 enum {
     MOST_NEWTON_STEPS = 50,
     LINE_ENTRIES = 8,
     ROWS_AHEAD = 6,          /* whose entries are on their way from memory; twice as many rows are */
     SAMPLED_VALUES = 200000, /* they tell the spreads of the common features */
+    EARLY_SWEEPS = 3,        /* after them, the rows' curvatures are near their last */
+    LONGEST_PERIOD = 3,      /* sweeps from one turn of a row to its next; more gains little */
     TOGETHER = 4,            /* entries, so that their loads overlap */
 };
 
-/* A tether, beside its feature's curvature at the start. On text, a third of this or three times it takes
- * more sweeps on the worst set. One that is under a fifth of l2 is not worth scaling the values. */
-static const double TETHER = 0.004, LEAST_TETHER = 0.2;
+/* A tether, beside its feature's curvature at the start. That is far above its last curvature where the
+ * classes nearly separate, and a tether above that one is slow too. */
+static const double FIRST_TETHER = 0.004;
+
+/* A sweep that shrinks the gap by less than this is slow. In faster ones, a row that rests falls behind. */
+static const double SLOW_GAIN = 3;
+
+/* For slow sweeps. On text, a third more or less of any of these changes little. */
+static const double LATER_TETHER = 0.4, LATER_INTERCEPT_TETHER = 0.05; /* beside the present curvature */
+static const double OVERSHOOT = 0.6;    /* the part that a stiff row's step adds, among crowded rows */
+static const double HALF_CROWDED = 0.5; /* rows for each shared feature */
+static const double CALM = 0.5;         /* of the mean stiffness; a row with less rests between its turns */
 
 /* The intercept's q is this part of the rows' mean, unless its tether would then be over that part of its
  * curvature. */
@@ -32,26 +44,26 @@ static const double INTERCEPT_REACH = 0.01, MOST_INTERCEPT_TETHER = 0.01;
 static const double SHORT_STEP = 0.5; /* in a score; the next sweep mends a Newton step's error */
 static const double LONGEST_RISE = 3; /* of a score in one Newton step, so that no mean overflows */
 
-typedef struct {
-    double scale;  /* of its values; the weight is in these units too */
-    double centre; /* the weight after the last sweep */
-} tether_t;
-
 struct dual_steps {
     const objective_t *objective;
     dual_rows_t rows;
-    uint32_t *order; /* the rows that have weight */
-    size_t count;
+    size_t weighted; /* the number of rows that have weight */
+    uint32_t *order; /* the rows that have a turn in this sweep */
+    size_t turns;
     double *weights; /* of the shared features */
-    tether_t *tethers;
-    size_t tethered; /* the first so many features */
+    tethers_t tethers;
     double intercept, intercept_centre, intercept_reach;
+
+    size_t sweeps;
+    double gap, gain; /* the last sweep's estimate, and the one before over that */
+    bool is_slow;
 };
 
-/* Of the loss over all rows, at their scores. */
+/* Over all rows, at their scores. The last two are times l2. */
 typedef struct {
-    double loss, slope, curvature;
-} loss_totals_t;
+    double loss, curvature;
+    double stiffness, lone_penalty;
+} row_totals_t;
 
 static loss_batch_t batch_of(const dual_steps_t *steps, size_t first, size_t count)
 {
@@ -64,7 +76,7 @@ static loss_batch_t batch_of(const dual_steps_t *steps, size_t first, size_t cou
 }
 
 /* Gives some rows their loss's derivatives at their scores. Many together cost little more than one. */
-static void expand_rows(const dual_steps_t *steps, size_t first, size_t count, loss_totals_t *totals)
+static void expand_rows(const dual_steps_t *steps, size_t first, size_t count, row_totals_t *totals)
 {
     double scores[LOSS_BATCH], slopes[LOSS_BATCH], curvatures[LOSS_BATCH];
     dual_row_t *rows = steps->rows.at + first;
@@ -76,64 +88,29 @@ static void expand_rows(const dual_steps_t *steps, size_t first, size_t count, l
         scores[i] = rows[i].score;
     totals->loss += problem_evaluate(&steps->objective->problem, steps->objective->isa, batch);
     for (size_t i = 0; i < count; i++) {
-        totals->slope += rows[i].loss_slope = slopes[i];
+        rows[i].loss_slope = slopes[i];
         totals->curvature += rows[i].loss_curvature = curvatures[i];
+        totals->stiffness += rows[i].shared_squares * curvatures[i];
+        totals->lone_penalty += rows[i].slope * rows[i].slope * rows[i].lone_squares / 2;
     }
 }
 
-static loss_totals_t expand_all(const dual_steps_t *steps)
+static row_totals_t expand_all(const dual_steps_t *steps)
 {
-    loss_totals_t totals = {0};
+    row_totals_t totals = {0};
     for (size_t first = 0; first < steps->rows.count; first += LOSS_BATCH)
         expand_rows(steps, first, min_size(LOSS_BATCH, steps->rows.count - first), &totals);
     return totals;
 }
 
-/* Leaves each common feature's mean in its centre, and its mean square in its scale. */
-static void sample_moments(dual_steps_t *steps)
+static void tether_features(dual_steps_t *steps)
 {
-    const dual_rows_t *rows = &steps->rows;
     size_t values = 0;
-    for (size_t i = 0; i < rows->count; i++)
-        values += rows->at[i].shared;
-    size_t period = 1 + values / SAMPLED_VALUES, sampled = (steps->count + period - 1) / period;
-    double share = 1 / (double)max_size(sampled, 1);
-    for (size_t k = 0; k < steps->count; k += period) {
-        const dual_row_t *row = &rows->at[steps->order[k]];
-        for (const dual_entry_t *entry = row->entries; entry < row->entries + row->shared; entry++) {
-            tether_t *tether = &steps->tethers[min_size(entry->feature, rows->common)];
-            tether->centre += share * entry->value;
-            tether->scale += share * entry->value * entry->value;
-        }
-    }
-}
-
-static void scale_values(const dual_steps_t *steps)
-{
-    for (dual_row_t *row = steps->rows.at; row < steps->rows.at + steps->rows.count; row++) {
-        double squares = 0;
-        for (dual_entry_t *entry = row->entries; entry < row->entries + row->shared; entry++) {
-            entry->value =
-                (float)(entry->value * steps->tethers[min_size(entry->feature, steps->tethered)].scale);
-            squares += (double)entry->value * entry->value;
-        }
-        row->shared_squares = squares;
-    }
-}
-
-static void tether_features(dual_steps_t *steps, double mass)
-{
-    sample_moments(steps);
-    for (size_t j = 0; j < steps->rows.common; j++) {
-        double variance = steps->tethers[j].scale - steps->tethers[j].centre * steps->tethers[j].centre;
-        double strength = TETHER * mass * variance / steps->objective->problem.penalty.l2;
-        double scale = brief_value(brief_of(1 / sqrt(1 + strength))); /* counts times it are exact floats */
-        steps->tethers[j] = (tether_t){.scale = strength >= LEAST_TETHER ? scale : 1};
-        steps->tethered = strength >= LEAST_TETHER ? j + 1 : steps->tethered;
-    }
-    steps->tethers[steps->tethered] = (tether_t){.scale = 1};
-    if (steps->tethered > 0)
-        scale_values(steps);
+    for (size_t i = 0; i < steps->rows.count; i++)
+        values += steps->rows.at[i].shared;
+    tether_rule_t rule = {steps->objective->problem.penalty.l2, FIRST_TETHER, 1 + values / SAMPLED_VALUES,
+                          .giving = 0};
+    tethers_set(&steps->tethers, &steps->rows, rule, steps->weights);
 }
 
 static void tether_intercept(dual_steps_t *steps, double mass)
@@ -141,7 +118,7 @@ static void tether_intercept(dual_steps_t *steps, double mass)
     double squares = 0;
     for (size_t i = 0; i < steps->rows.count; i++)
         squares += steps->rows.at[i].shared_squares + steps->rows.at[i].lone_squares;
-    double reach = squares / (double)max_size(steps->count, 1) / steps->objective->problem.penalty.l2;
+    double reach = squares / (double)max_size(steps->weighted, 1) / steps->objective->problem.penalty.l2;
     steps->intercept_reach = fmax(INTERCEPT_REACH * reach, mass > 0 ? 1 / (MOST_INTERCEPT_TETHER * mass) : 0);
 }
 
@@ -152,10 +129,9 @@ dual_steps_t *dual_steps_new(const objective_t *objective, double intercept)
     steps->objective = objective;
     bool ok = objective->rows.dataset->rows <= UINT32_MAX && dual_rows_copy(rows, objective);
     steps->order = ok ? try_resize(NULL, rows->count, sizeof *steps->order, NULL) : NULL;
-    steps->tethers = try_alloc(rows->common + 1, sizeof *steps->tethers, NULL);
     steps->weights =
         ok ? arena_take(rows->arenas, (rows->shared.count + 1) * sizeof(double), &(err_t){0}) : NULL;
-    if (!steps->order || !steps->tethers || !steps->weights) {
+    if (!steps->order || !steps->weights || !tethers_init(&steps->tethers, rows)) {
         dual_steps_destroy(steps);
         return NULL;
     }
@@ -164,10 +140,11 @@ dual_steps_t *dual_steps_new(const objective_t *objective, double intercept)
     for (size_t i = 0; i < rows->count; i++) {
         rows->at[i].score = steps->intercept;
         if (rows->weights[i] > 0)
-            steps->order[steps->count++] = (uint32_t)i;
+            steps->order[steps->weighted++] = (uint32_t)i;
     }
+    steps->turns = steps->weighted;
     double mass = expand_all(steps).curvature;
-    tether_features(steps, mass);
+    tether_features(steps);
     if (objective->problem.intercept)
         tether_intercept(steps, mass);
     return steps;
@@ -178,7 +155,7 @@ void dual_steps_destroy(void *state)
     dual_steps_t *steps = state;
     dual_rows_release(&steps->rows);
     free(steps->order);
-    free(steps->tethers);
+    free(steps->tethers.at);
     free(steps);
 }
 
@@ -225,14 +202,14 @@ static double settle(const dual_steps_t *steps, size_t position, double reach, d
         double longest = LONGEST_RISE * (double)(i + 1);
         double next = row->score + fmax(steep_below ? -longest : -INFINITY, fmin(step, longest));
         row->score = next > low && next < high ? next : (low + high) / 2;
-        expand_rows(steps, position, 1, &(loss_totals_t){0});
+        expand_rows(steps, position, 1, &(row_totals_t){0});
     }
     return row->loss_slope;
 }
 
 static void shuffle(dual_steps_t *steps, random_t *random)
 {
-    for (size_t i = steps->count; i > 1; i--) {
+    for (size_t i = steps->turns; i > 1; i--) {
         uint32_t *other = &steps->order[random_below(random, i)], held = *other;
         *other = steps->order[i - 1];
         steps->order[i - 1] = held;
@@ -242,7 +219,7 @@ static void shuffle(dual_steps_t *steps, random_t *random)
 /* Rows come in random order, so the processor cannot foresee the next. */
 static void prefetch_after(const dual_steps_t *steps, size_t turn)
 {
-    if (turn + (size_t)2 * ROWS_AHEAD >= steps->count)
+    if (turn + (size_t)2 * ROWS_AHEAD >= steps->turns)
         return;
     const dual_row_t *row = &steps->rows.at[steps->order[turn + ROWS_AHEAD]];
     __builtin_prefetch(&steps->rows.at[steps->order[turn + (size_t)2 * ROWS_AHEAD]]);
@@ -251,44 +228,87 @@ static void prefetch_after(const dual_steps_t *steps, size_t turn)
     __builtin_prefetch(row->entries + row->shared, 0, 2);
 }
 
-/* Moves every centre to its weight. Returns the squared pull that the tethers had, in the problem's units. */
-static double follow_weights(dual_steps_t *steps)
+static void follow_intercept(dual_steps_t *steps)
 {
-    double l2 = steps->objective->problem.penalty.l2, squares = 0;
-    for (size_t j = 0; j < steps->tethered; j++) {
-        tether_t *tether = &steps->tethers[j];
-        double move = (1 - tether->scale * tether->scale) * (steps->weights[j] - tether->centre);
-        tether->centre = steps->weights[j];
-        steps->weights[j] += move;
-        squares += pow(l2 * move / tether->scale, 2);
-    }
     double move = steps->intercept - steps->intercept_centre;
     steps->intercept_centre = steps->intercept;
     steps->intercept += move;
-    return squares;
 }
 
-double dual_steps_sweep(dual_steps_t *steps, random_t *random)
+/* The further a row's stiffness is below `calm`, which is times l2, the longer it rests. */
+static void choose_rows(dual_steps_t *steps, double calm)
 {
-    double l2 = steps->objective->problem.penalty.l2, inverse = 1 / l2, lone_penalty = 0;
-    double gap = follow_weights(steps) * inverse / 2;
-    double loss = expand_all(steps).loss, *weights = steps->weights;
-    shuffle(steps, random);
-    for (size_t turn = 0; turn < steps->count; turn++) {
+    steps->turns = 0;
+    for (size_t i = 0; i < steps->rows.count; i++) {
+        double own = steps->rows.at[i].shared_squares * steps->rows.at[i].loss_curvature;
+        uint32_t period = 1;
+        for (int times = 1; times < LONGEST_PERIOD; times++)
+            period += times * own < calm;
+        steps->order[steps->turns] = (uint32_t)i;
+        steps->turns += steps->rows.weights[i] > 0 && (uint32_t)(i + steps->sweeps) % period == 0;
+    }
+}
+
+/* Returns an estimate of the gap that the steps found. */
+static double step_on_rows(dual_steps_t *steps, double overshoot)
+{
+    double inverse = 1 / steps->objective->problem.penalty.l2, *weights = steps->weights, gap = 0;
+    for (size_t turn = 0; turn < steps->turns; turn++) {
         dual_row_t *row = &steps->rows.at[steps->order[turn]];
         prefetch_after(steps, turn);
         double shared_reach = row->shared_squares * inverse + steps->intercept_reach;
         double reach = shared_reach + row->lone_squares * inverse;
         double goal = shared_score(row, weights) + steps->intercept + shared_reach * row->slope;
-        double slope = settle(steps, steps->order[turn], reach, goal), change = slope - row->slope;
+        double change = settle(steps, steps->order[turn], reach, goal) - row->slope;
+        double slowness = 1 + reach * row->loss_curvature;
+        gap += reach * pow(change * slowness, 2) / 2;
+        if (overshoot > 0)
+            change *= 1 + overshoot * shared_reach * row->loss_curvature / slowness;
         if (change != 0)
             add_shared(row, -change * inverse, weights);
         steps->intercept -= steps->intercept_reach * change;
-        row->slope = slope;
-        gap += reach * pow(change * (1 + reach * row->loss_curvature), 2) / 2;
-        lone_penalty += slope * slope * row->lone_squares * inverse / 2;
+        row->slope += change;
     }
-    return gap / (loss + lone_penalty + l2 / 2 * vector_dot(steps->rows.shared.count, weights, weights));
+    return gap;
+}
+
+/* From 0 to 1, as the rows come to outnumber the shared features and so to undo one another's steps. */
+static double crowding(const dual_steps_t *steps)
+{
+    double rows = (double)max_size(steps->weighted, 1);
+    return rows / (rows + HALF_CROWDED * (double)steps->rows.shared.count);
+}
+
+static void tether_again(dual_steps_t *steps)
+{
+    tether_rule_t rule = {steps->objective->problem.penalty.l2, LATER_TETHER, 1, 1 - crowding(steps)};
+    double mass = tethers_set(&steps->tethers, &steps->rows, rule, steps->weights);
+    double reach = 1 / (LATER_INTERCEPT_TETHER * mass), old = steps->intercept_reach;
+    if (!(old > 0 && reach > old && isfinite(reach)))
+        return;
+    steps->intercept = steps->intercept_centre + (steps->intercept - steps->intercept_centre) * reach / old;
+    steps->intercept_reach = reach;
+}
+
+double dual_steps_sweep(dual_steps_t *steps, random_t *random)
+{
+    double l2 = steps->objective->problem.penalty.l2;
+    row_totals_t totals = expand_all(steps);
+    double gap = tethers_follow(&steps->tethers, l2, steps->weights) / (2 * l2);
+    follow_intercept(steps);
+    if (steps->is_slow) {
+        choose_rows(steps, CALM * totals.stiffness / (double)max_size(steps->weighted, 1));
+    } else if (steps->sweeps >= EARLY_SWEEPS && steps->gain < SLOW_GAIN) {
+        steps->is_slow = true;
+        tether_again(steps);
+    }
+    shuffle(steps, random);
+    gap += step_on_rows(steps, steps->is_slow ? OVERSHOOT * crowding(steps) : 0);
+    steps->sweeps++;
+    steps->gain = steps->gap / gap;
+    steps->gap = gap;
+    double shared_penalty = l2 / 2 * vector_dot(steps->rows.shared.count, steps->weights, steps->weights);
+    return gap / (totals.loss + totals.lone_penalty / l2 + shared_penalty);
 }
 
 /* One Newton step does it, since the point is near the optimum if it matters. The steps' own scores stay. */
@@ -310,7 +330,7 @@ dual_scales_t dual_steps_point(dual_steps_t *steps, double *point)
     dual_scales_t scales = {expand_all(steps).curvature, rows->longest};
     vector_zero(problem_size(problem), point);
     for (size_t i = 0; i < rows->shared.count; i++)
-        point[rows->shared.at[i]] = steps->weights[i] * steps->tethers[min_size(i, steps->tethered)].scale;
+        point[rows->shared.at[i]] = steps->weights[i] * tether_of(&steps->tethers, i)->scale;
     for (const dual_row_t *row = rows->at; row < rows->at + rows->count; row++) {
         double factor = -row->slope / problem->penalty.l2;
         for (size_t at = row->shared; at < row->count; at++)

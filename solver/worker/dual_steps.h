@@ -11,8 +11,8 @@ typedef struct dual_steps dual_steps_t;
 dual_steps_t *dual_steps_new(const objective_t *objective, double intercept);
 void dual_steps_destroy(void *state);
 
-/* Steps on every row once. Returns an estimate of the relative gap that the point's gradient would prove,
- * which is not finite after an overflow. */
+/* Steps once on every row that is not resting. Returns an estimate of the relative gap that the point's
+ * gradient would prove, which is not finite after an overflow. */
 double dual_steps_sweep(dual_steps_t *steps, random_t *random);
 
 typedef struct {

@@ -124,14 +124,14 @@ static planted_t long_text_table(const char *loss)
     return table;
 }
 
-/* L-BFGS would begin with an anchor. */
+/* L-BFGS would begin with an anchor. With their first tethers alone, most of these take 50 to 100 passes. */
 START_TEST(text_on_one_worker_needs_only_dual_steps)
 {
     const char *loss = strcmp(LOSSES[_i % LOSS_COUNT], "softmax") == 0 ? "logistic" : LOSSES[_i % LOSS_COUNT];
     planted_t table = _i / LOSS_COUNT % 2 ? long_text_table(loss) : text_table(loss, 600, 4000);
     table.problem.intercept = _i < 2 * LOSS_COUNT;
     sim_fit_t *sim = near_sim(&table, 1);
-    planted_start(&table, sim, _i / LOSS_COUNT % 2 ? "max_passes: 60" : "max_passes: 120");
+    planted_start(&table, sim, "max_passes: 45");
     assert_optimal(&table, sim, "dual");
     ck_assert_uint_eq(fit_report(sim->fit)->anchors, 0);
     sim_fit_destroy(sim);
