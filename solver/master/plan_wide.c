@@ -16,8 +16,8 @@ static const double MOST_ARROW_FLOPS = 4e9, MOST_ARROW_BYTES = 1e8; /* beyond th
 static const double PASS_VALUE_COST = 3.2, PASS_ROW_COST = 20, PASS_FEATURE_COST = 60;
 static const double DUAL_VALUE_COST = 0.8, DUAL_ROW_COST = 65;
 
-/* Of a row, for dual steps. More comes from a column with a large offset, or no real penalty. */
-static const double MOST_STIFFNESS = 1e4;
+/* Of a row, for dual steps. More comes from a column of years or the like, or no real penalty. */
+static const double MOST_STIFFNESS = 3e5;
 
 /* L-BFGS keeps a pair for every so many values that a feature has, so that the model costs less than a pass.
  * A pass costs less for each output where there are several. */
