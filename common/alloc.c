@@ -1,5 +1,6 @@
 #include "common/alloc.h"
 
+#include <errno.h>
 #include <malloc.h>
 #include <stdarg.h>
 #include <stdint.h>
@@ -77,6 +78,15 @@ void *try_alloc(size_t count, size_t size, err_t *err)
 void *try_resize(void *memory, size_t count, size_t size, err_t *err)
 {
     return reported(reallocarray(memory, max_size(count, 1), size), count, size, err);
+}
+
+void *try_aligned(size_t count, size_t size, err_t *err)
+{
+    size_t bytes = 0;
+    void *memory = NULL;
+    bool ok = !__builtin_mul_overflow(max_size(count, 1), size, &bytes) &&
+              (errno = posix_memalign(&memory, CACHE_LINE, bytes)) == 0;
+    return reported(ok ? memory : NULL, count, size, err);
 }
 
 void *try_copy(const void *memory, size_t count, size_t size, err_t *err)

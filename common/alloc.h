@@ -11,6 +11,8 @@
 
 #include "common/err.h"
 
+enum { CACHE_LINE = 64 }; /* bytes */
+
 #define COUNT_OF(array) (sizeof(array) / sizeof((array)[0]))
 #define NEVER_NULL __attribute__((returns_nonnull))
 
@@ -23,6 +25,7 @@ char *must_strdup(const char *text); /* NULL stays NULL */
 /* These return NULL when memory runs out, and fill in `err` unless it is NULL. */
 void *try_alloc(size_t count, size_t size, err_t *err);                /* zeroed */
 void *try_resize(void *memory, size_t count, size_t size, err_t *err); /* a failure leaves `memory` alone */
+void *try_aligned(size_t count, size_t size, err_t *err); /* not zeroed; it starts on a cache line */
 void *try_copy(const void *memory, size_t count, size_t size, err_t *err);
 
 static inline size_t min_size(size_t a, size_t b)

@@ -8,7 +8,6 @@
 #include "data/store/dataset.h"
 
 enum {
-    LINE = 64,             /* bytes in a cache line */
     SMALL_PAGES = 1 << 18, /* the start of the first region, which is kept off huge pages */
     HUGE_PAGE = 2 << 20,
     FIRST_REGION = 16 << 20, /* holds what one span of text usually becomes */
@@ -24,8 +23,8 @@ typedef struct region {
 static void rewind_to(arena_t *arena, region_t *region)
 {
     arena->regions = region;
-    arena->next = (char *)region + LINE;
-    arena->left = region->size - LINE - BLOCK_PADDING;
+    arena->next = (char *)region + CACHE_LINE;
+    arena->left = region->size - CACHE_LINE - BLOCK_PADDING;
 }
 
 /* It asks for a margin too and gives that back, so that under a limit it is never the small allocations that
@@ -33,7 +32,7 @@ static void rewind_to(arena_t *arena, region_t *region)
 static bool add_region(arena_t *arena, size_t needed, err_t *err)
 {
     size_t unit = arena->regions ? LATER_REGION : FIRST_REGION;
-    size_t size = (needed + LINE + BLOCK_PADDING + unit - 1) / unit * unit;
+    size_t size = (needed + CACHE_LINE + BLOCK_PADDING + unit - 1) / unit * unit;
     char *mapped = mmap(NULL, size + MARGIN, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
     arena->exhausted = mapped == MAP_FAILED;
     if (arena->exhausted)
@@ -60,7 +59,7 @@ static void *advance(arena_t *arena, size_t size)
 
 void *arena_take(arena_t *arena, size_t size, err_t *err)
 {
-    size_t gap = -(uintptr_t)arena->next % LINE;
+    size_t gap = -(uintptr_t)arena->next % CACHE_LINE;
     if (arena->regions && gap + size <= arena->left)
         advance(arena, gap);
     else if (!add_region(arena, size, err))

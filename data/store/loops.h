@@ -20,6 +20,8 @@ typedef struct {
     bool (*all_finite)(const void *values, bool are_floats, size_t count); /* otherwise they are doubles */
     size_t (*count_equal)(const double *values, size_t count, double number);
     void (*mark_equal)(const double *values, size_t count, double number, double *marks); /* with 1 or 0 */
+    /* Adds each column to its sum, one row after another. */
+    void (*add_rows)(const double *values, size_t rows, size_t width, double *sums);
 } store_loops_t;
 
 const store_loops_t *store_loops(void); /* the best for this processor */

@@ -2,11 +2,16 @@
 
 #include <float.h>
 #include <math.h>
+#include <string.h>
 
 #define XXH_INLINE_ALL
 #include <xxhash.h>
 
+#include "common/alloc.h"
 #include "common/isa.h"
+
+/* A cache line, and few enough rows that the processor overlaps the sums of several columns. */
+enum { SUMMED_COLUMNS = 8, SUMMED_ROWS = 16 };
 
 static bool all_floats(const double *values, size_t count)
 {
@@ -22,11 +27,28 @@ static void narrow(const double *values, size_t count, float *floats)
         floats[i] = (float)values[i];
 }
 
+/* Whether `whole` over `power` rounds to the value. A fused product gives the exact remainder, which is then
+ * within half of the value's last place, and spares the slow division. */
+static inline bool divides_back(double whole, double power, double value)
+{
+#ifdef FP_FAST_FMA
+    static const uint64_t EXPONENT_BITS = UINT64_C(0x7ff) << 52;
+    uint64_t bits;
+    double first_place;
+    memcpy(&bits, &value, sizeof bits);
+    bits &= EXPONENT_BITS;
+    memcpy(&first_place, &bits, sizeof bits);
+    return fabs(fma(value, power, -whole)) <= first_place * (power * (DBL_EPSILON / 2));
+#else
+    return whole / power == value;
+#endif
+}
+
 static inline int32_t scale_one(double value, double power)
 {
     double whole =
         (value * power + 0x1.8p52) - 0x1.8p52; /* rounds, in a way that every processor vectorises */
-    bool fits = (whole / power == value) & (fabs(whole) <= INT32_MAX);
+    bool fits = divides_back(whole, power, value) & (fabs(whole) <= INT32_MAX);
     return (int32_t)(fits ? whole : MISFIT);
 }
 
@@ -69,6 +91,30 @@ static void mark_equal(const double *values, size_t count, double number, double
         marks[i] = values[i] == number ? 1 : 0;
 }
 
+/* So many columns stay in registers from row to row. */
+static inline void add_columns(const double *values, size_t rows, size_t width, size_t count, double *sums)
+{
+    double held[SUMMED_COLUMNS];
+    memcpy(held, sums, count * sizeof *sums);
+    for (size_t row = 0; row < rows; row++)
+#pragma omp simd
+        for (size_t column = 0; column < count; column++)
+            held[column] += values[row * width + column];
+    memcpy(sums, held, count * sizeof *sums);
+}
+
+static void add_rows(const double *values, size_t rows, size_t width, double *sums)
+{
+    for (size_t top = 0; top < rows; top += SUMMED_ROWS) {
+        size_t count = min_size(SUMMED_ROWS, rows - top), column = 0;
+        const double *strip = values + top * width;
+        for (; column + SUMMED_COLUMNS <= width; column += SUMMED_COLUMNS)
+            add_columns(strip + column, count, width, SUMMED_COLUMNS, sums + column);
+        for (; column < width; column++)
+            add_columns(strip + column, count, width, 1, sums + column);
+    }
+}
+
 static void hash(const void *data, size_t size, uint64_t result[2])
 {
     XXH128_hash_t sum = XXH3_128bits(data, size);
@@ -76,5 +122,5 @@ static void hash(const void *data, size_t size, uint64_t result[2])
     result[1] = sum.high64;
 }
 
-const store_loops_t ISA_NAME(store_loops) = {all_floats, narrow,      scale,     hash,
-                                             all_finite, count_equal, mark_equal};
+const store_loops_t ISA_NAME(store_loops) = {all_floats, narrow,      scale,      hash,
+                                             all_finite, count_equal, mark_equal, add_rows};

@@ -63,21 +63,25 @@ static const double *spread_powers(packer_t *packer, const parsed_rows_t *rows)
 static size_t scale_rows(packer_t *packer, const parsed_rows_t *rows)
 {
     const double *powers = packer->open.column_powers ? spread_powers(packer, rows) : NULL;
-    return store_loops()->scale(rows->values, rows->count, packer->open.power, powers,
-                                (void *)packer->narrowed.data);
+    packer->misfits =
+        store_loops()->scale(rows->values, rows->count, packer->open.power, powers, packer->narrowed);
+    return packer->misfits;
 }
 
 static bool narrow_to_floats(packer_t *packer, const parsed_rows_t *rows)
 {
     bool exact = store_loops()->all_floats(rows->values, rows->count);
     if (exact)
-        store_loops()->narrow(rows->values, rows->count, (void *)packer->narrowed.data);
+        store_loops()->narrow(rows->values, rows->count, packer->narrowed);
     return exact;
 }
 
 /* If so, `narrowed` is ready. */
 static bool suits_form(packer_t *packer, const parsed_rows_t *rows)
 {
+    size_t bytes = value_bytes(&packer->open, rows);
+    bool in_place = bytes == rows->count * sizeof(float) && bytes <= packer->values.left;
+    packer->narrowed = in_place ? (void *)packer->values.next : packer->scratch.data;
     if (packer->open.form == VALUES_SCALED)
         return scale_rows(packer, rows) <= rows->count / EXCEPTION_RATIO;
     return packer->open.form == VALUES_DOUBLE || narrow_to_floats(packer, rows);
@@ -98,6 +102,7 @@ static bool scale_by_column(packer_t *packer, const parsed_rows_t *rows, err_t *
 static bool choose_form(packer_t *packer, const parsed_rows_t *rows, err_t *err)
 {
     block_t *block = &packer->open;
+    packer->narrowed = packer->scratch.data;
     block->form = narrow_to_floats(packer, rows) ? VALUES_FLOAT : VALUES_DOUBLE;
     if (block->form == VALUES_FLOAT || !packer->may_scale || packer->scalings++ >= MOST_SCALINGS)
         return true;
@@ -191,11 +196,13 @@ static bool take_exceptions(packer_t *packer, const parsed_rows_t *rows, err_t *
 {
     _Static_assert(sizeof(wchar_t) == sizeof(int32_t), "wmemchr is the C library's search for 32 bits");
     const block_t *block = &packer->open;
-    wchar_t *first = (void *)packer->narrowed.data, *end = first + rows->count;
-    if (!writer_reserve(&packer->exceptions, rows->count / EXCEPTION_RATIO * sizeof(exception_t), err))
+    wchar_t *first = packer->narrowed, *end = first + rows->count, *at = first;
+    if (!writer_reserve(&packer->exceptions, packer->misfits * sizeof(exception_t), err))
         return false;
     size_t row = 0;
-    for (wchar_t *at = first; (at = wmemchr(at, (wchar_t)MISFIT, (size_t)(end - at))); *at++ = 0) {
+    for (size_t left = packer->misfits; left > 0; left--) {
+        at = wmemchr(at, (wchar_t)MISFIT, (size_t)(end - at));
+        *at = 0;
         size_t entry = (size_t)(at - first);
         while (parsed_row_start(rows, row + 1) <= entry)
             row++;
@@ -229,7 +236,9 @@ static bool put_values(packer_t *packer, const parsed_rows_t *rows, err_t *err)
     if (!(block->values = arena_grow(&packer->values, block->values, bytes, err)))
         return false;
     char *target = packer->values.next - bytes;
-    const void *values = block->form == VALUES_DOUBLE ? (const void *)rows->values : packer->narrowed.data;
+    const void *values = block->form == VALUES_DOUBLE ? (const void *)rows->values : packer->narrowed;
+    if (values == target)
+        return true;
     if (bytes == rows->count * form_size(block->form))
         memcpy(target, values, bytes);
     else if (block->form == VALUES_DOUBLE)
@@ -255,7 +264,7 @@ static bool put_indices(packer_t *packer, const parsed_rows_t *rows, err_t *err)
 
 static bool reserve_scratch(packer_t *packer, const parsed_rows_t *rows, err_t *err)
 {
-    return writer_reserve(&packer->narrowed, (rows->count + 1) * sizeof(float), err) &&
+    return writer_reserve(&packer->scratch, (rows->count + 1) * sizeof(float), err) &&
            (!rows->indices || writer_reserve(&packer->starts, (rows->rows + 1) * sizeof(uint32_t), err)) &&
            (!packer->open.column_powers ||
             writer_reserve(&packer->value_powers, rows->count * sizeof(double), err));
@@ -343,6 +352,6 @@ void packer_release(packer_t *packer)
     writer_release(&packer->closed);
     writer_release(&packer->exceptions);
     writer_release(&packer->column_powers);
-    writer_release(&packer->narrowed);
+    writer_release(&packer->scratch);
     writer_release(&packer->value_powers);
 }

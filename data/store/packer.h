@@ -23,7 +23,11 @@ typedef struct {
     block_t open;
     writer_t starts, exceptions, column_powers; /* of the open block */
     size_t scalings;                            /* tried since the last packer_finish */
-    writer_t narrowed, value_powers; /* for the rows being added: their 32-bit forms, and scratch */
+    writer_t scratch, value_powers;
+
+    /* Of the rows being added: their 32-bit forms, in the scratch or already where they will stay. */
+    void *narrowed;
+    size_t misfits;
 } packer_t;
 
 bool packer_add(packer_t *packer, const parsed_rows_t *rows, err_t *err);

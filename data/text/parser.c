@@ -3,10 +3,12 @@
 #include "common/alloc.h"
 #include "data/text/cell_reading.h"
 
+enum { MARKS_LEAD = CACHE_LINE / sizeof(int32_t) }; /* the last of them is the first cell's lower bound */
+
 static void free_arrays(parser_t *parser)
 {
     if (parser->marks.marks)
-        free(parser->marks.marks - 1);
+        free(parser->marks.marks - MARKS_LEAD);
     free(parser->marks.lines);
     free(parser->converted.values);
     free(parser->converted.odd);
@@ -25,15 +27,15 @@ static bool reserve(parser_t *parser, size_t size, err_t *err)
         return true;
     free_arrays(parser);
     size_t count = size + size / 4 + SCAN_SLACK;
-    int32_t *marks = try_alloc(count + 1, sizeof *marks, err);
+    int32_t *marks = try_aligned(MARKS_LEAD + count, sizeof *marks, err);
     if (!marks)
         return false;
-    marks[0] = -1; /* the first cell's lower bound */
-    parser->marks.marks = marks + 1;
+    marks[MARKS_LEAD - 1] = -1;
+    parser->marks.marks = marks + MARKS_LEAD;
     bool ok = (parser->marks.lines = try_alloc(count, sizeof(marked_line_t), err)) &&
-              (parser->converted.values = try_alloc(count, sizeof(double), err)) &&
+              (parser->converted.values = try_aligned(count, sizeof(double), err)) &&
               (parser->converted.odd = try_alloc(count, sizeof(uint32_t), err)) &&
-              (parser->indices = try_alloc(count, sizeof(uint32_t), err)) &&
+              (parser->indices = try_aligned(count, sizeof(uint32_t), err)) &&
               (parser->starts = try_alloc(count, sizeof(uint32_t), err));
     parser->capacity = ok ? count : 0;
     return ok;

@@ -60,4 +60,15 @@ static inline void parser_count_row(parser_t *parser, size_t line)
     parser->segment.rows++;
 }
 
+/* For lines that are each a row. */
+static inline void parser_count_lines(parser_t *parser, size_t count)
+{
+    if (count == 0)
+        return;
+    parser_count_row(parser, parser->segment.lines);
+    parser->segment.rows += count - 1;
+    parser->segment.lines += count;
+    parser->next_line = parser->segment.lines;
+}
+
 #endif

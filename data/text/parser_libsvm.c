@@ -95,8 +95,7 @@ static bool read_quickly(parser_t *parser, chunk_t chunk, parsed_rows_t *rows)
         parser->labels.size = earlier;
         return false;
     }
-    for (size_t row = 0; row < marks->line_count; row++)
-        parser_count_row(parser, parser->segment.lines++);
+    parser_count_lines(parser, marks->line_count);
     rows->rows = marks->line_count;
     rows->count = pairs.count;
     rows->width = pairs.count ? (size_t)range.most + 1 : 0;

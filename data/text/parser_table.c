@@ -3,6 +3,7 @@
 #include "data/text/parser.h"
 
 #include "common/alloc.h"
+#include "data/store/loops.h"
 #include "data/text/cell_reading.h"
 
 /* One pass over a chunk's records. */
@@ -147,6 +148,11 @@ static uint32_t keep_spelling(const record_cursor_t *cursor, size_t column, doub
     return cell_keep_spelling(&cursor->parser->segment, &cursor->parser->text, value);
 }
 
+static bool has_rules_for_numbers(const parser_t *parser)
+{
+    return parser->rules && (parser->rules->spelled > 0 || parser->missing_numbers.count > 0);
+}
+
 static void apply_rules_to_numbers(const record_cursor_t *cursor)
 {
     parser_t *parser = cursor->parser;
@@ -185,7 +191,7 @@ static bool read_record(record_cursor_t *cursor, err_t *err)
         return false;
     for (; odd < cursor->odd && *odd < cursor->first + width; odd++)
         read_odd_cell(cursor, *odd - cursor->first);
-    if (parser->rules && (parser->rules->spelled > 0 || parser->missing_numbers.count > 0))
+    if (has_rules_for_numbers(parser))
         apply_rules_to_numbers(cursor);
     double *values = parser->converted.values;
     if (cursor->first != cursor->rows * width)
@@ -195,14 +201,36 @@ static bool read_record(record_cursor_t *cursor, err_t *err)
     return true;
 }
 
-static void add_to_sums(const parsed_rows_t *rows, double *sums)
+/* Whether every record is simply a row of numbers, which are then where they belong. */
+static bool all_are_plain(const parser_t *parser)
 {
-    size_t width = rows->width;
-    for (const double *row = rows->values; row < rows->values + rows->count; row += width) {
-#pragma omp simd
-        for (size_t column = 0; column < width; column++)
-            sums[column] += row[column];
+    size_t cells = 0, misplaced = 0;
+    for (size_t record = 0; record < parser->marks.line_count; record++) {
+        cells += parser->segment.width;
+        misplaced += parser->marks.lines[record].marks != cells;
     }
+    return misplaced == 0 && parser->converted.odd_count == 0 && !has_rules_for_numbers(parser);
+}
+
+static bool read_records(record_cursor_t *cursor, bool quoted, err_t *err)
+{
+    parser_t *parser = cursor->parser;
+    const marks_t *marks = &parser->marks;
+    if (!quoted && all_are_plain(parser)) {
+        cursor->rows = marks->line_count;
+        parser_count_lines(parser, marks->line_count);
+        return true;
+    }
+    for (size_t record = 0; record < marks->line_count; record++) {
+        cursor->first += cursor->count;
+        cursor->count = marks->lines[record].marks - cursor->first;
+        if (!read_record(cursor, err))
+            return false;
+        const char *start = cell_start(cursor, 0);
+        parser->segment.lines +=
+            quoted ? record_count_lines(start, (size_t)(cell_start(cursor, cursor->count) - start)) : 1;
+    }
+    return true;
 }
 
 bool parser_read_table(parser_t *parser, chunk_t chunk, err_t *err)
@@ -210,7 +238,7 @@ bool parser_read_table(parser_t *parser, chunk_t chunk, err_t *err)
     const dialect_t *dialect = parser->dialect;
     marks_t *marks = &parser->marks;
     converted_t *converted = &parser->converted;
-    bool quoted = dialect->separator == ' ' || memchr(chunk.text, '"', chunk.size);
+    bool quoted = dialect->separator == ' ' || (!chunk.plain && memchr(chunk.text, '"', chunk.size));
     quote_status_t status = quoted ? mark_quoted(chunk, dialect->separator, marks) : QUOTE_CLOSED;
     if (!quoted)
         scan_kernels()->mark_cells(chunk.text, chunk.size, dialect->separator, marks);
@@ -219,15 +247,8 @@ bool parser_read_table(parser_t *parser, chunk_t chunk, err_t *err)
 
     record_cursor_t cursor = {parser, chunk.text, converted->odd,
                               .odd_end = converted->odd + converted->odd_count};
-    for (size_t record = 0; record < marks->line_count; record++) {
-        cursor.first += cursor.count;
-        cursor.count = marks->lines[record].marks - cursor.first;
-        if (!read_record(&cursor, err))
-            return false;
-        const char *start = cell_start(&cursor, 0);
-        parser->segment.lines +=
-            quoted ? record_count_lines(start, (size_t)(cell_start(&cursor, cursor.count) - start)) : 1;
-    }
+    if (!read_records(&cursor, quoted, err))
+        return false;
     const segment_t *segment = &parser->segment;
     if (!dict_is_whole(&segment->words, err) || !dict_is_whole(&segment->units, err) ||
         !dict_is_whole(&segment->spellings, err))
@@ -236,6 +257,6 @@ bool parser_read_table(parser_t *parser, chunk_t chunk, err_t *err)
         return quote_failed(status, err);
     size_t width = parser->segment.width;
     parsed_rows_t rows = {cursor.rows, cursor.rows * width, converted->values, .width = width};
-    add_to_sums(&rows, (void *)parser->sums.data);
+    store_loops()->add_rows(rows.values, rows.rows, width, (void *)parser->sums.data);
     return packer_add(&parser->packer, &rows, err);
 }

@@ -44,6 +44,7 @@ record_end_t record_find_end(const char *text, size_t size, size_t from, char se
 {
     const char *at = text, *end = text + size, *wanted = text + min_size(from, size);
     record_end_t found = {0};
+    bool plain = separator && !inside;
     while (at < end) {
         quote_status_t status = inside ? quote_close(&at, end, separator) : QUOTE_CLOSED;
         found.broken = status == QUOTE_TOO_LONG || status == QUOTE_STRAY;
@@ -55,9 +56,10 @@ record_end_t record_find_end(const char *text, size_t size, size_t from, char se
         const char *stop = quote ? quote : limit;
         const char *feed = first < stop ? memchr(first, '\n', (size_t)(stop - first)) : NULL;
         if (feed)
-            return (record_end_t){.end = (size_t)(feed + 1 - text)};
+            return (record_end_t){.end = (size_t)(feed + 1 - text), .plain = plain};
         if ((feed = memrchr(at, '\n', (size_t)(stop - at))))
             found.end = (size_t)(feed + 1 - text);
+        plain = plain && !quote;
         inside = quote && opens_cell(text, quote, separator);
         at = quote ? quote + 1 : limit;
     }
@@ -87,9 +89,10 @@ static bool reserve(chunker_t *chunker, size_t size, err_t *err)
 {
     if (size <= chunker->capacity)
         return true;
-    char *larger = try_alloc(CHUNK_PADDING + size + 1 + CHUNK_PADDING, 1, err);
+    char *larger = try_aligned(CHUNK_PADDING + size + 1 + CHUNK_PADDING, 1, err);
     if (!larger)
         return false;
+    memset(larger, 0, CHUNK_PADDING);
     if (chunker->buffer)
         memcpy(larger + CHUNK_PADDING, chunker->buffer + CHUNK_PADDING, chunker->filled);
     free(chunker->buffer);
@@ -120,15 +123,17 @@ static bool fill(chunker_t *chunker, size_t size, err_t *err)
 }
 
 /* Text with broken quotes is passed on, since the parser knows the line to blame. */
-static size_t chunk_size(const chunker_t *chunker, const char *text, size_t held, size_t size)
+static chunk_t find_chunk(const chunker_t *chunker, size_t size)
 {
+    const char *text = chunker->buffer + CHUNK_PADDING + chunker->start;
+    size_t held = chunker->filled - chunker->start;
     record_end_t found = record_find_end(text, held, size - 1, chunker->separator, false);
     if (found.end >= size)
-        return found.end;
+        return (chunk_t){text, found.end, found.plain};
     if (chunker->ended)
-        return held;
+        return (chunk_t){text, .size = held};
     size_t lines = found.broken ? record_find_end(text, held, held, 0, false).end : 0;
-    return lines > found.end ? lines : 0;
+    return (chunk_t){text, .size = lines > found.end ? lines : 0};
 }
 
 /* Only the last record can be long, since the others end within `size` bytes. */
@@ -144,8 +149,7 @@ bool chunker_next(chunker_t *chunker, size_t size, chunk_t *chunk, err_t *err)
     for (size_t ahead = READ_AHEAD; ahead <= LIMIT_RECORD_BYTES; ahead *= 4) {
         if (!fill(chunker, size + ahead, err))
             return false;
-        chunk->text = chunker->buffer + CHUNK_PADDING + chunker->start;
-        chunk->size = chunk_size(chunker, chunk->text, chunker->filled - chunker->start, size);
+        *chunk = find_chunk(chunker, size);
         chunker->start += chunk->size;
         if (!is_within_limit(chunker, *chunk, size))
             break;

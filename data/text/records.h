@@ -21,6 +21,7 @@ quote_status_t quote_close(const char **at, const char *end, char separator);
 typedef struct {
     size_t end;  /* just past a record, or 0 if none was found */
     bool broken; /* the search stopped at quotes that break the rules */
+    bool plain;  /* it reached `from` and the end of that record, and met no quote */
 } record_end_t;
 
 /* The first record whose line feed is at or after `from`, or failing that the last whole record.
@@ -32,6 +33,7 @@ size_t record_count_lines(const char *text, size_t size);
 typedef struct {
     const char *text; /* ends with a line feed */
     size_t size;      /* 0 at the end of the input */
+    bool plain;       /* it is known to have no quote */
 } chunk_t;
 
 /* Starts zeroed, and keeps its buffer from one input to the next. */

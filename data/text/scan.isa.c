@@ -6,6 +6,7 @@
 #include <math.h>
 #include <stdlib.h>
 
+#include "common/alloc.h"
 #include "common/decimal.h"
 #include "data/text/text_simd.h"
 
@@ -83,7 +84,7 @@ static void convert_one(const fields_t *fields, size_t field, converted_t *out)
         out->odd[out->odd_count++] = (uint32_t)field;
 }
 
-enum { INDEX_DIGITS = 10 };
+enum { INDEX_DIGITS = 10, SINGLE_INDICES = 16 }; /* after groups that fail, so many are read one at a time */
 
 static bool read_index(const char *colon, uint32_t *index)
 {
@@ -164,16 +165,16 @@ ALWAYS_INLINE text_reals_t to_reals(text_words_t integers)
     return (text_reals_t)(integers | UINT64_C(0x433) << 52) - 0x1p52;
 }
 
-/* Numbers of up to 16 bytes, which need one exact division. False if some lane holds anything else. */
-ALWAYS_INLINE bool convert_short(const text_words_t *words, text_words_t lengths, char point, double *values)
+/* Numbers of up to 16 bytes need one exact division, unless some lane holds anything else. */
+ALWAYS_INLINE bool are_short(lane_numbers_t read)
 {
-    lane_numbers_t read = read_lanes(words, SHORT_WORDS, lengths, point);
-    if (text_simd_set(read.bad | read.mantissa >> 52))
-        return false;
-    text_words_t value =
-        (text_words_t)(to_reals(read.mantissa) / text_simd_look_up(decimal_powers, read.places)) | read.sign;
+    return !text_simd_set(read.bad | read.mantissa >> 52);
+}
+
+ALWAYS_INLINE void put_shorts(lane_numbers_t read, double *values)
+{
+    text_words_t value = (text_words_t)(to_reals(read.mantissa) / text_simd_power(read.places)) | read.sign;
     memcpy(values, &value, sizeof value);
-    return true;
 }
 
 /* Drops the last `bytes` bytes (1 to 7) of the fields in the chosen lanes. */
@@ -205,7 +206,7 @@ ALWAYS_INLINE text_reals_t divide_long(text_words_t mantissa, text_words_t place
 {
     text_reals_t high = to_reals(mantissa >> 12) * 0x1p12, low = to_reals(mantissa & 0xfff);
     text_reals_t rounded = high + low, rest = low - (rounded - high);
-    text_reals_t power = text_simd_look_up(decimal_powers, places);
+    text_reals_t power = text_simd_power(places);
     power = (text_reals_t)blend((text_words_t)((places & 16) != 0), (text_words_t)(power * 1e16),
                                 (text_words_t)power);
     text_reals_t inverse = 1 / power, rough = rounded * inverse;
@@ -247,18 +248,31 @@ static void convert_long(const fields_t *fields, size_t first, converted_t *out)
     }
 }
 
-/* Converts groups from `first` on until one is not short. It makes no calls, so its constants stay loaded. */
+ALWAYS_INLINE lane_numbers_t read_group(const fields_t *fields, size_t step, size_t first)
+{
+    const int32_t *bounds = fields->bounds + first * step;
+    text_words_t words[SHORT_WORDS];
+    text_simd_load(words, fields->text, bounds + 1, step);
+    return read_lanes(words, SHORT_WORDS, field_lengths(bounds, step), fields->point);
+}
+
+/* Converts groups from `first` on until one is not short. It makes no calls, so its constants stay loaded.
+ * A group is divided while the next is read, since each alone is one long chain of waits. */
 ALWAYS_INLINE size_t convert_run(const fields_t fields, size_t step, size_t first, converted_t *out)
 {
     double *values = out->values;
-    for (; first + LANES <= fields.count; first += LANES) {
-        const int32_t *bounds = fields.bounds + first * step;
-        text_words_t words[SHORT_WORDS];
-        text_simd_load(words, fields.text, bounds + 1, step);
-        if (!convert_short(words, field_lengths(bounds, step), fields.point, values + first))
-            break;
+    lane_numbers_t read = read_group(&fields, step, first);
+    for (; first + (size_t)2 * LANES <= fields.count; first += LANES) {
+        lane_numbers_t next = read_group(&fields, step, first + LANES);
+        if (!are_short(read))
+            return first;
+        put_shorts(read, values + first);
+        read = next;
     }
-    return first;
+    if (!are_short(read))
+        return first;
+    put_shorts(read, values + first);
+    return first + LANES;
 }
 
 __attribute__((noinline)) static size_t convert_shorts(const fields_t *fields, size_t first, converted_t *out)
@@ -280,19 +294,33 @@ static size_t convert_groups(const fields_t *fields, converted_t *out)
     return first;
 }
 
-/* False if some lane is not 1 to 7 digits after a space. */
-ALWAYS_INLINE bool read_index_lanes(const char *text, const int32_t *bounds, uint32_t *indices)
+/* Returns zero in each lane that is not 1 to 7 digits after a space. */
+ALWAYS_INLINE text_words_t read_index_lanes(const char *text, const int32_t *bounds, uint32_t *indices)
 {
     text_words_t words[2];
     text_simd_load(words, text, bounds, 2);
-    text_words_t digits = words[0] ^ EACH_BYTE('0'), before = (text_words_t)((lane_bytes_t)digits > 9);
+    text_words_t digits = words[0] ^ EACH_BYTE('0'), before = text_simd_beyond_digits(digits);
     before |= before >> 8;
     before |= before >> 16;
     before |= before >> 32;
-    text_words_t space = bytes_equal(words[0], ' ') & before & ~(before >> 8);
-    lane_halves_t values = __builtin_convertvector(text_simd_value(digits & ~before), lane_halves_t);
+    text_words_t own = bytes_equal(before, 0);
+    lane_halves_t values = __builtin_convertvector(text_simd_value(digits & own), lane_halves_t);
     memcpy(indices, &values, sizeof values);
-    return text_simd_set(space << 8) == (1U << LANES) - 1;
+    return bytes_equal(words[0], ' ') & ~own & own >> 8;
+}
+
+/* Reads groups from `first` on until one holds anything else, and returns its position. */
+static size_t read_index_groups(const fields_t pairs, size_t first, uint32_t *out)
+{
+    const unsigned all = (1U << LANES) - 1;
+    for (; first + (size_t)2 * LANES <= pairs.count; first += (size_t)2 * LANES) {
+        const int32_t *bounds = pairs.bounds + 2 * first;
+        text_words_t one = read_index_lanes(pairs.text, bounds, out + first);
+        text_words_t other = read_index_lanes(pairs.text, bounds + (size_t)2 * LANES, out + first + LANES);
+        if ((text_simd_set(one) & text_simd_set(other)) != all)
+            break;
+    }
+    return first;
 }
 #endif
 
@@ -323,15 +351,11 @@ static bool indices(const fields_t *given, uint32_t *out, index_range_t *range)
     const fields_t pairs = *given;
     for (size_t pair = 0; pair < pairs.count;) {
 #ifdef LANES
-        if (pair + LANES <= pairs.count &&
-            read_index_lanes(pairs.text, pairs.bounds + 2 * pair, out + pair)) {
-            pair += LANES;
-            continue;
-        }
+        pair = read_index_groups(pairs, pair, out);
 #endif
-        if (!read_index(pairs.text + pairs.bounds[2 * pair], out + pair))
-            return false;
-        pair++;
+        for (size_t end = min_size(pair + SINGLE_INDICES, pairs.count); pair < end; pair++)
+            if (!read_index(pairs.text + pairs.bounds[2 * pair], out + pair))
+                return false;
     }
     *range = range_of(out, pairs.count);
     return true;

@@ -7,6 +7,8 @@
 #include <stdint.h>
 #include <string.h>
 
+#include "common/decimal.h"
+
 #define ALWAYS_INLINE static inline __attribute__((always_inline))
 #define EACH_BYTE(byte) (UINT64_C(0x0101010101010101) * (uint8_t)(byte))
 
@@ -197,14 +199,19 @@ ALWAYS_INLINE unsigned text_simd_set(text_words_t lanes)
 #endif
 }
 
-/* table[position % 16] */
-ALWAYS_INLINE text_reals_t text_simd_look_up(const double *table, text_words_t positions)
+/* Ten to the power of each exponent % 16. */
+ALWAYS_INLINE text_reals_t text_simd_power(text_words_t exponents)
 {
 #if LANES == 8
-    return _mm512_permutex2var_pd(_mm512_loadu_pd(table), (native_t)positions, _mm512_loadu_pd(table + 8));
+    return _mm512_permutex2var_pd(_mm512_loadu_pd(decimal_powers), (native_t)exponents,
+                                  _mm512_loadu_pd(decimal_powers + 8));
 #else
-    positions &= 15;
-    return (text_reals_t){table[positions[0]], table[positions[1]], table[positions[2]], table[positions[3]]};
+    /* The upper halves of the doubles from 1 to 1e7, whose lower halves are zero. */
+    native_t halves = _mm256_setr_epi32(0x3ff00000, 0x40240000, 0x40590000, 0x408f4000, 0x40c38800,
+                                        0x40f86a00, 0x412e8480, 0x416312d0);
+    text_words_t small = (text_words_t)_mm256_permutevar8x32_epi32(halves, (native_t)exponents) << 32;
+    return (text_reals_t)small *
+           _mm256_blendv_pd(_mm256_set1_pd(1), _mm256_set1_pd(1e8), (__m256d)(exponents << 60));
 #endif
 }
 #endif

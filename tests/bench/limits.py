@@ -17,11 +17,12 @@ LARGE = ["fashion-binary-train.svm", "tall.svm", "gloss.svm"]
 Row = list[object]
 
 PEER_LIMIT = 2000  # the master's LIMIT_PEERS
+NO_BLAS_THREADS = ["env", "OPENBLAS_NUM_THREADS=1"]  # they would spin for a tenth of a second, and that would count
 
 
 def parsing() -> Iterator[Row]:
     for name in [*LARGE, "tall.csv"]:
-        command = [BUILD / "bench/parse", DATA / name, *(["label"] if name.endswith(".csv") else [])]
+        command = [*NO_BLAS_THREADS, BUILD / "bench/parse", DATA / name, *(["label"] if name.endswith(".csv") else [])]
         speeds = [re.findall(r"([\d.]+) MB/s", finished(command).output)[0] for _ in range(5)]
         yield [name, f"{statistics.median(map(float, speeds)):.0f}"]
 

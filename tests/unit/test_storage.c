@@ -1,13 +1,18 @@
 /* The forms in which rows are stored: each holds the file's own doubles, and none depends on the threads. */
+#include <float.h>
 #include <math.h>
 #include <stdio.h>
 
 #include "common/alloc.h"
+#include "common/decimal.h"
+#include "common/isa.h"
 #include "common/random.h"
+#include "data/store/loops.h"
 #include "model/loss/loss.h"
 #include "tests/unit/reading.h"
 
 enum { LARGE = 9 << 20, COLUMNS = 6, PATTERN_ROWS = 3001, SPARSE_STEP = 20, CELL_SIZE = 32 };
+enum { AWKWARD_CENTRES = 3001 };
 
 typedef void cell_writer_t(random_t *random, int column, char *text);
 
@@ -210,6 +215,49 @@ START_TEST(blocks_do_not_depend_on_the_threads)
 }
 END_TEST
 
+ISA_DECLARE(store_loops_t, store_loops);
+
+/* Decimals, powers of two and extremes, each with the doubles on either side of it. */
+static size_t awkward_values(double power, double *values)
+{
+    static const double extremes[] = {0, DBL_MIN, DBL_MAX / 2, 1e-300};
+    random_t random = {1};
+    size_t count = 0;
+    for (int i = 0; i < AWKWARD_CENTRES; i++) {
+        double centre = (double)random_below(&random, UINT64_C(1) << (1 + i % 32)) / power;
+        if (i < (int)COUNT_OF(extremes))
+            centre = extremes[i];
+        else if (i < 120)
+            centre = ldexp(1, 36 - i);
+        centre *= i % 3 ? 1 : -1;
+        values[count++] = nextafter(centre, -INFINITY);
+        values[count++] = centre;
+        values[count++] = nextafter(centre, INFINITY);
+    }
+    return count;
+}
+
+START_TEST(every_instruction_set_scales_just_the_values_that_divide_back)
+{
+    static const store_loops_t *const variants[ISA_COUNT] = ISA_VARIANTS(store_loops);
+    static double values[3 * AWKWARD_CENTRES];
+    static int32_t integers[COUNT_OF(values)];
+    double power = decimal_powers[_i];
+    size_t count = awkward_values(power, values);
+    for (size_t isa = 0; isa <= isa_best(); isa++) {
+        size_t misfits = variants[isa]->scale(values, count, power, NULL, integers);
+        for (size_t i = 0; i < count; i++) {
+            double whole = nearbyint(values[i] * power);
+            bool fits = fabs(whole) <= INT32_MAX && whole / power == values[i];
+            if (integers[i] != (fits ? whole : MISFIT))
+                ck_abort_msg("%.17g times %g became %d", values[i], power, integers[i]);
+            misfits -= !fits;
+        }
+        ck_assert_uint_eq(misfits, 0);
+    }
+}
+END_TEST
+
 Suite *test_suite(void)
 {
     TCase *tests;
@@ -217,5 +265,7 @@ Suite *test_suite(void)
     tcase_add_loop_test(tests, every_form_holds_the_files_own_doubles, 0, COUNT_OF(kinds));
     tcase_add_test(tests, a_small_file_is_not_scaled);
     tcase_add_loop_test(tests, blocks_do_not_depend_on_the_threads, 0, 2);
+    tcase_add_loop_test(tests, every_instruction_set_scales_just_the_values_that_divide_back, 0,
+                        DECIMAL_EXACT_POWER + 1);
     return suite;
 }
