@@ -18,10 +18,11 @@
 #include "solver/master/shards.h"
 
 enum {
-    MOST_BAD_PROBES = 6,    /* the trust region has then shrunk 64-fold, so the direction is at fault */
-    MOST_SEARCH_STEPS = 30, /* the step is then at most a billionth of Newton's */
-    MOST_IDLE_ANCHORS = 4,  /* one can be unlucky in its sample of rows */
-    RECALLED_HISTORY = 4,   /* listed terms for each recalled pair, which leaves half the history free */
+    MOST_BAD_PROBES = 6,       /* the trust region has then shrunk 64-fold, so the direction is at fault */
+    MOST_SEARCH_STEPS = 30,    /* the step is then at most a billionth of Newton's */
+    MOST_IDLE_ANCHORS = 4,     /* one can be unlucky in its sample of rows */
+    RECALLED_HISTORY = 4,      /* listed terms for each recalled pair, which leaves half the history free */
+    PAIRS_AT_STALE_ANCHOR = 6, /* each is two vectors to send, and older ones save few passes */
     MOST_EXTRA_UPDATES =
         12, /* for each probe; more only refine a model of the other shards that is out of date */
 };
@@ -55,9 +56,9 @@ typedef struct {
     recursion_t recursion;
     confusion_t confusion;
     inflation_t inflation;
-    probe_pairs_t *pairs; /* NULL where none are kept */
-    terms_t *taught;      /* what the last anchor added to B0 from those pairs */
-    bool has_anchored;
+    probe_pairs_t *pairs;   /* NULL where none are kept */
+    terms_t *taught;        /* what the last anchor added to B0 from those pairs */
+    size_t pairs_to_recall; /* at the next anchor */
 
     anchor_t anchor;
     bool at_best;          /* the anchor is at the best point, not at a new one */
@@ -166,7 +167,7 @@ static bool judge(dave_qn_t *qn)
 {
     if (qn->plan.form == FORM_DIAGONAL && !qn->plan.fold)
         inflation_observe(&qn->inflation, qn->recursion.start, qn->solve, &qn->probe, qn->recursion.work);
-    if (qn->pairs)
+    if (qn->pairs && qn->plan.form == FORM_DIAGONAL)
         probe_pairs_add(qn->pairs, &qn->probe);
     bool better = solve_judge(qn->solve, &qn->probe);
     if (!better)
@@ -199,18 +200,22 @@ static void step_by_anchor(dave_qn_t *qn)
     begin_anchor(qn, false);
 }
 
-/* The first anchor takes what an earlier run had learned. Any other is made because that is out of date. */
+/* The first anchor takes what an earlier run had learned, and one that renews a stale diagonal takes this
+ * run's last steps. Any other is made to be rid of that. */
 static void recall_pairs(dave_qn_t *qn)
 {
     const plan_t *plan = &qn->plan;
+    size_t most =
+        plan->fold ? qn->pairs_to_recall : min_size(qn->pairs_to_recall, plan->history / RECALLED_HISTORY);
+    qn->pairs_to_recall = 0;
     terms_clear(qn->taught, false);
     if (!qn->pairs)
         return;
-    if (qn->has_anchored || plan->form != FORM_DIAGONAL)
+    if (most == 0 || plan->form != FORM_DIAGONAL)
         probe_pairs_forget(qn->pairs);
-    qn->has_anchored = true;
-    probe_pairs_teach(qn->pairs, plan->fold ? SIZE_MAX : plan->history / RECALLED_HISTORY, &qn->recursion,
-                      qn->taught);
+    if (plan->form != FORM_DIAGONAL)
+        return;
+    probe_pairs_teach(qn->pairs, most, &qn->recursion, qn->taught);
     if (terms_listed(qn->taught) > 0)
         recursion_centre(&qn->recursion, qn->probe.point, qn->probe.gradient);
     probe_pairs_add(qn->pairs, &qn->probe);
@@ -295,7 +300,9 @@ static bool anchor_is_due(dave_qn_t *qn)
         plan->history = min_size(plan->most_history, plan->history + plan->history / 4);
     if (schedule_outgrows_diagonal(&qn->schedule, qn->solve, plan))
         plan->full_after = 0;
-    return schedule_probed(&qn->schedule, qn->solve, plan) || full || qn->solve->rule.wants_anchor ||
+    anchor_need_t need = schedule_probed(&qn->schedule, qn->solve, plan);
+    qn->pairs_to_recall = need == ANCHOR_STALE ? PAIRS_AT_STALE_ANCHOR : 0;
+    return need != ANCHOR_NEEDLESS || full || qn->solve->rule.wants_anchor ||
            qn->solve->report->passes >= plan->full_after;
 }
 
@@ -440,7 +447,7 @@ static void *start(solve_t *solve)
     if (!plan_make(&plan, solve, solve->settings->curvature))
         return NULL;
     dave_qn_t *qn = must_alloc(1, sizeof *qn);
-    *qn = (dave_qn_t){.solve = solve, .plan = plan, .radius = INFINITY};
+    *qn = (dave_qn_t){.solve = solve, .plan = plan, .pairs_to_recall = SIZE_MAX, .radius = INFINITY};
     qn->shards = must_alloc(solve->shards.count, sizeof *qn->shards);
     qn->parts = vector_new(solve->shards.count);
     qn->taught = terms_new(solve->size);

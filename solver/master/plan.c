@@ -15,7 +15,8 @@ static const double SPARSE_OUTPUTS = 4; /* that one vector instruction serves */
 static const double CENTRED_VALUE = 2, DRAWN_ROW = 30;
 static const double NANOSECONDS = 1e9;
 static const double SAMPLING_WHILE_WAITING =
-    0.1;                                   /* of a slow round trip, which an anchor may add for more rows */
+    0.1; /* of a slow round trip, which an anchor may add for more rows */
+static const double SAMPLING_BESIDE_MATRIX = 0.2; /* likewise, of the time to send and factor its matrices */
 static const double TIMED_ANCHOR = 2e5;    /* bytes; a smaller one takes under a second on a thin link */
 static const double NEGLIGIBLE_TIME = 1e6; /* an anchor may always take this much longer than a pass */
 static const double BRIEF_SOLVE = 5e7;     /* nobody gains from a diagonal when a full solve is this quick */
@@ -187,11 +188,20 @@ static double total_rows(const solve_t *solve)
     return solve->shards.at[0].census.rows / solve->shards.at[0].row_share;
 }
 
+/* What a full anchor takes whatever its sample: the matrices' journey and their factorisation. */
+static double matrix_time(const solve_t *solve)
+{
+    double features = (double)solve->problem.features,
+           blocks = (double)contrast_count(solve->problem.outputs);
+    double doubles = curvature_bytes(&solve->problem, FORM_FULL) / sizeof(double);
+    return blocks * pow(features, 3) / 3 * 2 * MATRIX_FLOP + sending_time(solve, doubles);
+}
+
 static double sample_size(const solve_t *solve)
 {
     double waiting = fmax(NANOSECONDS * shards_slowest_link(&solve->shards).round_trip - ROUND_TRIP, 0);
-    double affordable = (pass_time(solve) - (1 - SAMPLING_WHILE_WAITING) * waiting + NEGLIGIBLE_TIME) /
-                        sampled_row_time(solve);
+    double time = pass_time(solve) - (1 - SAMPLING_WHILE_WAITING) * waiting + NEGLIGIBLE_TIME;
+    double affordable = (time + SAMPLING_BESIDE_MATRIX * matrix_time(solve)) / sampled_row_time(solve);
     if (waiting == 0)
         affordable = fmin(affordable, AMPLE_ROWS_A_FEATURE * (double)problem_width(&solve->problem));
     return fmin(total_rows(solve), fmax(ROWS_A_FEATURE * (double)solve->problem.features, affordable));
@@ -199,11 +209,7 @@ static double sample_size(const solve_t *solve)
 
 static double full_anchor_time(const solve_t *solve)
 {
-    double features = (double)solve->problem.features,
-           blocks = (double)contrast_count(solve->problem.outputs);
-    double doubles = curvature_bytes(&solve->problem, FORM_FULL) / sizeof(double);
-    return sample_size(solve) * sampled_row_time(solve) + blocks * pow(features, 3) / 3 * 2 * MATRIX_FLOP +
-           sending_time(solve, doubles);
+    return sample_size(solve) * sampled_row_time(solve) + matrix_time(solve);
 }
 
 static double full_time(const solve_t *solve)

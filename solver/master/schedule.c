@@ -109,24 +109,24 @@ bool schedule_outgrows_diagonal(schedule_t *schedule, const solve_t *solve, cons
     return isfinite(plan->worth_a_change) && log(gap / solve->settings->tol) > rate * plan->worth_a_change;
 }
 
-bool schedule_probed(schedule_t *schedule, const solve_t *solve, const plan_t *plan)
+anchor_need_t schedule_probed(schedule_t *schedule, const solve_t *solve, const plan_t *plan)
 {
     schedule->probes++;
     schedule->vectors_saved++;
     if (!solve->settings->safeguard)
-        return false;
+        return ANCHOR_NEEDLESS;
     bool nearly_done = is_nearly_done(schedule, solve, plan);
     schedule->recent_gaps[0] = schedule->recent_gaps[1];
     schedule->recent_gaps[1] = solve->rule.low_gap;
     if (is_stale(schedule, solve, plan) && !nearly_done)
-        return true;
+        return ANCHOR_STALE;
     double window =
         plan->form == FORM_FULL ? FULL_WINDOW + sqrt(anchor_cost(schedule, solve, plan)) : DIAGONAL_WINDOW;
     window *= (double)(1 + schedule->slow_anchors);
     if ((double)++schedule->window_probes < window)
-        return false;
+        return ANCHOR_NEEDLESS;
     bool slow = is_slow(schedule, solve, plan);
     schedule->slow_anchors += slow;
     open_window(schedule, solve);
-    return slow;
+    return slow ? ANCHOR_SLOW : ANCHOR_NEEDLESS;
 }

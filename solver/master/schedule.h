@@ -26,7 +26,13 @@ bool schedule_anchors_are_free(const schedule_t *schedule, const solve_t *solve,
 /* Counts a judged probe too, and says whether the diagonal should give way to the full curvature. */
 bool schedule_outgrows_diagonal(schedule_t *schedule, const solve_t *solve, const plan_t *plan);
 
-/* Counts a judged probe, and says whether the next one should be an anchor. */
-bool schedule_probed(schedule_t *schedule, const solve_t *solve, const plan_t *plan);
+typedef enum {
+    ANCHOR_NEEDLESS,
+    ANCHOR_STALE, /* the curvature has changed */
+    ANCHOR_SLOW,
+} anchor_need_t;
+
+/* Counts a judged probe, and says why the next one should be an anchor. */
+anchor_need_t schedule_probed(schedule_t *schedule, const solve_t *solve, const plan_t *plan);
 
 #endif
