@@ -1,26 +1,19 @@
 #include "common/alloc.h"
 #include "data/arrays/matrix_loader.h"
-
-enum { TILE_ROWS = 64 }; /* copied together, so that a column-major matrix is read by whole cache lines */
-
-/* There are too many columns for the processor to foresee which lines come next. */
-static inline void prefetch_doubles(const double *values, size_t first, size_t count)
-{
-    enum { LINE_DOUBLES = 8 };
-    for (size_t at = first; at < first + count; at += LINE_DOUBLES)
-        __builtin_prefetch((const void *)((uintptr_t)values + at * sizeof *values), 0, 2); /* NOLINT */
-}
+#include "data/arrays/strips.h"
 
 /* With a constant type, the loop has no decision for each value. */
-static inline __attribute__((always_inline)) void copy_tile(const dense_matrix_t *matrix, element_type_t type,
-                                                            value_form_t form, size_t first, size_t rows,
-                                                            void *out)
+static inline __attribute__((always_inline)) void copy_strip(const dense_matrix_t *matrix,
+                                                             element_type_t type, value_form_t form,
+                                                             size_t first, size_t rows, void *out)
 {
     elements_t values = {matrix->values.data, type};
     size_t columns = matrix->columns, row_step = matrix->row_step, column_step = matrix->column_step;
     for (size_t column = 0; column < columns; column++) {
-        if (type == ELEMENT_DOUBLE && row_step == 1)
-            prefetch_doubles(values.data, column * column_step + first + rows, rows);
+        if (type == ELEMENT_DOUBLE && row_step == 1) {
+            strip_prefetch((const double *)values.data + column * column_step + first, STRIP_ROWS, rows);
+            strip_prefetch(out, (columns + column) * rows, rows);
+        }
 #pragma GCC unroll 4
         for (size_t row = 0; row < rows; row++)
             matrix_set_value(out, form, row * columns + column,
@@ -32,15 +25,15 @@ static void copy_rows(const matrix_loader_t *loader, const matrix_block_t *made,
 {
     const dense_matrix_t *matrix = loader->dense;
     size_t row_bytes = made->block.columns * form_size(made->block.form);
-    for (size_t end = top + count; top < end; top += TILE_ROWS) {
-        size_t first = made->first + top, rows = min_size(TILE_ROWS, end - top);
+    for (size_t end = top + count; top < end; top += STRIP_ROWS) {
+        size_t first = made->first + top, rows = min_size(STRIP_ROWS, end - top);
         char *out = (char *)made->block.values + top * row_bytes;
         if (matrix->values.type == ELEMENT_DOUBLE)
-            copy_tile(matrix, ELEMENT_DOUBLE, VALUES_DOUBLE, first, rows, out);
+            copy_strip(matrix, ELEMENT_DOUBLE, VALUES_DOUBLE, first, rows, out);
         else if (matrix->values.type == ELEMENT_FLOAT)
-            copy_tile(matrix, ELEMENT_FLOAT, VALUES_FLOAT, first, rows, out);
+            copy_strip(matrix, ELEMENT_FLOAT, VALUES_FLOAT, first, rows, out);
         else
-            copy_tile(matrix, matrix->values.type, made->block.form, first, rows, out);
+            copy_strip(matrix, matrix->values.type, made->block.form, first, rows, out);
     }
 }
 

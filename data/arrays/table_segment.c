@@ -6,11 +6,11 @@
 #include <stdio.h>
 
 #include "common/alloc.h"
+#include "data/arrays/strips.h"
 #include "data/text/cell_reading.h"
 
 enum {
     TILE_CELLS = 1 << 14, /* stay in the cache until they are packed */
-    STRIP_ROWS = 64,      /* of a tile; their cache lines stay in the first level from column to column */
     LINE_DOUBLES = 8,
     LEAST_TILE_ROWS = LINE_DOUBLES, /* a cache line of each column */
     KNOWN_CODES = 1 << 14, /* more than the categories of most tables, and still within the second cache */
@@ -185,14 +185,13 @@ static bool note_cell(table_reader_t *reader, size_t row, size_t position, table
     return true;
 }
 
-/* Returns their sum. It fetches the next strip's, since there are too many columns for the processor to. */
+/* Returns their sum. */
 static double copy_doubles(const double *values, size_t count, size_t width, double *out)
 {
     double sums[LINE_DOUBLES] = {0};
     size_t i = 0;
+    strip_prefetch(values, STRIP_ROWS, count);
     for (; i + LINE_DOUBLES <= count; i += LINE_DOUBLES) {
-        uintptr_t later = (uintptr_t)values + (count + i) * sizeof *values;
-        __builtin_prefetch((const void *)later, 0, 2); /* NOLINT */
 #pragma GCC unroll 8
         for (size_t lane = 0; lane < LINE_DOUBLES; lane++)
             sums[lane] += out[(i + lane) * width] = values[i + lane];
@@ -254,8 +253,11 @@ static size_t seek(chunk_cursor_t *cursor, size_t row)
 
 static bool read_strip(table_reader_t *reader, size_t first, size_t rows, double *strip, err_t *err)
 {
+    bool strip_is_kept = packer_takes_doubles(&reader->packer);
     const segment_t *segment = reader->segment;
     for (size_t position = 0; position < segment->width; position++) {
+        if (strip_is_kept)
+            strip_prefetch(strip, (segment->width + position) * rows, rows);
         for (size_t row = 0, count; row < rows; row += count) {
             count = min_size(rows - row, seek(&reader->cursors[position], segment->first_line + first + row));
             if (!read_run(reader, position, first + row, count, strip + row * segment->width + position, err))
