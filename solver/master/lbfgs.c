@@ -112,11 +112,12 @@ static bool is_worth_rounding(const lbfgs_t *lbfgs)
     return numbers >= LEAST_BRIEF_NUMBERS;
 }
 
-/* Its features are chosen once, by the first diagonal. It is worth no failure for lack of memory. */
+/* Its features are chosen once for a view, by the first diagonal. It is worth no failure for lack of memory.
+ */
 static bool block_is_due(lbfgs_t *lbfgs)
 {
-    const view_t *view = &lbfgs->exchange.whole;
-    block_plan_t plan = plan_block(lbfgs->solve);
+    const view_t *view = lbfgs->descent.view;
+    block_plan_t plan = plan_block(lbfgs->solve, view->features);
     if (lbfgs->descent.steps < lbfgs->block_at || plan.features == 0 || lbfgs->descent.model.is_delicate)
         return false;
     if (!lbfgs->block.factor &&
@@ -182,13 +183,18 @@ static void open_check(lbfgs_t *lbfgs)
                   (round_t){whole, MOVE_TO_POINT, measure ? SUMS_MOMENTS : SUMS_GRADIENT, .brief = false});
 }
 
+/* Only a set that is likely to be the last is worth a block. */
 static void step_on_set(lbfgs_t *lbfgs)
 {
-    if (descent_propose(&lbfgs->descent, false))
-        exchange_open(&lbfgs->exchange,
-                      (round_t){lbfgs->descent.view, MOVE_TO_POINT, next_sums(lbfgs), .brief = false});
-    else
+    if (!descent_propose(&lbfgs->descent, false)) {
         open_check(lbfgs);
+        return;
+    }
+    bool with_block =
+        lbfgs->set.is_complete && !lbfgs->follows && !lbfgs->block.factor && block_is_due(lbfgs);
+    exchange_open(&lbfgs->exchange,
+                  (round_t){lbfgs->descent.view, MOVE_TO_POINT, with_block ? SUMS_BLOCK : next_sums(lbfgs),
+                            .brief = false, .block = &lbfgs->block});
 }
 
 static bool is_ready_to_score(const lbfgs_t *lbfgs, double gap)
@@ -226,6 +232,8 @@ static bool change_set(lbfgs_t *lbfgs, bool keep_pairs)
     if (ok && keep_pairs)
         secants_carry_over(&lbfgs->descent.model, &lbfgs->set.features, &old.model, &old_features);
     descent_release(&old);
+    common_block_release(&lbfgs->block);
+    lbfgs->block_at = 0;
     feature_list_release(&old_features);
     return ok;
 }

@@ -51,10 +51,10 @@ size_t plan_pairs(const solve_t *solve, size_t features)
     return (size_t)fmax(LEAST_PAIRS, fmin(affordable, MOST_SECANT_PAIRS));
 }
 
-block_plan_t plan_block(const solve_t *solve)
+block_plan_t plan_block(const solve_t *solve, size_t among)
 {
     census_t total = total_census(solve);
-    double features = fmin(MOST_COMMON_FEATURES, sqrt(BLOCK_SQUARES * (double)solve->problem.features));
+    double features = fmin(MOST_COMMON_FEATURES, sqrt(BLOCK_SQUARES * (double)among));
     double length = total.sparse_values / total.rows, common = fmin(features, COMMON_PART * length);
     double period = ceil(fmax(total.rows / (MOST_BLOCK_ROWS * features), common * common / 2 / (length + 1)));
     if (solve->problem.outputs > 1 || !(period >= 1 && total.rows >= LEAST_BLOCK_ROWS * features * period))

@@ -20,6 +20,6 @@ typedef struct {
     size_t features, period;
 } block_plan_t;
 
-block_plan_t plan_block(const solve_t *solve);
+block_plan_t plan_block(const solve_t *solve, size_t among); /* so many features */
 
 #endif

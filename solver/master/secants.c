@@ -12,7 +12,7 @@
 
 #include "common/alloc.h"
 
-enum { MODEL_VECTORS = 3 };
+enum { MODEL_VECTORS = 4 };
 
 /* Parts of a column's curvature about zero. A spread below the first is lost in rounded messages. */
 static const double DELICATE_SPREAD = 1.0 / 64, LEAST_SPREAD = 1e-12;
@@ -39,6 +39,7 @@ bool secants_init(secants_t *model, const problem_t *problem, const view_t *view
     model->sums = model->stiffness + outputs;
     model->means = model->inverse + size;
     model->masked = model->means + size;
+    model->divided_means = model->masked + size;
     for (size_t i = 0; i < model->slots; i++) {
         model->s[i] = model->inverse + (MODEL_VECTORS + 2 * i) * size;
         model->y[i] = model->s[i] + size;
@@ -133,17 +134,17 @@ static double least_spread(const view_t *view, size_t at, double l1)
         least, l1 * fmin(TYPICAL_PART * raw / fabs(view->firsts[at]), STEPS_TO_ZERO / fabs(view->point[at])));
 }
 
-/* With a block, this leaves D^-1 m in `masked`, which has no other use without l1. */
-static void measure_stiffness(secants_t *model)
+static void measure_stiffness(secants_t *model, const float *inverse)
 {
     if (!model->block) {
-        sum_products(model, model->means, model->inverse, model->means, model->stiffness);
+        sum_products(model, model->means, inverse, model->means, model->stiffness);
         return;
     }
+#pragma omp simd
     for (size_t j = 0; j < model->features; j++)
-        model->masked[j] = model->inverse[j] * model->means[j];
-    common_block_correct(model->block, model->inverse, model->masked);
-    *model->stiffness = *secants_mean_scores(model, model->masked);
+        model->divided_means[j] = inverse[j] * model->means[j];
+    common_block_correct(model->block, inverse, model->divided_means);
+    *model->stiffness = *secants_mean_scores(model, model->divided_means);
 }
 
 void secants_set_diagonal(secants_t *model, const view_t *view)
@@ -162,7 +163,7 @@ void secants_set_diagonal(secants_t *model, const view_t *view)
         model->inverse[at] = curvature > LEAST_CURVATURE ? 1 / (float)curvature : 0;
     }
     model->is_delicate |= delicate;
-    measure_stiffness(model);
+    measure_stiffness(model, model->inverse);
 }
 
 void secants_set_block(secants_t *model, const view_t *view, common_block_t *block)
@@ -175,7 +176,7 @@ void secants_set_block(secants_t *model, const view_t *view, common_block_t *blo
     }
     common_block_factor(block, shares);
     model->block = block->is_ready ? block : NULL;
-    measure_stiffness(model);
+    measure_stiffness(model, model->inverse);
 }
 
 static void subtract_mean(size_t count, float *numbers)
@@ -217,7 +218,7 @@ static void solve_first(const secants_t *model, const float *inverse, float *vec
     float *t = vector + model->features * outputs;
     if (!model->problem->intercept) {
         if (model->block)
-            *t = cblas_sdot((int)model->features, model->masked, 1, vector, 1);
+            *t = cblas_sdot((int)model->features, model->divided_means, 1, vector, 1);
         else
             sum_products(model, model->means, inverse, vector, t);
         for (size_t k = 0; k < outputs; k++)
@@ -269,7 +270,7 @@ void secants_solve(secants_t *model, const float *mask, float *vector)
     const float *inverse = mask ? model->masked : model->inverse;
     if (mask) {
         apply_mask(model, mask, model->inverse, model->masked);
-        sum_products(model, model->means, inverse, model->means, model->stiffness);
+        measure_stiffness(model, inverse);
     }
     for (size_t age = 0; age < model->count; age++) {
         size_t pair = pairs[count] = (model->newest + model->slots - age) % model->slots;

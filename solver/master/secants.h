@@ -18,6 +18,7 @@ typedef struct secants {
     float *s[MOST_SECANT_PAIRS + 1], *y[MOST_SECANT_PAIRS + 1];
     double sy[MOST_SECANT_PAIRS + 1];
     const common_block_t *block; /* borrowed, or NULL */
+    float *divided_means;        /* D^-1 m, if there is a block */
     float *masked, *sums;        /* scratch */
 } secants_t;
 
@@ -26,7 +27,7 @@ bool secants_init(secants_t *model, const problem_t *problem, const view_t *view
 void secants_release(secants_t *model);
 
 void secants_set_diagonal(secants_t *model, const view_t *view); /* from its moments */
-/* After that, from the same round. It is for one output, with no l1. */
+/* After that, from the same round. It is for one output. */
 void secants_set_block(secants_t *model, const view_t *view, common_block_t *block);
 
 /* What some weights add to each output's mean score. The result lasts until the next call on the model. */

@@ -6,8 +6,8 @@
 
 enum {
     LEVELS = BRIEF_SIGN, /* of steepness: the brief numbers that are not negative */
-    FIRST_ROOM = 2000,   /* features; a pass over fewer is hardly faster, since they are the commonest */
-    GROWTH = 2,          /* room, for each feature with a weight */
+    FIRST_ROOM = 4000,   /* features; a pass over fewer is hardly faster, since they are the commonest */
+    GROWTH = 4,          /* room, for each feature with a weight */
 };
 
 static const double NEARLY_STEEP = 0.7; /* such a feature often gains a weight soon, so it takes spare room */

@@ -113,6 +113,15 @@ START_TEST(text_converges_under_every_loss_and_penalty)
     check_fit(&table, 1 + (size_t)_i % 3, _i % 3 == 0 ? "method: l-bfgs" : "", "l-bfgs");
 }
 
+/* So many rows give the last working set a common block. */
+START_TEST(many_rows_of_text_converge_under_l1)
+{
+    planted_t table = text_table(_i % 2 ? "logistic" : "poisson", 6000, 1500);
+    table.problem.penalty = (penalty_t){.l1 = 3e-4};
+    table.problem.intercept = _i < 2;
+    check_fit(&table, 1 + (size_t)_i % 3, "method: l-bfgs", "l-bfgs");
+}
+
 /* Its commonest words have large counts, and most of the others are in one row alone. */
 static planted_t long_text_table(const char *loss)
 {
@@ -319,6 +328,7 @@ Suite *test_suite(void)
     TCase *tests;
     Suite *suite = suite_with_case("wide", &tests);
     tcase_add_loop_test(tests, text_converges_under_every_loss_and_penalty, 0, 6 * LOSS_COUNT);
+    tcase_add_loop_test(tests, many_rows_of_text_converge_under_l1, 0, 4);
     tcase_add_loop_test(tests, text_on_one_worker_needs_only_dual_steps, 0, 4 * LOSS_COUNT);
     tcase_add_loop_test(tests, the_gap_after_a_few_dual_steps_is_never_less_than_the_true_one, 0, 12);
     tcase_add_test(tests, lbfgs_finishes_what_the_floats_of_dual_steps_cannot);
