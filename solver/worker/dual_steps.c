@@ -17,7 +17,9 @@
 enum {
     MOST_NEWTON_STEPS = 50,
     LINE_ENTRIES = 8,
-    ROWS_AHEAD = 6,          /* whose entries are on their way from memory; twice as many rows are */
+    ROWS_AHEAD = 6,    /* whose entries are on their way from memory; twice as many rows are */
+    WEIGHTS_AHEAD = 2, /* rows whose weights are too, if there are more than the second cache holds */
+    CACHED_WEIGHTS = 1 << 17,
     SAMPLED_VALUES = 200000, /* they tell the spreads of the common features */
     EARLY_SWEEPS = 3,        /* after them, the rows' curvatures are near their last */
     LONGEST_PERIOD = 3,      /* sweeps from one turn of a row to its next; more gains little */
@@ -226,6 +228,11 @@ static void prefetch_after(const dual_steps_t *steps, size_t turn)
     for (size_t at = 0; at < row->shared; at += LINE_ENTRIES)
         __builtin_prefetch(row->entries + at, 0, 2);
     __builtin_prefetch(row->entries + row->shared, 0, 2);
+    if (steps->rows.shared.count <= CACHED_WEIGHTS)
+        return;
+    const dual_row_t *nearer = &steps->rows.at[steps->order[turn + WEIGHTS_AHEAD]];
+    for (size_t at = 0; at < nearer->shared; at++)
+        __builtin_prefetch(steps->weights + nearer->entries[at].feature);
 }
 
 static void follow_intercept(dual_steps_t *steps)
