@@ -10,7 +10,7 @@
 
 enum { SWEEPS_A_ROUND = 30, MOST_MISSES = 3 }; /* a round's exact pass costs about four sweeps */
 
-static const double FIRST_TARGET = 0.2;  /* of tol; the estimate is often a few times too low */
+static const double FIRST_TARGET = 0.5;  /* of tol; the estimate is often a little too low */
 static const double TARGET_MARGIN = 0.5; /* of the target that the last check suggests */
 static const double LEAST_GAIN = 4;      /* in the estimate over a round; L-BFGS is slow on such rows too */
 static const double NEAR_START = 100;    /* times tol; from there, L-BFGS is faster than starting afresh */

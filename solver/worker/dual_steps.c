@@ -37,7 +37,8 @@ static const double SLOW_GAIN = 3;
 static const double LATER_TETHER = 0.4, LATER_INTERCEPT_TETHER = 0.05; /* beside the present curvature */
 static const double OVERSHOOT = 0.6;    /* the part that a stiff row's step adds, among crowded rows */
 static const double HALF_CROWDED = 0.5; /* rows for each shared feature */
-static const double CALM = 0.5;         /* of the mean stiffness; a row with less rests between its turns */
+static const double SLOW_PROOF = 5; /* the gap that the gradient proves, beside the one that the steps find */
+static const double CALM = 0.5;     /* of the mean stiffness; a row with less rests between its turns */
 
 /* The intercept's q is this part of the rows' mean, unless its tether would then be over that part of its
  * curvature. */
@@ -315,7 +316,8 @@ double dual_steps_sweep(dual_steps_t *steps, random_t *random)
     steps->gain = steps->gap / gap;
     steps->gap = gap;
     double shared_penalty = l2 / 2 * vector_dot(steps->rows.shared.count, steps->weights, steps->weights);
-    return gap / (totals.loss + totals.lone_penalty / l2 + shared_penalty);
+    return (steps->is_slow ? SLOW_PROOF : 1) * gap /
+           (totals.loss + totals.lone_penalty / l2 + shared_penalty);
 }
 
 /* One Newton step does it, since the point is near the optimum if it matters. The steps' own scores stay. */
