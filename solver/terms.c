@@ -3,10 +3,10 @@
 #include <cblas.h>
 
 #include "common/alloc.h"
+#include "solver/kernels/rank_one.h"
 #include "solver/problem.h"
 
-/* Long vectors are swept in stretches, so that the operands stay in cache while the list streams past. */
-enum { STRETCH = 1024, MOST_OPERANDS = 2 };
+enum { FOLDED_TOGETHER = 32 }; /* terms, for one sweep over the matrix */
 
 /* A pair that changes the curvature by more than this factor would leave under six digits of the smaller. */
 static const double WIDEST_CHANGE = 1e10;
@@ -15,7 +15,6 @@ static const double LEAST_CURVATURE = 1e-250; /* its inverse, times a square, is
 typedef struct {
     double factor;
     double *vector;
-    double products[MOST_OPERANDS];
 } term_t;
 
 struct terms {
@@ -52,30 +51,42 @@ void terms_clear(terms_t *terms, bool fold)
     terms->matrix = NULL;
 }
 
-static void fold_term(terms_t *terms, double factor, const double *vector)
+/* The sum of f v v' is A B' + B A', where the vectors are A's columns, and B's times f / 2. */
+static void fold_batch(terms_t *terms, size_t count, double *room)
 {
-    for (size_t j = 0; j < terms->size; j++)
-        vector_add(terms->size - j, factor * vector[j], vector + j, terms->matrix + j * terms->size + j);
+    size_t size = terms->size;
+    double *plain = room, *scaled = room + count * size;
+    terms->listed -= count;
+    for (size_t i = 0; i < count; i++) {
+        const term_t *term = &terms->list[terms->listed + i];
+        vector_copy(size, term->vector, plain + i * size);
+        vector_copy(size, term->vector, scaled + i * size);
+        vector_scale(size, term->factor / 2, scaled + i * size);
+    }
+    cblas_dsyr2k(CblasColMajor, CblasLower, CblasNoTrans, (int)size, (int)count, 1, plain, (int)size, scaled,
+                 (int)size, 1, terms->matrix, (int)size);
 }
 
+/* Without memory, the list stays, and gives the same products. */
 static void fold_list(terms_t *terms)
 {
-    terms->matrix = try_alloc(terms->size * terms->size, sizeof(double), NULL);
-    if (!terms->matrix)
-        return; /* the list gives the same products */
-    for (size_t i = 0; i < terms->listed; i++)
-        fold_term(terms, terms->list[i].factor, terms->list[i].vector);
-    terms->listed = 0;
+    size_t size = terms->size, batch = min_size(FOLDED_TOGETHER, terms->listed);
+    double *room = try_resize(NULL, 2 * batch * size, sizeof *room, NULL);
+    if (room && !terms->matrix)
+        terms->matrix = try_alloc(size * size, sizeof(double), NULL);
+    while (room && terms->matrix && terms->listed > 0)
+        fold_batch(terms, min_size(batch, terms->listed), room);
+    free(room);
 }
 
 bool terms_reserve(terms_t *terms, size_t count)
 {
-    while (!terms->matrix && terms->allocated < terms->listed + count) {
+    while (terms->allocated < terms->listed + count) {
         term_t *list = try_resize(terms->list, terms->allocated + 1, sizeof *list, NULL);
         if (!list)
             return false;
         terms->list = list;
-        list[terms->allocated].vector = try_resize(NULL, terms->size, sizeof(double), NULL);
+        list[terms->allocated].vector = try_aligned(terms->size, sizeof(double), NULL);
         if (!list[terms->allocated].vector)
             return false;
         terms->allocated++;
@@ -85,12 +96,9 @@ bool terms_reserve(terms_t *terms, size_t count)
 
 void terms_add(terms_t *terms, double factor, const double *vector)
 {
-    if (terms->fold && !terms->matrix && terms->listed >= terms->size / 4)
+    size_t most = terms->matrix ? min_size(FOLDED_TOGETHER, terms->size / 2) : terms->size / 2;
+    if (terms->fold && terms->listed >= most)
         fold_list(terms);
-    if (terms->matrix) {
-        fold_term(terms, factor, vector);
-        return;
-    }
     term_t *term = &terms->list[terms->listed++];
     term->factor = factor;
     vector_copy(terms->size, vector, term->vector);
@@ -107,29 +115,24 @@ const double *terms_at(const terms_t *terms, size_t position, double *factor)
     return terms->list[position].vector;
 }
 
-static void apply_list(terms_t *terms, size_t count, const double *vectors, double *sums)
+/* A last group that is not full repeats its last vector, with no factor. */
+static void apply_list(const terms_t *terms, size_t count, const double *vectors, double *sums)
 {
-    size_t size = terms->size;
-    term_t *end = terms->list + terms->listed;
-    for (term_t *term = terms->list; term < end; term++)
-        vector_zero(MOST_OPERANDS, term->products);
-    for (size_t at = 0; at < size; at += STRETCH)
-        for (term_t *term = terms->list; term < end; term++)
-            for (size_t k = 0; k < count; k++)
-                term->products[k] +=
-                    vector_dot(min_size(STRETCH, size - at), term->vector + at, vectors + k * size + at);
-    for (size_t at = 0; at < size; at += STRETCH)
-        for (term_t *term = terms->list; term < end; term++)
-            for (size_t k = 0; k < count; k++)
-                vector_add(min_size(STRETCH, size - at), term->factor * term->products[k], term->vector + at,
-                           sums + k * size + at);
+    for (size_t first = 0; first < terms->listed; first += RANK_ONE_GROUP) {
+        rank_one_group_t group = {.size = terms->size};
+        for (size_t i = 0; i < RANK_ONE_GROUP; i++) {
+            const term_t *term = &terms->list[min_size(first + i, terms->listed - 1)];
+            group.vectors[i] = term->vector;
+            group.factors[i] = first + i < terms->listed ? term->factor : 0;
+        }
+        rank_one_kernels()->apply(&group, count, vectors, sums);
+    }
 }
 
 void terms_apply(terms_t *terms, size_t count, const double *vectors, double *sums)
 {
     size_t size = terms->size;
-    if (terms->listed > 0)
-        apply_list(terms, count, vectors, sums);
+    apply_list(terms, count, vectors, sums);
     for (size_t k = 0; terms->matrix && k < count; k++)
         cblas_dsymv(CblasColMajor, CblasLower, (int)size, 1, terms->matrix, (int)size, vectors + k * size, 1,
                     1, sums + k * size, 1);

@@ -1,8 +1,8 @@
 /* A growing sum of rank-one terms c v v', which is all that BFGS adds to a matrix.
  *
  * The terms are kept as a list, at O(kp) time and memory for k terms of size p. With `fold`, a list that
- * reaches p/4 terms is folded into a symmetric matrix, so the cost stops growing. Products are the same
- * either way. */
+ * reaches p/2 terms, and so the size of a symmetric matrix, is folded into one, so that the cost stops
+ * growing. Products are the same either way. */
 #ifndef SOLVER_TERMS_H
 #define SOLVER_TERMS_H
 

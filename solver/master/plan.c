@@ -37,10 +37,10 @@ static const double LBFGS_PASS = 0.3; /* with its compact rows and short message
 static const double DIAGONAL_PASSES = 10, DIAGONAL_GROWTH = 0.3, MOST_DIAGONAL_PASSES = 300;
 
 static const double LARGEST_MESSAGE =
-    5e8;                                  /* bytes; a quarter of a frame's limit, as each side holds copies */
-static const double MOST_TERMS = 1e6;     /* keeps the count in range; time runs out long before */
-static const double FOLDED_MEMORY = 1.25; /* a matrix, and the list of p/4 terms that it replaces */
-static const double MODEL_PASSES = 10;    /* of time that the master may spend on one l1 step */
+    5e8;                                 /* bytes; a quarter of a frame's limit, as each side holds copies */
+static const double MOST_TERMS = 1e6;    /* keeps the count in range; time runs out long before */
+static const double FOLDED_MEMORY = 1.5; /* a matrix, and the list of p/2 terms that it replaces */
+static const double MODEL_PASSES = 10;   /* of time that the master may spend on one l1 step */
 
 /* A classifier soon leaves its start behind, so when an anchor is costly, part of the sample does there. */
 static const double COSTLY_ANCHOR = 4, FIRST_SAMPLE = 0.4;
