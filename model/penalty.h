@@ -24,9 +24,10 @@ static inline penalty_t penalty_times(penalty_t penalty, double factor)
 /* The slope nearest to zero at a weight, given the slope of everything but the l1 part. */
 static inline double penalty_least_slope(penalty_t penalty, double weight, double smooth_slope)
 {
-    if (weight != 0)
-        return smooth_slope + copysign(penalty.l1, weight);
-    return fabs(smooth_slope) <= penalty.l1 ? 0 : smooth_slope - copysign(penalty.l1, smooth_slope);
+    /* What l1 can balance. Choices between plain values need no branch, which would often be mispredicted. */
+    double least = weight < 0 ? penalty.l1 : -penalty.l1, most = weight > 0 ? -penalty.l1 : penalty.l1;
+    double balanced = smooth_slope > least ? smooth_slope : least;
+    return smooth_slope - (balanced < most ? balanced : most);
 }
 
 #endif

@@ -88,9 +88,10 @@ SPECIALISED void add_one(chunk_batch_t batch, const double *factors, bool single
         double factor = factors[i];
         size_t at = starts[i], end = starts[i + 1];
         total += factor;
-        if (lead > 0) {
-            prefetch_entries(chunk.features, sizeof *chunk.features, at + lead, end + lead);
-            prefetch_entries(chunk.values, single ? sizeof(float) : sizeof(double), at + lead, end + lead);
+        if (lead > 0 && i % TOGETHER == 0) {
+            size_t from = at + lead, to = starts[i + TOGETHER] + lead;
+            prefetch_entries(chunk.features, sizeof *chunk.features, from, to);
+            prefetch_entries(chunk.values, single ? sizeof(float) : sizeof(double), from, to);
         }
         for (; at + TOGETHER <= end; at += TOGETHER)
             add_entries(&chunk, at, TOGETHER, factor, single, squares, table);

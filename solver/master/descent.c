@@ -83,23 +83,25 @@ static double l1_change(const descent_t *descent, double *penalty)
 }
 
 /* The bounds of gap.c, without their care for the free weights and for rounding. */
-static void estimate_gap(descent_t *descent)
+static ALWAYS_INLINE void estimate_gap(descent_t *descent, const double *factors)
 {
-    const double *factors = descent->view->factors;
+    const double *point = descent->point, *gradient = descent->gradient;
+    const float *inverse = descent->model.inverse;
     penalty_t penalty = descent->problem->penalty;
     size_t count = weight_count(descent);
     double squares = 0, steepest = penalty.l1, along = 0, weights = 0, fall = 0;
+#pragma omp simd reduction(+ : squares, along, weights, fall) reduction(max : steepest)
     for (size_t i = 0; i < count; i++) {
-        penalty_t own = view_penalty_on(descent->view, penalty, i);
-        double slope = descent->gradient[i], least = penalty_least_slope(own, descent->point[i], slope);
-        fall += least * least * descent->model.inverse[i] / 2;
-        if (penalty_is_none(own))
+        penalty_t own = factors ? penalty_times(penalty, factors[i]) : penalty;
+        double slope = gradient[i], least = penalty_least_slope(own, point[i], slope);
+        fall += least * least * inverse[i] / 2;
+        if (factors && penalty_is_none(own))
             continue;
         double unit = factors ? 1 / factors[i] : 1;
         squares += least * unit * least * unit;
         steepest = fabs(slope) * unit > steepest ? fabs(slope) * unit : steepest;
-        along += slope * descent->point[i];
-        weights += own.l1 * fabs(descent->point[i]);
+        along += slope * point[i];
+        weights += own.l1 * fabs(point[i]);
     }
     double gap = penalty.l2 > 0 ? squares / (2 * penalty.l2) : INFINITY, r = penalty.l1 / steepest;
     if (penalty.l1 > 0)
@@ -136,8 +138,10 @@ static void accept(descent_t *descent, double value, bool has_moments)
     if (has_moments)
         secants_set_diagonal(&descent->model, view);
     descent->gap = squares / (2 * descent->problem->penalty.l2 * value);
-    if (descent->mask || view->factors)
-        estimate_gap(descent);
+    if (view->factors)
+        estimate_gap(descent, view->factors);
+    else if (descent->mask)
+        estimate_gap(descent, NULL);
 }
 
 bool descent_take(descent_t *descent, bool has_moments)
@@ -167,23 +171,40 @@ bool descent_take(descent_t *descent, bool has_moments)
     return false;
 }
 
+/* A weight may move if it is not zero, or if l1 cannot balance its slope. */
+static ALWAYS_INLINE void load_least_slopes(descent_t *descent, const double *factors)
+{
+    const double *point = descent->point, *gradient = descent->gradient;
+    float *slopes = descent->direction, *mask = descent->mask;
+    penalty_t penalty = descent->problem->penalty;
+    size_t count = weight_count(descent);
+#pragma omp simd
+    for (size_t i = 0; i < count; i++) {
+        penalty_t own = factors ? penalty_times(penalty, factors[i]) : penalty;
+        double least = penalty_least_slope(own, point[i], gradient[i]);
+        slopes[i] = (float)least;
+        mask[i] = fabs(point[i]) + fabs(least) > 0 ? 1 : 0;
+        if (factors && own.l1 == 0)
+            mask[i] = 1;
+    }
+}
+
 /* Leaves the shortest subgradient in the direction. */
 static void load_slopes(descent_t *descent)
 {
-    size_t size = descent->view->size, weights = weight_count(descent);
+    size_t size = descent->view->size, first = descent->mask ? weight_count(descent) : 0;
     float *slopes = descent->direction;
-    if (!descent->mask) {
 #pragma omp simd
-        for (size_t i = 0; i < size; i++)
-            slopes[i] = (float)descent->gradient[i];
+    for (size_t i = first; i < size; i++)
+        slopes[i] = (float)descent->gradient[i];
+    if (!descent->mask)
         return;
-    }
-    for (size_t i = 0; i < size; i++) {
-        penalty_t penalty =
-            i < weights ? view_penalty_on(descent->view, descent->problem->penalty, i) : (penalty_t){0};
-        slopes[i] = (float)penalty_least_slope(penalty, descent->point[i], descent->gradient[i]);
-        descent->mask[i] = penalty.l1 == 0 || descent->point[i] != 0 || slopes[i] != 0 ? 1 : 0;
-    }
+    for (size_t i = first; i < size; i++)
+        descent->mask[i] = 1;
+    if (descent->view->factors)
+        load_least_slopes(descent, descent->view->factors);
+    else
+        load_least_slopes(descent, NULL);
 }
 
 static void find_direction(descent_t *descent)
