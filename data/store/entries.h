@@ -46,7 +46,7 @@ static inline double block_power(const block_t *block, size_t place)
 static inline const exception_t *block_exceptions_from(const block_t *block, size_t row)
 {
     const uint32_t *group = block->exception_starts + row / EXCEPTION_GROUP;
-    size_t low = group[0], high = group[1];
+    size_t low = group[0], high = row % EXCEPTION_GROUP ? group[1] : low;
     while (low < high) {
         size_t middle = (low + high) / 2;
         if (block->exceptions[middle].row < row)

@@ -2,22 +2,30 @@
 #include "model/loss/elementary.h"
 #include "model/loss/loss.h"
 
-/* Two short loops overlap their iterations better than one long one. */
+/* Short loops overlap their iterations better than one long one.
+ *
+ * For odds from 0 to 1, log(1 + odds) is log(c) + log((1 + s) / (1 - s)), with s = (1 + odds - c) / (1 + odds
+ * + c). The c is 1 or 2, whichever is nearer. One division serves both that and the probability. */
 static double evaluate(const loss_batch_t *given)
 {
     const loss_batch_t batch = *given;
-    double sum = 0;
+    double ratios[LOSS_BATCH], sum = 0;
 #pragma omp simd
     for (size_t i = 0; i < batch.rows; i++)
         batch.curvatures[i] = simd_exp(-fabs(batch.scores[i]));
 #pragma omp simd reduction(+ : sum)
     for (size_t i = 0; i < batch.rows; i++) {
         double score = batch.scores[i], missed = score > 0 ? 1 - batch.targets[i] : batch.targets[i];
-        double odds = batch.curvatures[i], likely = 1 / (1 + odds), unlikely = odds * likely;
-        sum += batch.weights[i] * (simd_log1p(odds) + missed * fabs(score));
+        double odds = batch.curvatures[i], doubled = odds > M_SQRT2 - 1 ? 1 : 0, below = odds + 2 + doubled;
+        double inverse = 1 / ((1 + odds) * below), likely = below * inverse, unlikely = odds * likely;
+        ratios[i] = (odds - doubled) * (1 + odds) * inverse;
+        sum += batch.weights[i] * (doubled * M_LN2 + missed * fabs(score));
         batch.slopes[i] = batch.weights[i] * (score > 0 ? missed - unlikely : unlikely - missed);
         batch.curvatures[i] = batch.weights[i] * likely * unlikely;
     }
+#pragma omp simd reduction(+ : sum)
+    for (size_t i = 0; i < batch.rows; i++)
+        sum += batch.weights[i] * log_of_ratio(ratios[i]);
     return sum;
 }
 

@@ -84,8 +84,6 @@ SPECIALISED void run_tile(tile_t tile, tile_work_t work, size_t outputs, dense_f
         for (size_t r = 0; r < ROWS; r++) {
             held[k][r] =
                 (work == SCORE || r >= tile.count ? 0 : tile.factors[k * LOSS_BATCH + r]) - (lanes_t){0};
-            if (work != SCORE && stored.form == VALUES_SCALED && !stored.by_column)
-                held[k][r] *= tile.unit;
         }
     }
     size_t column = 0;
@@ -113,6 +111,14 @@ SPECIALISED void run_rows(batch_t batch, tile_t tile, tile_work_t work, size_t o
     size_t row_size = batch.block->stride * form_size(stored.form), left = batch.count;
     const char *first = (const char *)batch.block->values + batch.first * row_size;
     tile.ahead = (uintptr_t)first + batch.count * row_size * (work == SCORE ? 2 : 3) / 2;
+    double scaled[MOST_OUTPUTS * LOSS_BATCH];
+    if (work != SCORE && stored.form == VALUES_SCALED && !stored.by_column) {
+        for (size_t k = 0; k < outputs; k++)
+#pragma omp simd
+            for (size_t i = 0; i < batch.count; i++)
+                scaled[k * LOSS_BATCH + i] = tile.unit * tile.factors[k * LOSS_BATCH + i];
+        tile.factors = scaled;
+    }
     for (; left >= ROWS; left -= ROWS, first += ROWS * row_size) {
         point_at_rows(&tile, first, row_size, ROWS);
         run_tile(tile, work, outputs, stored);

@@ -127,9 +127,11 @@ static void score_rows_that_count(const objective_t *objective, batch_t batch, c
 }
 
 /* Leaves the batch's derivatives in the sweeper, and returns its loss. */
-static double score_batch(const objective_t *objective, sweeper_t *sweeper, batch_t batch, double *weights)
+static inline double score_batch(const objective_t *objective, sweeper_t *sweeper, batch_t batch,
+                                 const double *weights)
 {
-    rows_weigh(&objective->rows, batch, objective->scale, weights);
+    for (size_t at = 0; at < batch.count; at += CACHE_LINE / sizeof(double))
+        __builtin_prefetch(batch.block->targets + batch.first + at);
     if (objective->rows.choice == ROWS_HELD_OUT && batch.block->starts)
         score_rows_that_count(objective, batch, weights, sweeper->scores);
     else
@@ -174,9 +176,15 @@ static double sweep_range(const sweep_t *sweep, sweeper_t *sweeper, size_t posit
         size_t most = LOSS_BATCH;
         while (most > LEAST_BATCH_ROWS && !rest.block->starts && most * rest.block->columns > BATCH_VALUES)
             most /= 2;
+        double weights[LOSS_BATCH];
+        bool alike = rows_weigh_alike(&objective->rows, rest.block);
+        if (alike)
+            rows_weigh(&objective->rows, (batch_t){rest.block, rest.first, most}, objective->scale, weights);
         for (; batch.first < rest.first + rest.count; batch.first += batch.count, position += batch.count) {
-            double weights[LOSS_BATCH];
-            batch.count = min_size(most, rest.first + rest.count - batch.first);
+            size_t aligned = most - (batch.first & (most - 1)); /* such batches' exceptions need no search */
+            batch.count = min_size(aligned, rest.first + rest.count - batch.first);
+            if (!alike)
+                rows_weigh(&objective->rows, batch, objective->scale, weights);
             value += score_batch(objective, sweeper, batch, weights);
             if (!sweep->loss_only)
                 kernels_for(batch.block, objective->isa)->add(batch, sweeper->slopes, &sweeper->gradient);
@@ -304,6 +312,7 @@ void objective_confusion(objective_t *objective, double *confusion)
     for (size_t position = 0; position < rows; position += stride) {
         double weights[LOSS_BATCH], weighted[LOSS_BATCH];
         batch_t batch = rows_batch(&objective->rows, position, CONFUSION_BATCH_ROWS);
+        rows_weigh(&objective->rows, batch, objective->scale, weights);
         score_batch(objective, sweeper, batch, weights);
         for (size_t a = 1; a < outputs; a++) {
             for (size_t i = 0; i < batch.count; i++)

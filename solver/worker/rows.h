@@ -30,6 +30,11 @@ void rows_weigh_folds(const rows_t *rows, double *masses); /* while all rows cou
 batch_t rows_batch(const rows_t *rows, size_t position, size_t most);
 void rows_weigh(const rows_t *rows, batch_t batch, double scale, double *weights);
 
+static inline bool rows_weigh_alike(const rows_t *rows, const block_t *block)
+{
+    return !block->weights && !rows->class_weights && rows->choice == ROWS_ALL;
+}
+
 /* Fills in everything but the threads and the memory. */
 census_t rows_census(const rows_t *rows);
 
