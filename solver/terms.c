@@ -3,8 +3,11 @@
 #include <cblas.h>
 
 #include "common/alloc.h"
-#include "solver/kernels/rank_one.h"
+#include "common/isa.h"
 #include "solver/problem.h"
+#include "solver/rank_one.h"
+
+ISA_DECLARE(rank_one_kernels_t, rank_one_table);
 
 enum { FOLDED_TOGETHER = 32 }; /* terms, for one sweep over the matrix */
 
@@ -20,6 +23,7 @@ typedef struct {
 struct terms {
     size_t size;
     bool fold;
+    const rank_one_kernels_t *kernels;
     term_t *list;
     size_t listed, allocated; /* vectors outlive terms_clear, to be used again */
     double *matrix;           /* the lower triangle of the folded terms, or NULL */
@@ -27,7 +31,9 @@ struct terms {
 
 terms_t *terms_new(size_t size)
 {
+    static const rank_one_kernels_t *const variants[ISA_COUNT] = ISA_VARIANTS(rank_one_table);
     terms_t *terms = must_alloc(1, sizeof *terms);
+    terms->kernels = variants[isa_best()];
     terms->size = size;
     return terms;
 }
@@ -125,7 +131,7 @@ static void apply_list(const terms_t *terms, size_t count, const double *vectors
             group.vectors[i] = term->vector;
             group.factors[i] = first + i < terms->listed ? term->factor : 0;
         }
-        rank_one_kernels()->apply(&group, count, vectors, sums);
+        terms->kernels->apply(&group, count, vectors, sums);
     }
 }
 

@@ -1,6 +1,6 @@
 /* Products of vectors with a few rank-one terms f v v' at once, so that each is loaded once for all. */
-#ifndef SOLVER_KERNELS_RANK_ONE_H
-#define SOLVER_KERNELS_RANK_ONE_H
+#ifndef SOLVER_RANK_ONE_H
+#define SOLVER_RANK_ONE_H
 
 #include <stddef.h>
 
@@ -16,7 +16,5 @@ typedef struct {
     /* Adds the products with one or two operands, which lie one after another, to `sums`. */
     void (*apply)(const rank_one_group_t *group, size_t count, const double *operands, double *sums);
 } rank_one_kernels_t;
-
-const rank_one_kernels_t *rank_one_kernels(void); /* the best for this processor */
 
 #endif
