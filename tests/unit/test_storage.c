@@ -244,7 +244,7 @@ START_TEST(every_instruction_set_scales_just_the_values_that_divide_back)
     static int32_t integers[COUNT_OF(values)];
     double power = decimal_powers[_i];
     size_t count = awkward_values(power, values);
-    for (size_t isa = 0; isa <= isa_best(); isa++) {
+    for (size_t isa = 0; isa < ISA_COUNT && isa <= isa_best(); isa++) {
         size_t misfits = variants[isa]->scale(values, count, power, NULL, integers);
         for (size_t i = 0; i < count; i++) {
             double whole = nearbyint(values[i] * power);
