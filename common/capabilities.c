@@ -19,6 +19,7 @@ static const capability_t table[] = {
     {CAPABILITY_INFERENCE, "inference", .phrase = "standard errors"},
     {CAPABILITY_EVALUATION, "evaluation", .phrase = "evaluation on the workers' rows"},
     {CAPABILITY_NOTICES, "notices", .phrase = "workers that are told who submitted a job"},
+    {CAPABILITY_GROUPS, "groups", .phrase = "sums over groups of features"},
 };
 
 const capability_t *capability_at(size_t position)

@@ -24,6 +24,7 @@
 #define CAPABILITY_INFERENCE (UINT64_C(1) << 9)
 #define CAPABILITY_EVALUATION (UINT64_C(1) << 11)
 #define CAPABILITY_NOTICES (UINT64_C(1) << 12)
+#define CAPABILITY_GROUPS (UINT64_C(1) << 13)
 
 typedef struct {
     uint64_t bit;

@@ -3,6 +3,9 @@
 #ifndef SOLVER_COMMANDS_H
 #define SOLVER_COMMANDS_H
 
+#include <stddef.h>
+#include <stdint.h>
+
 typedef enum {
     COMMAND_SETUP = 1,  /* the loss, sizes and row weights; answers with facts about the shard */
     COMMAND_OBJECTIVE,  /* the penalties, and which rows count */
@@ -48,11 +51,27 @@ enum { MOST_STEP_LENGTHS = 32 };   /* in one COMMAND_TRY_STEP */
 
 typedef enum { ROWS_ALL, ROWS_TRAINING, ROWS_HELD_OUT } row_choice_t;
 
-/* The arguments of COMMAND_MOVE. The last two choices of sums include the first two. */
+/* The arguments of COMMAND_MOVE. The later choices of sums include the first two. */
 typedef enum { VIEW_WHOLE, VIEW_FOCUS, VIEW_COUNT } feature_view_t;
 typedef enum { MOVE_TO_ZERO, MOVE_TO_POINT, MOVE_BY_STEP } move_form_t;
-typedef enum { SUMS_GRADIENT, SUMS_MOMENTS, SUMS_ARROW, SUMS_BLOCK } sums_choice_t;
+typedef enum {
+    SUMS_GRADIENT,
+    SUMS_MOMENTS,
+    SUMS_ARROW,
+    SUMS_BLOCK,
+    SUMS_OVERLAPS,
+    SUMS_GROUPS
+} sums_choice_t;
 enum { ARROW_MOST_HEAD = 1024 }; /* features; factoring more takes longer than the passes that it saves */
+
+/* A feature's seat is its group's number times GROUP_SEATS, plus its position there. */
+enum { GROUP_SEATS = 32, MOST_GROUPS = UINT32_MAX / GROUP_SEATS };
+static const uint32_t NO_SEAT = UINT32_MAX;
+
+static inline size_t group_products(size_t members)
+{
+    return members * (members - 1) / 2;
+}
 
 /* The first byte of an evaluation's answer. Nothing follows an overflow. */
 typedef enum { ANSWER_OVERFLOW, ANSWER_FINITE } answer_t;

@@ -86,6 +86,13 @@ static inline void packed_set_brief(uint8_t *bytes, size_t i, brief_t brief)
     memcpy(bytes + i * sizeof brief, &brief, sizeof brief);
 }
 
+static inline float packed_float(const uint8_t *bytes, size_t i)
+{
+    float value;
+    memcpy(&value, bytes + i * sizeof value, sizeof value);
+    return value;
+}
+
 static inline double packed_double(const uint8_t *bytes, size_t i)
 {
     double value;

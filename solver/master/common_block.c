@@ -83,12 +83,9 @@ void common_block_add_part(common_block_t *block, const feature_list_t *held, co
     for (size_t a = 0; a < count; a++)
         places[a] = block->positions[held->at[places[a]]];
     places[count] = (uint32_t)block->features.count;
-    for (size_t a = 0; a <= count; a++)
-        for (size_t b = 0; b <= a; b++, part += sizeof(float)) {
-            float sum;
-            memcpy(&sum, part, sizeof sum);
-            *sum_at(block, places[a], places[b]) += sum;
-        }
+    for (size_t a = 0, at = 0; a <= count; a++)
+        for (size_t b = 0; b <= a; b++)
+            *sum_at(block, places[a], places[b]) += packed_float(part, at++);
 }
 
 static double centred_sum(const common_block_t *block, size_t a, size_t b)

@@ -1,6 +1,6 @@
 /* The correlations among the few features that carry most of a wide Hessian's diagonal. Common words go
  * together, which a diagonal cannot know, and L-BFGS would spend a quarter of its rounds on learning it.
- * They come from a sample of the rows, and only shape the steps. */
+ * They come from a sample of the rows, and only shape the steps. Under l1, groups.h takes their place. */
 #ifndef SOLVER_MASTER_COMMON_BLOCK_H
 #define SOLVER_MASTER_COMMON_BLOCK_H
 

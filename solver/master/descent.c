@@ -15,14 +15,22 @@ enum {
 static const double SUFFICIENT_FALL = 1e-4;        /* of what the slope promises */
 static const double SHORTEST = 0.1, LONGEST = 0.5; /* a new try, beside one that failed */
 
+static const double WIDEST_MARGIN =
+    1e-4; /* of l1; it keeps a loose tol from changing which weights are zero */
+
 bool descent_init(descent_t *descent, const problem_t *problem, view_t *view, size_t pairs)
 {
     *descent = (descent_t){.problem = problem, .view = view, .value = INFINITY};
-    descent->direction = try_alloc(view->size, (problem->penalty.l1 > 0 ? 2 : 1) * sizeof(float), NULL);
+    bool has_l1 = problem->penalty.l1 > 0;
+    descent->direction = try_alloc(view->size, (has_l1 ? 3 : 1) * sizeof(float), NULL);
     bool ok = descent->direction && secants_init(&descent->model, problem, view, pairs);
     descent->point = vector_try_new(view->size, &ok);
     descent->gradient = vector_try_new(view->size, &ok);
-    descent->mask = ok && problem->penalty.l1 > 0 ? descent->direction + view->size : NULL;
+    descent->aims = has_l1 ? vector_try_new(view->size, &ok) : NULL;
+    if (descent->aims) {
+        descent->mask = descent->direction + view->size;
+        descent->sides = descent->mask + view->size;
+    }
     return ok;
 }
 
@@ -32,6 +40,7 @@ void descent_release(descent_t *descent)
     free(descent->direction);
     free(descent->point);
     free(descent->gradient);
+    free(descent->aims);
     *descent = (descent_t){0};
 }
 
@@ -67,19 +76,38 @@ static ALWAYS_INLINE void make_pair(const descent_t *descent, size_t first, size
     *sums = (step_sums_t){sums->slope + slope, sums->sy + sy, sums->squares + squares};
 }
 
-/* The l1 penalty's change comes weight by weight, which keeps its digits. */
-static double l1_change(const descent_t *descent, double *penalty)
+/* The change in the l1 penalty that the steps aim at. It comes weight by weight, which keeps its digits. */
+static double l1_change(const descent_t *descent)
 {
-    const view_t *view = descent->view;
-    double l1 = descent->problem->penalty.l1, change = 0, sum = 0;
-    size_t count = l1 > 0 ? weight_count(descent) : 0;
+    const double *point = descent->view->point, *old_point = descent->point, *aims = descent->aims;
+    size_t count = aims ? weight_count(descent) : 0;
+    double change = 0;
+#pragma omp simd reduction(+ : change)
+    for (size_t i = 0; i < count; i++)
+        change += aims[i] * (fabs(point[i]) - fabs(old_point[i]));
+    return change;
+}
+
+/* A slope's error goes with the root of its curvature. Returns the l1 penalty. */
+static ALWAYS_INLINE double set_aims(descent_t *descent, const double *factors)
+{
+    const double *point = descent->point;
+    const float *roots = descent->model.roots;
+    size_t count = weight_count(descent);
+    double l1 = descent->problem->penalty.l1, *aims = descent->aims, penalty = 0, cost = 0;
+#pragma omp simd reduction(+ : penalty, cost)
     for (size_t i = 0; i < count; i++) {
-        double factor = view->factors ? view->factors[i] : 1;
-        sum += factor * fabs(view->point[i]);
-        change += factor * (fabs(view->point[i]) - fabs(descent->point[i]));
+        double own = factors ? l1 * factors[i] : l1;
+        penalty += own * fabs(point[i]);
+        cost += own > 0 ? roots[i] * fabs(point[i]) : 0;
     }
-    *penalty = l1 * sum;
-    return l1 * change;
+    double scale = cost > 0 ? descent->allowance * (descent->smooth_value + penalty) / cost : 0;
+#pragma omp simd
+    for (size_t i = 0; i < count; i++) {
+        double own = factors ? l1 * factors[i] : l1, margin = scale * roots[i];
+        aims[i] = own - (margin < WIDEST_MARGIN * own ? margin : WIDEST_MARGIN * own);
+    }
+    return penalty;
 }
 
 /* The bounds of gap.c, without their care for the free weights and for rounding. */
@@ -128,19 +156,21 @@ static ALWAYS_INLINE double copy_view(descent_t *descent, const double *factors)
     return squares;
 }
 
-static void accept(descent_t *descent, double value, bool has_moments)
+static void accept(descent_t *descent, double smooth_value, bool has_moments)
 {
     const view_t *view = descent->view;
     double squares = view->factors ? copy_view(descent, view->factors) : copy_view(descent, NULL);
-    descent->value = value;
+    descent->value = descent->smooth_value = smooth_value;
     descent->misses = 0;
     descent->steps++;
     if (has_moments)
         secants_set_diagonal(&descent->model, view);
-    descent->gap = squares / (2 * descent->problem->penalty.l2 * value);
+    if (descent->aims)
+        descent->value += view->factors ? set_aims(descent, view->factors) : set_aims(descent, NULL);
+    descent->gap = squares / (2 * descent->problem->penalty.l2 * descent->value);
     if (view->factors)
         estimate_gap(descent, view->factors);
-    else if (descent->mask)
+    else if (descent->aims)
         estimate_gap(descent, NULL);
 }
 
@@ -153,11 +183,11 @@ bool descent_take(descent_t *descent, bool has_moments)
     else
         make_pair(descent, 0, weight_count(descent), descent->problem->penalty.l2, NULL, &sums);
     make_pair(descent, weight_count(descent), view->size, 0, NULL, &sums);
-    double l1_penalty, slope = sums.slope + l1_change(descent, &l1_penalty);
-    double value = view->loss + sums.squares / 2 + l1_penalty, rise = value - descent->value;
-    if (fabs(rise) <= INDISTINCT * value && isfinite(value))
+    double penalty_rise = l1_change(descent), slope = sums.slope + penalty_rise;
+    double value = view->loss + sums.squares / 2, rise = value - descent->smooth_value + penalty_rise;
+    if (fabs(rise) <= INDISTINCT * descent->value && isfinite(value))
         rise = slope + sums.sy / 2;
-    bool first = descent->steps == 0, finite = isfinite(value + sums.sy);
+    bool first = descent->steps == 0, finite = isfinite(value + penalty_rise + sums.sy);
     bool lower = finite && (first || (rise < 0 && rise <= SUFFICIENT_FALL * slope));
     if (lower && !first && sums.sy > 0)
         secants_add(&descent->model, sums.sy);
@@ -172,20 +202,18 @@ bool descent_take(descent_t *descent, bool has_moments)
 }
 
 /* A weight may move if it is not zero, or if l1 cannot balance its slope. */
-static ALWAYS_INLINE void load_least_slopes(descent_t *descent, const double *factors)
+static void load_least_slopes(descent_t *descent)
 {
-    const double *point = descent->point, *gradient = descent->gradient;
-    float *slopes = descent->direction, *mask = descent->mask;
-    penalty_t penalty = descent->problem->penalty;
+    const double *point = descent->point, *gradient = descent->gradient, *aims = descent->aims;
+    float *slopes = descent->direction, *mask = descent->mask, *sides = descent->sides;
     size_t count = weight_count(descent);
 #pragma omp simd
     for (size_t i = 0; i < count; i++) {
-        penalty_t own = factors ? penalty_times(penalty, factors[i]) : penalty;
-        double least = penalty_least_slope(own, point[i], gradient[i]);
+        double least = penalty_least_slope((penalty_t){.l1 = aims[i]}, point[i], gradient[i]);
+        double side = point[i] != 0 ? point[i] : -gradient[i];
         slopes[i] = (float)least;
-        mask[i] = fabs(point[i]) + fabs(least) > 0 ? 1 : 0;
-        if (factors && own.l1 == 0)
-            mask[i] = 1;
+        mask[i] = fabs(point[i]) + fabs(least) > 0 || aims[i] == 0 ? 1 : 0;
+        sides[i] = (float)copysign(aims[i] > 0 ? 1 : 0, side);
     }
 }
 
@@ -201,10 +229,7 @@ static void load_slopes(descent_t *descent)
         return;
     for (size_t i = first; i < size; i++)
         descent->mask[i] = 1;
-    if (descent->view->factors)
-        load_least_slopes(descent, descent->view->factors);
-    else
-        load_least_slopes(descent, NULL);
+    load_least_slopes(descent);
 }
 
 static void find_direction(descent_t *descent)
@@ -243,13 +268,28 @@ static void place_briefly(const descent_t *descent, size_t first, size_t end, do
 
 static void place_exactly(const descent_t *descent, size_t first, size_t end, double mean, float *errors)
 {
+    double *point = descent->view->point, length = descent->length;
+    const double *from = descent->point;
+    const float *direction = descent->direction;
+#pragma omp simd
     for (size_t i = first; i < end; i++) {
-        double from = descent->point[i], wanted = from - mean - descent->length * descent->direction[i];
-        double side = from != 0 ? from : -descent->gradient[i];
-        bool crosses =
-            wanted * side < 0 && view_penalty_on(descent->view, descent->problem->penalty, i).l1 > 0;
-        descent->view->point[i] = crosses ? 0 : wanted;
-        errors[i] = crosses ? (float)-wanted : 0;
+        point[i] = from[i] - mean - length * direction[i];
+        errors[i] = 0;
+    }
+}
+
+static void stop_at_zero(descent_t *descent, float *errors)
+{
+    double *point = descent->view->point, length = descent->length;
+    const double *from = descent->point;
+    const float *direction = descent->direction, *sides = descent->sides;
+    size_t count = weight_count(descent);
+    group_blocks_stop_at_zero(&descent->model.group_blocks, descent->model.masked,
+                              (weight_step_t){from, sides, point});
+#pragma omp simd
+    for (size_t i = 0; i < count; i++) {
+        point[i] = point[i] * sides[i] < 0 ? 0 : point[i];
+        errors[i] = (float)(point[i] - (from[i] - length * direction[i]));
     }
 }
 
@@ -292,6 +332,8 @@ bool descent_propose(descent_t *descent, bool brief)
     for (size_t at = 0; at < weights; at += run)
         (brief ? place_briefly : place_exactly)(descent, at, at + run, centred ? class_mean(descent, at) : 0,
                                                 errors);
+    if (descent->mask)
+        stop_at_zero(descent, errors);
     place_intercepts(descent, errors);
     size_t sound = brief ? weights : 0;
     return vector_is_finite(view->size - sound, view->point + sound);

@@ -33,6 +33,7 @@ static bool view_init(view_t *view, wide_exchange_t *exchange, const feature_lis
                      .features = features,
                      .outputs = outputs,
                      .size = size,
+                     .largest = exchange->whole.largest,
                      .places = new_lists(exchange)};
     view->step = try_alloc(size, sizeof *view->step, NULL);
     bool ok = view->step != NULL;
@@ -136,6 +137,8 @@ void exchange_open(wide_exchange_t *exchange, round_t round)
         arrow_clear(round.arrow);
     if (round.sums == SUMS_BLOCK)
         common_block_clear(round.block);
+    if (round.sums == SUMS_GROUPS)
+        vector_zero(round.groups->product_count, round.groups->products);
 }
 
 void exchange_open_at_best(wide_exchange_t *exchange, sums_choice_t sums, arrow_t *arrow)
@@ -181,6 +184,13 @@ static void write_head(const arrow_t *arrow, const feature_list_t *places, write
     feature_list_write(&head, places->count, out);
 }
 
+static void write_inverses(const float *inverses, const feature_list_t *places, writer_t *out)
+{
+    uint8_t *bytes = writer_extend(out, places->count * sizeof(brief_t));
+    for (size_t i = 0; bytes && i < places->count; i++)
+        packed_set_brief(bytes, i, brief_of(inverses[places->at[i]]));
+}
+
 bool exchange_request(wide_exchange_t *exchange, size_t shard, writer_t *out)
 {
     const round_t *round = &exchange->round;
@@ -204,6 +214,10 @@ bool exchange_request(wide_exchange_t *exchange, size_t shard, writer_t *out)
         write_head(round->arrow, &round->view->places[shard], out);
     if (round->sums == SUMS_BLOCK)
         common_block_write_request(round->block, &round->view->places[shard], out);
+    if (round->sums == SUMS_OVERLAPS)
+        write_inverses(round->inverses, &round->view->places[shard], out);
+    if (round->sums == SUMS_GROUPS)
+        groups_write_request(round->groups, &round->view->places[shard], out);
     return true;
 }
 
@@ -230,7 +244,7 @@ static bool take_features(wide_exchange_t *exchange, size_t shard, reader_t *in)
     }
     if (taken) {
         exchange->whole.places[shard] = held;
-        exchange->largest = fmax(exchange->largest, largest);
+        exchange->whole.largest = fmax(exchange->whole.largest, largest);
     } else {
         feature_list_release(&held);
     }
@@ -281,6 +295,39 @@ static bool take_overflow(view_t *view, const reader_t *in)
     return true;
 }
 
+/* What an answer has after its tables. */
+typedef struct {
+    packed_t arrow;
+    packed_overlaps_t overlaps;
+    const uint8_t *floats;
+} packed_products_t;
+
+static packed_products_t get_products(const round_t *round, const feature_list_t *places, reader_t *in)
+{
+    packed_products_t products = {0};
+    if (round->sums == SUMS_ARROW)
+        products.arrow = get_packed(in, arrow_part_size(round->arrow, places), false);
+    else if (round->sums == SUMS_BLOCK)
+        products.floats = get_raw(in, common_block_part_bytes(round->block, places));
+    else if (round->sums == SUMS_OVERLAPS)
+        products.overlaps = get_overlaps(in, places->count);
+    else if (round->sums == SUMS_GROUPS)
+        products.floats = get_raw(in, round->groups->product_count * sizeof(float));
+    return products;
+}
+
+static void add_products(const round_t *round, const feature_list_t *places, packed_products_t products)
+{
+    if (round->sums == SUMS_ARROW)
+        arrow_add_part(round->arrow, places, products.arrow);
+    else if (round->sums == SUMS_BLOCK)
+        common_block_add_part(round->block, places, products.floats);
+    else if (round->sums == SUMS_OVERLAPS)
+        overlap_list_extend(&round->groups->overlaps, products.overlaps, places);
+    else if (round->sums == SUMS_GROUPS)
+        groups_add_part(round->groups, products.floats);
+}
+
 static bool take_sums(const round_t *round, size_t shard, reader_t *in)
 {
     view_t *view = round->view;
@@ -295,20 +342,13 @@ static bool take_sums(const round_t *round, size_t shard, reader_t *in)
     size_t count = round->sums == SUMS_GRADIENT ? 1 : COUNT_OF(sums);
     for (size_t t = 0; t < count; t++)
         tables[t] = get_table(in, places.count, view->outputs, round->brief);
-    packed_t arrow = {0};
-    if (round->sums == SUMS_ARROW)
-        arrow = get_packed(in, arrow_part_size(round->arrow, &places), false);
-    const uint8_t *block =
-        round->sums == SUMS_BLOCK ? get_raw(in, common_block_part_bytes(round->block, &places)) : NULL;
+    packed_products_t products = get_products(round, &places, in);
     if (!reader_done(in))
         return false;
     view->loss += loss;
     for (size_t t = 0; t < count; t++)
         add_table(view, places, tables[t], sums[t]);
-    if (round->sums == SUMS_ARROW)
-        arrow_add_part(round->arrow, &places, arrow);
-    if (block)
-        common_block_add_part(round->block, &places, block);
+    add_products(round, &places, products);
     return true;
 }
 

@@ -7,6 +7,7 @@
 
 #include "solver/master/arrow.h"
 #include "solver/master/common_block.h"
+#include "solver/master/groups.h"
 #include "solver/master/solve.h"
 
 /* Some features, a point on them, and what the last round summed there. The sums leave out the penalty. */
@@ -15,6 +16,7 @@ typedef struct {
     size_t features, outputs, size;
     feature_list_t *places; /* for each shard, where its own features are among these */
     double *factors;        /* a table of the problem's, or NULL */
+    double largest;         /* no value of theirs has a greater size */
     double *point;
     brief_t *step; /* the last change of the point, for MOVE_BY_STEP */
     double loss;   /* infinite after an overflow */
@@ -34,7 +36,9 @@ typedef struct {
     sums_choice_t sums;
     bool brief;            /* the answers are rounded; it is cleared where that cannot be */
     arrow_t *arrow;        /* takes the sums for SUMS_ARROW */
-    common_block_t *block; /* and for SUMS_BLOCK */
+    common_block_t *block; /* for SUMS_BLOCK */
+    groups_t *groups;      /* and for SUMS_OVERLAPS and SUMS_GROUPS */
+    const float *inverses; /* of the curvatures, for SUMS_OVERLAPS; 0 leaves a feature out */
 } round_t;
 
 typedef struct {
@@ -42,7 +46,6 @@ typedef struct {
     view_t whole, focus;
     feature_list_t *selections; /* for each shard, the focus in its own numbers, until it has been told */
     bool *in_head;              /* the union of the shards' heads; NULL if any has none */
-    double largest;             /* of the sizes of all their values */
     round_t round;
     bool *asked;
     size_t missing;

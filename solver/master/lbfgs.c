@@ -6,6 +6,7 @@
 #include <stdio.h>
 
 #include "common/alloc.h"
+#include "common/capabilities.h"
 #include "solver/master/descent.h"
 #include "solver/master/method.h"
 #include "solver/master/plan_wide.h"
@@ -20,6 +21,7 @@ enum {
     STAGE_STEPS = 100,               /* and on a working set */
     PATH_MEASURE_INTERVAL = 5,       /* checks along a path, over which the diagonal changes little */
     BLOCK_INTERVAL = 4,              /* times the steps so far, when the common features are measured again */
+    STEPS_BEFORE_GROUPS = 4,         /* along a path or with l2, where many a set needs no more */
     MOST_BRIEF_MISSES = 3,           /* in a row, before rounding takes the blame */
     MOST_IDLE_CHECKS = 40,
     MOST_IDLE_STAGES = 6,
@@ -37,6 +39,10 @@ static const double SETTLED = 1e-3; /* of the objective; a smaller fall hardly c
  * succeed. */
 static const double COMPLETE_STAGE = 1e-3, PARTIAL_STAGE = 0.01, STAGE_TOL = 0.7, STAGE_GAP = 0.25;
 
+static const double MARGINS_PART = 0.6; /* of a stage's gap (see descent.h); the rest is for slopes' errors */
+
+static const double NEAR_FALL = 0.01; /* of the objective; with more to come, overlaps would not last */
+
 /* Along a path, a slope seldom grows by more than l1 falls. The set must hold every feature this steep. */
 static const double LOOK_AHEAD = 0.85;
 
@@ -53,9 +59,12 @@ typedef struct {
     size_t path_checks;
     common_block_t block;
     size_t measure_at, block_at, check_at; /* counts of the descent's steps */
-    double measured_value, reported_at;
+    double measured_value, checked_value;  /* when the diagonal was last measured, on a view and in a check */
+    double reported_at;
 
     working_set_t set;
+    groups_t groups; /* of the set */
+    bool has_sought_groups, is_new_stage;
     double stage_fall, stage_gap; /* either ends a stage */
 } lbfgs_t;
 
@@ -64,10 +73,15 @@ static bool is_last_round(const solve_t *solve)
     return solve->report->passes + 1 >= solve->settings->max_passes;
 }
 
+static bool has_settled(const lbfgs_t *lbfgs, double earlier_value)
+{
+    return fabs(earlier_value - lbfgs->descent.value) < SETTLED * lbfgs->descent.value;
+}
+
 static sums_choice_t next_sums(const lbfgs_t *lbfgs)
 {
-    bool settled = fabs(lbfgs->measured_value - lbfgs->descent.value) < SETTLED * lbfgs->descent.value;
-    return lbfgs->descent.steps >= lbfgs->measure_at && !settled ? SUMS_MOMENTS : SUMS_GRADIENT;
+    bool is_due = lbfgs->descent.steps >= lbfgs->measure_at && !has_settled(lbfgs, lbfgs->measured_value);
+    return is_due ? SUMS_MOMENTS : SUMS_GRADIENT;
 }
 
 /* The curvature changes fastest at first. */
@@ -86,6 +100,10 @@ static bool take_round(lbfgs_t *lbfgs)
 {
     sums_choice_t sums = lbfgs->exchange.round.sums;
     bool lower = take_sums(lbfgs, sums != SUMS_GRADIENT);
+    if (sums == SUMS_OVERLAPS)
+        groups_form(&lbfgs->groups, lbfgs->descent.view->features);
+    if (lower && sums == SUMS_GROUPS)
+        secants_set_groups(&lbfgs->descent.model, &lbfgs->groups);
     if (lower && sums == SUMS_BLOCK) {
         secants_set_block(&lbfgs->descent.model, lbfgs->descent.view, &lbfgs->block);
         lbfgs->block_at = BLOCK_INTERVAL * lbfgs->descent.steps;
@@ -178,23 +196,46 @@ static void open_check(lbfgs_t *lbfgs)
 {
     view_t *whole = &lbfgs->exchange.whole;
     working_set_scatter(&lbfgs->set, lbfgs->descent.point, whole);
-    bool measure = !lbfgs->follows || ++lbfgs->path_checks % PATH_MEASURE_INTERVAL == 0;
+    bool measure = lbfgs->follows ? ++lbfgs->path_checks % PATH_MEASURE_INTERVAL == 0
+                                  : !has_settled(lbfgs, lbfgs->checked_value);
+    if (measure)
+        lbfgs->checked_value = lbfgs->descent.value;
     exchange_open(&lbfgs->exchange,
                   (round_t){whole, MOVE_TO_POINT, measure ? SUMS_MOMENTS : SUMS_GRADIENT, .brief = false});
 }
 
-/* Only a set that is likely to be the last is worth a block. */
+/* Only a set that is likely to be the last is worth a search. */
+static bool should_seek_groups(const lbfgs_t *lbfgs)
+{
+    const descent_t *descent = &lbfgs->descent;
+    bool is_often_short = lbfgs->follows || lbfgs->solve->problem.penalty.l2 > 0;
+    return (lbfgs->solve->capabilities & CAPABILITY_GROUPS) && descent->view->outputs == 1 &&
+           !lbfgs->has_sought_groups && lbfgs->set.is_complete &&
+           descent->fall < NEAR_FALL * descent->value &&
+           descent->steps >= (is_often_short ? STEPS_BEFORE_GROUPS : 0);
+}
+
+/* The groups' products must match the diagonal closely, so they are measured with it. */
+static sums_choice_t next_sums_on_set(const lbfgs_t *lbfgs)
+{
+    if (lbfgs->groups.count == 0)
+        return should_seek_groups(lbfgs) ? SUMS_OVERLAPS : next_sums(lbfgs);
+    bool is_due = lbfgs->is_new_stage || !lbfgs->descent.model.group_blocks.groups;
+    return is_due || next_sums(lbfgs) == SUMS_MOMENTS ? SUMS_GROUPS : SUMS_GRADIENT;
+}
+
 static void step_on_set(lbfgs_t *lbfgs)
 {
-    if (!descent_propose(&lbfgs->descent, false)) {
+    descent_t *descent = &lbfgs->descent;
+    if (!descent_propose(descent, false)) {
         open_check(lbfgs);
         return;
     }
-    bool with_block =
-        lbfgs->set.is_complete && !lbfgs->follows && !lbfgs->block.factor && block_is_due(lbfgs);
-    exchange_open(&lbfgs->exchange,
-                  (round_t){lbfgs->descent.view, MOVE_TO_POINT, with_block ? SUMS_BLOCK : next_sums(lbfgs),
-                            .brief = false, .block = &lbfgs->block});
+    sums_choice_t sums = next_sums_on_set(lbfgs);
+    lbfgs->is_new_stage = false;
+    lbfgs->has_sought_groups |= sums == SUMS_OVERLAPS;
+    exchange_open(&lbfgs->exchange, (round_t){descent->view, MOVE_TO_POINT, sums, .brief = false,
+                                              .groups = &lbfgs->groups, .inverses = descent->model.inverse});
 }
 
 static bool is_ready_to_score(const lbfgs_t *lbfgs, double gap)
@@ -232,8 +273,8 @@ static bool change_set(lbfgs_t *lbfgs, bool keep_pairs)
     if (ok && keep_pairs)
         secants_carry_over(&lbfgs->descent.model, &lbfgs->set.features, &old.model, &old_features);
     descent_release(&old);
-    common_block_release(&lbfgs->block);
-    lbfgs->block_at = 0;
+    groups_release(&lbfgs->groups);
+    lbfgs->has_sought_groups = false;
     feature_list_release(&old_features);
     return ok;
 }
@@ -248,15 +289,18 @@ static void restart_descent(lbfgs_t *lbfgs)
     working_set_gather(&lbfgs->set, whole, whole->seconds, focus->seconds);
     focus->loss = whole->loss;
     lbfgs->descent.steps = 0;
+    group_blocks_release(&lbfgs->descent.model.group_blocks); /* which went with the last diagonal */
     take_sums(lbfgs, true);
 }
 
 /* It ends at this part of the fall that is left, or sooner if a check could succeed. */
 static void begin_stage(lbfgs_t *lbfgs, double part)
 {
-    const descent_t *descent = &lbfgs->descent;
+    descent_t *descent = &lbfgs->descent;
     lbfgs->stage_fall = descent->fall * part;
     lbfgs->stage_gap = fmin(STAGE_TOL * lbfgs->solve->settings->tol, STAGE_GAP * descent->gap);
+    descent->allowance = MARGINS_PART * lbfgs->stage_gap;
+    lbfgs->is_new_stage = true;
     lbfgs->check_at = descent->steps + STAGE_STEPS;
     step_on_set(lbfgs);
 }
@@ -378,6 +422,7 @@ static void destroy(void *state)
     descent_release(&lbfgs->descent);
     exchange_release(&lbfgs->exchange);
     common_block_release(&lbfgs->block);
+    groups_release(&lbfgs->groups);
     feature_list_release(&lbfgs->set.features);
     free(lbfgs);
 }

@@ -2,9 +2,9 @@
  *
  *     u = (q - m t) / D   and   t / h - m'u.
  *
- * D is full among the features of a common block. Without an intercept it is the inverse of D + h m m', which
- * is the same u for the t that makes the second part zero. Softmax subtracts the mean over the classes, along
- * which the loss is flat. */
+ * D is full among the features of a common block, or of each group. Without an intercept it is the inverse of
+ * D + h m m', which is the same u for the t that makes the second part zero. Softmax subtracts the mean over
+ * the classes, along which the loss is flat. */
 #include "solver/master/secants.h"
 
 #include <cblas.h>
@@ -21,17 +21,24 @@ static const double LEAST_CURVATURE = 1e-30; /* a variable with less has no rows
 /* The rare words of one row move together, so their own curvatures overstate how they differ from l2's. */
 static const double SPREAD_WEIGHT = 0.3;
 
-/* A weight that has overshot leaves its rows with no curvature, and l1 would throw it far back. At the
- * optimum its curvature is about l1 times its feature's typical value, so it gets part of that, but never so
- * much that the way to zero takes more than a few steps. */
-static const double TYPICAL_PART = 0.5, STEPS_TO_ZERO = 4;
+/* Under l1, a weight that has overshot leaves its rows with no curvature, and l1 would throw it far back. At
+ * the optimum its curvature is about l1 times its feature's typical value, so it gets part of that, but never
+ * so much that the way to zero takes more than a few steps. A weight whose slope is nearly balanced gets
+ * less, since its rows may truly have none. */
+static const double TYPICAL_PART = 0.5, STEPS_TO_ZERO = 4, IMBALANCE_WEIGHT = 4;
+
+/* Rows that are predicted very badly have none either. A new weight moves their scores by about this at most.
+ */
+static const double LONGEST_FIRST_MOVE = 3;
 
 bool secants_init(secants_t *model, const problem_t *problem, const view_t *view, size_t pairs)
 {
     size_t size = view->size, outputs = view->outputs;
     *model = (secants_t){
         .problem = problem, .features = view->features, .outputs = outputs, .size = size, .slots = pairs + 1};
-    model->inverse = try_alloc(size, (MODEL_VECTORS + 2 * model->slots) * sizeof(float), NULL);
+    size_t vectors = MODEL_VECTORS + 2 * model->slots;
+    bool has_l1 = problem->penalty.l1 > 0;
+    model->inverse = try_alloc(size, (vectors + has_l1) * sizeof(float), NULL);
     model->masses = try_alloc(3 * outputs, sizeof(float), NULL);
     if (!model->inverse || !model->masses)
         return false;
@@ -40,6 +47,7 @@ bool secants_init(secants_t *model, const problem_t *problem, const view_t *view
     model->means = model->inverse + size;
     model->masked = model->means + size;
     model->divided_means = model->masked + size;
+    model->roots = has_l1 ? model->inverse + vectors * size : NULL;
     for (size_t i = 0; i < model->slots; i++) {
         model->s[i] = model->inverse + (MODEL_VECTORS + 2 * i) * size;
         model->y[i] = model->s[i] + size;
@@ -51,6 +59,7 @@ void secants_release(secants_t *model)
 {
     free(model->inverse);
     free(model->masses);
+    group_blocks_release(&model->group_blocks);
     *model = (secants_t){0};
 }
 
@@ -125,25 +134,44 @@ const float *secants_mean_scores(const secants_t *model, const float *weights)
     return scores;
 }
 
-static double least_spread(const view_t *view, size_t at, double l1)
+static double least_spread(const problem_t *problem, const view_t *view, size_t at, penalty_t penalty)
 {
-    double raw = view->seconds[at], least = LEAST_SPREAD * raw;
-    if (l1 == 0 || view->point[at] == 0)
+    double raw = view->seconds[at], least = LEAST_SPREAD * raw, weight = view->point[at];
+    if (penalty.l1 == 0)
         return least;
-    return fmax(
-        least, l1 * fmin(TYPICAL_PART * raw / fabs(view->firsts[at]), STEPS_TO_ZERO / fabs(view->point[at])));
+    double imbalance = fabs(penalty_least_slope(penalty, weight, view->gradient[at] + penalty.l2 * weight));
+    double typical = fmin(raw / fabs(view->firsts[at]), view->largest);
+    if (weight != 0)
+        return fmax(least, fmin(penalty.l1, IMBALANCE_WEIGHT * imbalance) *
+                               fmin(TYPICAL_PART * typical, STEPS_TO_ZERO / fabs(weight)));
+    return problem->loss->slope_range == SLOPES_OF_A_MEAN
+               ? fmax(least, imbalance * typical / LONGEST_FIRST_MOVE)
+               : least;
+}
+
+static bool has_blocks(const secants_t *model)
+{
+    return model->block || model->group_blocks.groups;
+}
+
+static void correct_by_blocks(secants_t *model, const float *inverse, float *vector)
+{
+    if (model->block)
+        common_block_correct(model->block, inverse, vector);
+    else
+        group_blocks_correct(&model->group_blocks, inverse, vector);
 }
 
 static void measure_stiffness(secants_t *model, const float *inverse)
 {
-    if (!model->block) {
+    if (!has_blocks(model)) {
         sum_products(model, model->means, inverse, model->means, model->stiffness);
         return;
     }
 #pragma omp simd
     for (size_t j = 0; j < model->features; j++)
         model->divided_means[j] = inverse[j] * model->means[j];
-    common_block_correct(model->block, inverse, model->divided_means);
+    correct_by_blocks(model, inverse, model->divided_means);
     *model->stiffness = *secants_mean_scores(model, model->divided_means);
 }
 
@@ -156,14 +184,17 @@ void secants_set_diagonal(secants_t *model, const view_t *view)
     for (size_t at = 0, k = 0; at < model->features * outputs; at++, k = k + 1 < outputs ? k + 1 : 0) {
         penalty_t penalty = view_penalty_on(view, model->problem->penalty, at);
         double raw = view->seconds[at], mean = view->firsts[at] / model->masses[k];
-        double spread = raw - view->firsts[at] * mean, least = least_spread(view, at, penalty.l1);
+        double spread = raw - view->firsts[at] * mean,
+               least = least_spread(model->problem, view, at, penalty);
         delicate |= spread < DELICATE_SPREAD * raw;
         double curvature = (spread > least ? spread : least) + penalty.l2 / SPREAD_WEIGHT;
         model->means[at] = (float)mean;
         model->inverse[at] = curvature > LEAST_CURVATURE ? 1 / (float)curvature : 0;
+        if (model->roots)
+            model->roots[at] = sqrtf((float)curvature);
     }
     model->is_delicate |= delicate;
-    measure_stiffness(model, model->inverse);
+    model->has_stiffness = false;
 }
 
 void secants_set_block(secants_t *model, const view_t *view, common_block_t *block)
@@ -176,7 +207,12 @@ void secants_set_block(secants_t *model, const view_t *view, common_block_t *blo
     }
     common_block_factor(block, shares);
     model->block = block->is_ready ? block : NULL;
-    measure_stiffness(model, model->inverse);
+}
+
+void secants_set_groups(secants_t *model, const groups_t *groups)
+{
+    group_blocks_set(&model->group_blocks, groups,
+                     (group_scales_t){model->inverse, model->means, *model->masses});
 }
 
 static void subtract_mean(size_t count, float *numbers)
@@ -191,7 +227,7 @@ static void subtract_mean(size_t count, float *numbers)
         numbers[k] -= sum;
 }
 
-static void divide_weights(const secants_t *model, const float *inverse, const float *t, float *vector)
+static void divide_weights(secants_t *model, const float *inverse, const float *t, float *vector)
 {
     size_t outputs = model->outputs, weights = model->features * outputs;
     const float *means = model->means, only = *t;
@@ -199,8 +235,7 @@ static void divide_weights(const secants_t *model, const float *inverse, const f
 #pragma omp simd
         for (size_t j = 0; j < weights; j++)
             vector[j] = inverse[j] * (vector[j] - means[j] * only);
-        if (model->block)
-            common_block_correct(model->block, inverse, vector);
+        correct_by_blocks(model, inverse, vector);
         return;
     }
     for (size_t at = 0; at < weights; at += outputs) {
@@ -212,12 +247,12 @@ static void divide_weights(const secants_t *model, const float *inverse, const f
     }
 }
 
-static void solve_first(const secants_t *model, const float *inverse, float *vector)
+static void solve_first(secants_t *model, const float *inverse, float *vector)
 {
     size_t outputs = model->outputs;
     float *t = vector + model->features * outputs;
     if (!model->problem->intercept) {
-        if (model->block)
+        if (has_blocks(model))
             *t = cblas_sdot((int)model->features, model->divided_means, 1, vector, 1);
         else
             sum_products(model, model->means, inverse, vector, t);
@@ -268,10 +303,11 @@ void secants_solve(secants_t *model, const float *mask, float *vector)
     double sy[MOST_SECANT_PAIRS], alpha[MOST_SECANT_PAIRS];
     float *scratch = model->s[secants_spare(model)];
     const float *inverse = mask ? model->masked : model->inverse;
-    if (mask) {
+    if (mask)
         apply_mask(model, mask, model->inverse, model->masked);
+    if (!model->problem->intercept && (mask || !model->has_stiffness))
         measure_stiffness(model, inverse);
-    }
+    model->has_stiffness = true;
     for (size_t age = 0; age < model->count; age++) {
         size_t pair = pairs[count] = (model->newest + model->slots - age) % model->slots;
         sy[count] = masked_product(model, mask, pair, scratch);

@@ -74,7 +74,7 @@ static void take_hessian(sparse_newton_t *newton, const probe_t *probe)
     if (solve->problem.penalty.l1 == 0)
         return;
     double gap =
-        arrow_gap(&newton->arrow, solve, probe, newton->exchange.largest) / solve_value(solve, probe);
+        arrow_gap(&newton->arrow, solve, probe, newton->exchange.whole.largest) / solve_value(solve, probe);
     solve->best.gap = fmin(gap, solve->best.gap);
     if (solve_is_within_tol(solve, gap)) {
         solve->successor = NULL;

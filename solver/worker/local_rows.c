@@ -238,9 +238,10 @@ static bool make_store(local_rows_t *rows, size_t chunks, const objective_t *obj
 
 static void count_values(local_rows_t *rows)
 {
-    rows->values = rows->longest = 0;
+    rows->values = rows->fullest = rows->longest = 0;
     for (const row_chunk_t *chunk = rows->chunks; chunk < rows->chunks + rows->chunk_count; chunk++) {
         rows->values += chunk->starts[chunk->rows];
+        rows->fullest = max_size(rows->fullest, chunk->starts[chunk->rows]);
         rows->largest = fmax(rows->largest, chunk->largest);
         if (chunk->rows > 0)
             rows->longest =

@@ -11,9 +11,9 @@ typedef struct local_store local_store_t;
 
 typedef struct {
     feature_list_t features; /* what each local number stands for, in the rows that these came from */
-    uint8_t *tiers;         /* of those features in ascending order (see feature_list_sort); NULL in a part */
-    double largest;         /* of the values' sizes */
-    size_t values, longest; /* in all rows, and in one */
+    uint8_t *tiers; /* of those features in ascending order (see feature_list_sort); NULL in a part */
+    double largest; /* of the values' sizes */
+    size_t values, fullest, longest; /* in all rows, in a chunk, and in a row */
     size_t chunk_count;
     row_chunk_t *chunks;
     local_store_t *store;

@@ -4,6 +4,7 @@
 #include <stdatomic.h>
 
 #include "common/alloc.h"
+#include "solver/worker/overlap_search.h"
 
 enum {
     VALUES_FOR_A_THREAD = 40000, /* less work than this is not worth waking one */
@@ -17,8 +18,9 @@ enum {
 
 typedef struct {
     local_sweep_t *sweep;
+    const sweep_order_t *order;
     sums_choice_t choice;
-    size_t head, period, product_count;
+    size_t head, product_count;
     const uint32_t *columns; /* each feature's position in the head, or `head` */
     atomic_size_t next_chunk;
 } local_pass_t;
@@ -81,15 +83,20 @@ static void curvatures_of_probabilities(const loss_batch_t *batch)
     }
 }
 
+/* Of the batch's first row, if all chunks were like its own. Samples go by it, and so not by the threads. */
+static size_t rough_position(const local_sweep_t *sweep, chunk_batch_t batch)
+{
+    return (size_t)(batch.chunk - sweep->rows->chunks) * batch.chunk->rows + batch.first;
+}
+
 static void add_block(const local_pass_t *pass, chunk_batch_t batch, const double *curvatures,
                       double *triangle)
 {
     const row_chunk_t *chunk = batch.chunk;
     uint32_t columns[ARROW_MOST_HEAD + 2];
     double values[ARROW_MOST_HEAD + 2];
-    size_t skipped = (size_t)(chunk - pass->sweep->rows->chunks) * chunk->rows + batch.first;
-    for (size_t i = (pass->period - skipped % pass->period) % pass->period; i < batch.count;
-         i += pass->period) {
+    size_t skipped = rough_position(pass->sweep, batch), period = pass->order->period;
+    for (size_t i = (period - skipped % period) % period; i < batch.count; i += period) {
         size_t count = 0;
         for (size_t at = chunk->starts[batch.first + i]; at < chunk->starts[batch.first + i + 1]; at++) {
             columns[count] = pass->columns[chunk->features[at]];
@@ -105,7 +112,7 @@ static void add_block(const local_pass_t *pass, chunk_batch_t batch, const doubl
     }
 }
 
-static double sweep_batch(const local_pass_t *pass, const local_sums_t *sums, chunk_batch_t batch)
+static double sweep_batch(const local_pass_t *pass, local_sums_t *sums, chunk_batch_t batch)
 {
     const objective_t *objective = pass->sweep->objective;
     const chunk_kernels_t *kernels = chunk_kernels_for(objective->isa);
@@ -130,10 +137,15 @@ static double sweep_batch(const local_pass_t *pass, const local_sums_t *sums, ch
         kernels->add_arrow(batch, rows.curvatures, (arrow_sums_t){pass->head, pass->columns, sums->products});
     if (pass->choice == SUMS_BLOCK)
         add_block(pass, batch, rows.curvatures, sums->products);
+    if (pass->order->inverses)
+        overlap_search_batch(batch, rows.curvatures, pass->order->inverses,
+                             (random_t){rough_position(pass->sweep, batch)}, &sums->overlaps);
+    if (pass->choice == SUMS_GROUPS)
+        group_sums_add_batch(batch, rows.curvatures, &pass->order->groups, sums->links, sums->products);
     return value;
 }
 
-static double sweep_chunk(const local_pass_t *pass, const local_sums_t *sums, const row_chunk_t *chunk)
+static double sweep_chunk(const local_pass_t *pass, local_sums_t *sums, const row_chunk_t *chunk)
 {
     const local_sweep_t *sweep = pass->sweep;
     chunk_batch_t batch = {.chunk = chunk,
@@ -214,39 +226,90 @@ static void run_pass(local_pass_t *pass)
         sweep->sums[0].value += sweep->sums[t].value;
 }
 
-static bool make_products(local_sweep_t *sweep, size_t size)
+static bool make_products(local_sweep_t *sweep, size_t count)
 {
-    arena_reset(&sweep->product_arena);
-    for (size_t t = 0; t < sweep->threads; t++) {
-        sweep->sums[t].products = arena_take(&sweep->product_arena, (size + 1) * sizeof(double), &(err_t){0});
-        if (!sweep->sums[t].products)
+    for (local_sums_t *sums = sweep->sums; sums < sweep->sums + sweep->threads; sums++) {
+        sums->products = arena_take(&sweep->product_arena, (count + 1) * sizeof(double), &(err_t){0});
+        if (!sums->products)
             return false;
     }
     return true;
+}
+
+static bool make_links(local_sweep_t *sweep, size_t groups)
+{
+    size_t entries = sweep->rows->fullest;
+    for (local_sums_t *sums = sweep->sums; sums < sweep->sums + sweep->threads; sums++) {
+        uint32_t *room =
+            arena_take(&sweep->product_arena, (2 * entries + groups + 1) * sizeof *room, &(err_t){0});
+        if (!room)
+            return false;
+        sums->links =
+            (group_scratch_t){.previous = room, .paired = room + entries, .latest = room + 2 * entries};
+    }
+    return true;
+}
+
+/* The threads' lists lie end to end. They have no room if memory runs out, since they are not worth a
+ * failure. */
+static void make_overlap_lists(local_sweep_t *sweep)
+{
+    size_t room = FOUND_OVERLAPS * sweep->rows->features.count / sweep->threads;
+    overlap_t *all =
+        arena_take(&sweep->product_arena, (sweep->threads * room + 1) * sizeof *all, &(err_t){0});
+    for (size_t t = 0; t < sweep->threads; t++)
+        sweep->sums[t].overlaps = all ? (overlap_list_t){0, room, all + t * room} : (overlap_list_t){0};
+}
+
+/* A shard keeps the pairs that reach its share of the least. */
+static void merge_overlap_lists(local_sweep_t *sweep)
+{
+    overlap_list_t *all = &sweep->sums[0].overlaps;
+    for (size_t t = 1; all->at && t < sweep->threads; t++) {
+        const overlap_list_t *more = &sweep->sums[t].overlaps;
+        memmove(all->at + all->count, more->at, more->count * sizeof *all->at);
+        all->count += more->count;
+        all->room += more->room;
+    }
+    overlap_list_merge(all, sweep->rows->features.count, LEAST_OVERLAP * sweep->objective->share);
+}
+
+void sweep_order_release(sweep_order_t *order)
+{
+    feature_list_release(&order->head);
+    free(order->inverses);
+    group_layout_release(&order->groups);
 }
 
 size_t local_sweep_product_count(const local_sweep_t *sweep, const sweep_order_t *order)
 {
     if (order->choice == SUMS_BLOCK)
         return triangle_size(order->head.count + 1);
+    if (order->choice == SUMS_GROUPS)
+        return order->groups.starts[order->groups.count];
     return order->choice == SUMS_ARROW ? sweep->rows->features.count * (order->head.count + 1) : 0;
 }
 
 bool local_sweep_run(local_sweep_t *sweep, const sweep_order_t *order)
 {
     local_pass_t pass = {.sweep = sweep,
+                         .order = order,
                          .choice = order->choice,
                          .head = order->head.count,
-                         .period = order->period,
                          .product_count = local_sweep_product_count(sweep, order)};
-    uint32_t *columns = NULL;
-    bool ok = true;
-    if (order->choice >= SUMS_ARROW) {
-        pass.columns = columns = feature_list_positions(&order->head, sweep->rows->features.count);
-        ok = columns && make_products(sweep, pass.product_count);
-    }
+    bool has_head = order->choice == SUMS_ARROW || order->choice == SUMS_BLOCK;
+    uint32_t *columns = has_head ? feature_list_positions(&order->head, sweep->rows->features.count) : NULL;
+    pass.columns = columns;
+    arena_reset(&sweep->product_arena);
+    bool ok = (columns || !has_head) &&
+              (order->choice <= SUMS_MOMENTS || make_products(sweep, pass.product_count)) &&
+              (order->choice != SUMS_GROUPS || make_links(sweep, order->groups.count));
+    if (order->choice == SUMS_OVERLAPS)
+        make_overlap_lists(sweep);
     if (ok)
         run_pass(&pass);
+    if (order->choice == SUMS_OVERLAPS)
+        merge_overlap_lists(sweep);
     free(columns);
     return ok;
 }

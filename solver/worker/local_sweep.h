@@ -3,6 +3,8 @@
 #define SOLVER_WORKER_LOCAL_SWEEP_H
 
 #include "data/store/arena.h"
+#include "solver/overlaps.h"
+#include "solver/worker/group_sums.h"
 #include "solver/worker/local_rows.h"
 
 /* The tables are as in solver/kernels/chunk.h. */
@@ -10,8 +12,10 @@ typedef struct {
     double value;
     double *gradient;
     double *firsts, *seconds; /* the values and their squares, each times its row's curvature */
-    double *products;         /* an arrow, or a block's lower triangle by rows */
-    double *scores;           /* scratch */
+    double *products;         /* an arrow, a block's lower triangle by rows, or the groups' */
+    overlap_list_t overlaps;
+    group_scratch_t links;
+    double *scores; /* scratch */
 } local_sums_t;
 
 typedef struct {
@@ -36,7 +40,12 @@ typedef struct {
     sums_choice_t choice;
     feature_list_t head; /* of an arrow, or the features of a block */
     size_t period;       /* a block takes one row in so many */
+    double scale;        /* of its sums, in the answer */
+    float *inverses;     /* for overlaps, as in overlap_search.h; NULL finds none */
+    group_layout_t groups;
 } sweep_order_t;
+
+void sweep_order_release(sweep_order_t *order);
 
 size_t local_sweep_product_count(const local_sweep_t *sweep, const sweep_order_t *order);
 bool local_sweep_run(local_sweep_t *sweep, const sweep_order_t *order); /* false when memory runs out */

@@ -8,7 +8,7 @@
 #include "solver/worker/task_state.h"
 
 /* Fractions of the task's memory. The master plans for the rest. */
-static const double THREAD_SUMS_MEMORY = 0.25, ARROWS_MEMORY = 0.75;
+static const double THREAD_SUMS_MEMORY = 0.25, PRODUCTS_MEMORY = 0.75;
 
 struct wide_task {
     local_rows_t rows[VIEW_COUNT];
@@ -154,11 +154,11 @@ static void write_table(const local_sweep_t *sweep, const double *table, double 
         vector_copy(sweep->table_size, table, reported);
 }
 
-static void write_floats(size_t count, const double *values, writer_t *out)
+static void write_floats(size_t count, const double *values, double scale, writer_t *out)
 {
     uint8_t *bytes = writer_extend(out, count * sizeof(float));
     for (size_t i = 0; bytes && i < count; i++)
-        memcpy(bytes + i * sizeof(float), &(float){(float)values[i]}, sizeof(float));
+        memcpy(bytes + i * sizeof(float), &(float){(float)(scale * values[i])}, sizeof(float));
 }
 
 static void write_sums(local_sweep_t *sweep, const sweep_order_t *order, bool brief, writer_t *out)
@@ -179,8 +179,10 @@ static void write_sums(local_sweep_t *sweep, const sweep_order_t *order, bool br
         return;
     write_table(sweep, sums->firsts, NULL, brief, out);
     write_table(sweep, sums->seconds, NULL, brief, out);
-    if (choice == SUMS_BLOCK)
-        write_floats(products, sums->products, out);
+    if (choice == SUMS_OVERLAPS)
+        overlap_list_write(&sums->overlaps, sweep->rows->features.count, out);
+    else if (choice == SUMS_BLOCK || choice == SUMS_GROUPS)
+        write_floats(products, sums->products, order->scale, out);
     else
         put_f64s(out, sums->products, products);
 }
@@ -192,11 +194,37 @@ static void read_head(task_state_t *state, const local_sweep_t *sweep, sweep_ord
     if (!bits || !task_allocated(state, feature_list_of_bits(&order->head, bits, features), in))
         return;
     order->period = order->choice == SUMS_BLOCK ? get_u32(in) : 1;
-    in->failed |= sweep->stride > 1 || order->head.count > ARROW_MOST_HEAD || order->period == 0;
-    double bytes =
-        (double)(sweep->threads + 1) * (double)local_sweep_product_count(sweep, order) * sizeof(double);
-    if (order->choice == SUMS_ARROW)
-        in->failed |= sweep->rows->longest > ARROW_MOST_ENTRIES || bytes > ARROWS_MEMORY * state->memory;
+    in->failed |= order->head.count > ARROW_MOST_HEAD || order->period == 0;
+    in->failed |= order->choice == SUMS_ARROW && sweep->rows->longest > ARROW_MOST_ENTRIES;
+    if (state->censor && !in->failed) { /* a private site sums all rows, and scales that to a sample's size */
+        order->scale = 1 / (double)order->period;
+        order->period = 1;
+    }
+}
+
+/* Overlaps come from a sample of the rows, so a private site finds none. */
+static void read_inverses(task_state_t *state, const local_sweep_t *sweep, sweep_order_t *order, reader_t *in)
+{
+    size_t features = sweep->rows->features.count;
+    packed_t inverses = get_packed(in, features, true);
+    order->inverses = in->failed || state->censor ? NULL : try_resize(NULL, features, sizeof(float), NULL);
+    for (size_t j = 0; order->inverses && j < features; j++)
+        order->inverses[j] = (float)brief_value(packed_brief(inverses.bytes, j));
+}
+
+static void read_order(task_state_t *state, const local_sweep_t *sweep, sweep_order_t *order, reader_t *in)
+{
+    in->failed |= order->choice > SUMS_MOMENTS && sweep->stride > 1;
+    if (order->choice == SUMS_ARROW || order->choice == SUMS_BLOCK)
+        read_head(state, sweep, order, in);
+    else if (order->choice == SUMS_OVERLAPS)
+        read_inverses(state, sweep, order, in);
+    else if (order->choice == SUMS_GROUPS)
+        task_allocated(state, group_layout_read(&order->groups, sweep->rows->features.count, in), in);
+    if (in->failed || order->choice == SUMS_BLOCK)
+        return;
+    double copies = (double)sweep->threads + 1, products = (double)local_sweep_product_count(sweep, order);
+    in->failed |= copies * products * sizeof(double) > PRODUCTS_MEMORY * state->memory;
 }
 
 void move_command(task_state_t *state, reader_t *in, writer_t *out)
@@ -205,17 +233,16 @@ void move_command(task_state_t *state, reader_t *in, writer_t *out)
     move_form_t form = get_u8(in);
     sums_choice_t choice = get_u8(in);
     unsigned brief = get_u8(in);
-    in->failed |= !state->wide || view >= VIEW_COUNT || form > MOVE_BY_STEP || choice > SUMS_BLOCK ||
+    in->failed |= !state->wide || view >= VIEW_COUNT || form > MOVE_BY_STEP || choice > SUMS_GROUPS ||
                   brief > 1 || state->wide->sweeps[view].threads == 0;
     if (in->failed)
         return;
     local_sweep_t *sweep = &state->wide->sweeps[view];
-    sweep_order_t order = {.choice = choice};
+    sweep_order_t order = {.choice = choice, .scale = 1};
     read_move(sweep, form, in);
-    if (choice >= SUMS_ARROW)
-        read_head(state, sweep, &order, in);
+    read_order(state, sweep, &order, in);
     if (!in->failed && task_allocated(state, local_sweep_run(sweep, &order), in))
         write_sums(sweep, &order, brief, out);
     state->objective->sweeps++;
-    feature_list_release(&order.head);
+    sweep_order_release(&order);
 }

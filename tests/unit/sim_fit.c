@@ -81,6 +81,8 @@ static void settle(sim_fit_t *sim)
         sim_shard_t *worker = &sim->workers[i];
         require((worker->encoding = shard_encode(worker->shard, sim->schema, &err)), &err);
         worker->task = task_new(encoding_dataset(worker->encoding), sim->team, MEMORY);
+        if (worker->censor.approve)
+            task_set_censor(worker->task, &worker->censor);
         worker->due = INFINITY;
         survey_destroy(surveys[i]);
     }

@@ -6,12 +6,14 @@
 #include "config/job.h"
 #include "data/shard.h"
 #include "solver/master/fit.h"
+#include "solver/worker/censor.h"
 #include "solver/worker/task.h"
 
 typedef struct {
     shard_t *shard;
     encoding_t *encoding;
     task_t *task;
+    task_censor_t censor; /* a private site has one with `approve` */
     writer_t request, reply;
     double pace;      /* the mean time of a request */
     double byte_time; /* of its link, each way */

@@ -1,108 +1,16 @@
-/* The methods for wide data, judged by optimality conditions that the tests work out for themselves. */
+/* The methods for wide data. */
 #include <math.h>
 #include <string.h>
 
 #include "common/alloc.h"
 #include "common/capabilities.h"
 #include "solver/packing.h"
-#include "tests/unit/planted.h"
 #include "tests/unit/suite.h"
+#include "tests/unit/wide_fits.h"
 
 static const char *const LOSSES[] = {"logistic",      "softmax", "squared", "poisson",
                                      "squared-hinge", "gamma",   "tweedie", "negative-binomial"};
-enum { LOSS_COUNT = COUNT_OF(LOSSES), NUMBERS = 3, SMALL_LEVELS = 6, LARGE_LEVELS = 1100 };
-
-/* Rows of zeros, whose labels follow the NUMBERS columns that `signal` takes. */
-static planted_t empty_table(const char *loss, size_t rows, size_t features, planted_t *signal)
-{
-    *signal = planted_new(loss, rows, NUMBERS, 0.3, rows);
-    planted_t table = *signal;
-    table.problem.features = features;
-    table.values = vector_new(rows * features);
-    table.targets = must_copy(signal->targets, rows, sizeof(double));
-    return table;
-}
-
-/* Counts of words, of which the first are common and some follow the label. */
-static planted_t text_table(const char *loss, size_t rows, size_t features)
-{
-    planted_t signal, table = empty_table(loss, rows, features, &signal);
-    for (size_t i = 0; i < rows; i++) {
-        double *row = table.values + i * features;
-        for (size_t word = 0; word < 20 + i % 40; word++)
-            row[(size_t)pow((double)features, random_uniform(&table.random)) - 1] += word % 2 ? 0.1 : 0.25;
-        for (size_t j = 0; j < NUMBERS; j++)
-            row[features - 1 - j] = fmax(signal.values[i * NUMBERS + j], 0);
-    }
-    planted_release(&signal);
-    return table;
-}
-
-/* Numbers of the given size, and the indicators of a small and a large text column. */
-static planted_t indicator_table(const char *loss, double size)
-{
-    size_t features = NUMBERS + SMALL_LEVELS + LARGE_LEVELS;
-    planted_t signal, table = empty_table(loss, 2 * (size_t)LARGE_LEVELS, features, &signal);
-    for (size_t i = 0; i < table.rows; i++) {
-        double *row = table.values + i * features;
-        for (size_t j = 0; j < NUMBERS; j++)
-            row[j] = size * (3 + signal.values[i * NUMBERS + j]);
-        row[NUMBERS + random_below(&table.random, SMALL_LEVELS)] = 1;
-        row[NUMBERS + SMALL_LEVELS + i % LARGE_LEVELS] = 1;
-    }
-    planted_release(&signal);
-    return table;
-}
-
-/* Over slow links, a full curvature would be worth its cost. */
-static sim_fit_t *near_sim(const planted_t *table, size_t workers)
-{
-    sim_fit_t *sim = planted_sim(table, workers);
-    for (size_t i = 0; i < workers; i++)
-        sim->workers[i].pace = 1e-4;
-    return sim;
-}
-
-/* The shortest subgradient bounds the gap under l2. Under l1 alone it must be tiny beside the penalty, in
- * units of a large column's values. */
-static void assert_optimal(const planted_t *table, sim_fit_t *sim, const char *method)
-{
-    const problem_t *problem = &table->problem;
-    const fit_report_t *report = sim_fit_finish(sim);
-    ck_assert_msg(report->status == FIT_CONVERGED, "not converged: %s", report->message);
-    ck_assert_str_eq(report->method, method);
-    ck_assert_uint_eq(report->note_count, 0);
-    const double *point = fit_point(sim->fit);
-    plain_t rows = planted_rows(table, 0, table->rows);
-    double *gradient = vector_new(problem_size(problem));
-    double value = plain_objective(problem, &rows, point, gradient), squares = 0;
-    size_t zeros = 0;
-    for (size_t i = 0; i < problem_size(problem); i++) {
-        bool is_weight = i % problem_width(problem) < problem->features;
-        double l1 = is_weight ? problem->penalty.l1 : 0;
-        double slope = point[i] == 0 ? fmax(fabs(gradient[i]) - l1, 0) : gradient[i] + copysign(l1, point[i]);
-        ck_assert(is_weight || (problem->intercept ? fabs(slope) < 1e-4 : point[i] == 0));
-        value += l1 * fabs(point[i]);
-        if (is_weight && problem->penalty.l2 == 0)
-            slope /= fmax(1, table->values[i % problem_width(problem)]);
-        squares += is_weight ? slope * slope : 0;
-        zeros += point[i] == 0;
-    }
-    ck_assert_double_le(squares,
-                        fmax(4 * problem->penalty.l2 * 1e-8 * value, pow(1e-4 * problem->penalty.l1, 2)));
-    ck_assert(problem->penalty.l1 == 0 || zeros > problem->features / 20);
-    ck_assert_double_eq_tol(report->objective, value, 1e-12 * value);
-    free(gradient);
-}
-
-static void check_fit(planted_t *table, size_t workers, const char *options, const char *method)
-{
-    sim_fit_t *sim = near_sim(table, workers);
-    planted_start(table, sim, options);
-    assert_optimal(table, sim, method);
-    sim_fit_destroy(sim);
-    planted_release(table);
-}
+enum { LOSS_COUNT = COUNT_OF(LOSSES) };
 
 START_TEST(text_converges_under_every_loss_and_penalty)
 {
@@ -111,15 +19,6 @@ START_TEST(text_converges_under_every_loss_and_penalty)
     table.problem.penalty = penalties[_i / LOSS_COUNT % 3];
     table.problem.intercept = _i < 3 * LOSS_COUNT;
     check_fit(&table, 1 + (size_t)_i % 3, _i % 3 == 0 ? "method: l-bfgs" : "", "l-bfgs");
-}
-
-/* So many rows give the last working set a common block. */
-START_TEST(many_rows_of_text_converge_under_l1)
-{
-    planted_t table = text_table(_i % 2 ? "logistic" : "poisson", 6000, 1500);
-    table.problem.penalty = (penalty_t){.l1 = 3e-4};
-    table.problem.intercept = _i < 2;
-    check_fit(&table, 1 + (size_t)_i % 3, "method: l-bfgs", "l-bfgs");
 }
 
 /* Its commonest words have large counts, and most of the others are in one row alone. */
@@ -328,7 +227,6 @@ Suite *test_suite(void)
     TCase *tests;
     Suite *suite = suite_with_case("wide", &tests);
     tcase_add_loop_test(tests, text_converges_under_every_loss_and_penalty, 0, 6 * LOSS_COUNT);
-    tcase_add_loop_test(tests, many_rows_of_text_converge_under_l1, 0, 4);
     tcase_add_loop_test(tests, text_on_one_worker_needs_only_dual_steps, 0, 4 * LOSS_COUNT);
     tcase_add_loop_test(tests, the_gap_after_a_few_dual_steps_is_never_less_than_the_true_one, 0, 12);
     tcase_add_test(tests, lbfgs_finishes_what_the_floats_of_dual_steps_cannot);
