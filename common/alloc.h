@@ -9,9 +9,8 @@
 #include <stddef.h>
 #include <stdlib.h>
 
+#include "common/cache_lines.h"
 #include "common/err.h"
-
-enum { CACHE_LINE = 64 }; /* bytes */
 
 #define COUNT_OF(array) (sizeof(array) / sizeof((array)[0]))
 #define NEVER_NULL __attribute__((returns_nonnull))

@@ -3,17 +3,14 @@
 #ifndef DATA_ARRAYS_STRIPS_H
 #define DATA_ARRAYS_STRIPS_H
 
-#include <stdint.h>
-
-#include "common/alloc.h"
+#include "common/cache_lines.h"
 
 enum { STRIP_ROWS = 64 }; /* their cache lines stay in the first level from column to column */
 
 /* So many doubles, from so far past `first`. They need not exist. */
 static inline void strip_prefetch(const void *first, size_t ahead, size_t count)
 {
-    for (size_t at = ahead * sizeof(double); at < (ahead + count) * sizeof(double); at += CACHE_LINE)
-        __builtin_prefetch((const void *)((uintptr_t)first + at), 0, 2); /* NOLINT */
+    prefetch_items(first, sizeof(double), ahead, ahead + count, SECOND_CACHE);
 }
 
 #endif

@@ -10,8 +10,7 @@
 #include "data/text/cell_reading.h"
 
 enum {
-    TILE_CELLS = 1 << 14, /* stay in the cache until they are packed */
-    LINE_DOUBLES = 8,
+    TILE_CELLS = 1 << 14,           /* stay in the cache until they are packed */
     LEAST_TILE_ROWS = LINE_DOUBLES, /* a cache line of each column */
     KNOWN_CODES = 1 << 14, /* more than the categories of most tables, and still within the second cache */
 };

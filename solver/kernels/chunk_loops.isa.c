@@ -3,9 +3,8 @@
 #include "solver/kernels/simd.h"
 
 enum {
-    TOGETHER = 4, /* rows or entries, with one output */
-    GROUP = 6,    /* vectors of outputs that stay in registers along a row */
-    LINE_DOUBLES = 8,
+    TOGETHER = 4,          /* rows or entries, with one output */
+    GROUP = 6,             /* vectors of outputs that stay in registers along a row */
     CACHED_DOUBLES = 8192, /* the start of a table, where the commonest features are */
 };
 
@@ -72,12 +71,6 @@ SPECIALISED void add_entries(const row_chunk_t *chunk, size_t at, size_t count, 
 }
 
 /* Adding works on rows that are cached by now, so meanwhile it fetches as much of the next batch. */
-SPECIALISED void prefetch_entries(const void *array, size_t size, size_t from, size_t to)
-{
-    for (size_t at = from * size; at < to * size; at += LINE_DOUBLES * sizeof(double))
-        __builtin_prefetch((const void *)((uintptr_t)array + at), 0, 3); /* NOLINT */
-}
-
 SPECIALISED void add_one(chunk_batch_t batch, const double *factors, bool single, bool squares, double *table)
 {
     const row_chunk_t chunk = *batch.chunk;
@@ -90,8 +83,8 @@ SPECIALISED void add_one(chunk_batch_t batch, const double *factors, bool single
         total += factor;
         if (lead > 0 && i % TOGETHER == 0) {
             size_t from = at + lead, to = starts[i + TOGETHER] + lead;
-            prefetch_entries(chunk.features, sizeof *chunk.features, from, to);
-            prefetch_entries(chunk.values, single ? sizeof(float) : sizeof(double), from, to);
+            prefetch_items(chunk.features, sizeof *chunk.features, from, to, FIRST_CACHE);
+            prefetch_items(chunk.values, single ? sizeof(float) : sizeof(double), from, to, FIRST_CACHE);
         }
         for (; at + TOGETHER <= end; at += TOGETHER)
             add_entries(&chunk, at, TOGETHER, factor, single, squares, table);

@@ -37,7 +37,7 @@ SPECIALISED lanes_t load_values(const void *from, value_form_t form)
 SPECIALISED void load_rows(const tile_t *tile, size_t column, dense_form_t stored, bool last, lanes_t *values)
 {
     uintptr_t line = tile->ahead + column * form_size(stored.form) * (ROWS / 2);
-    for (size_t at = 0; at < form_size(stored.form) * LANES * (ROWS / 2); at += 64)
+    for (size_t at = 0; at < form_size(stored.form) * LANES * (ROWS / 2); at += CACHE_LINE)
         __builtin_prefetch((const void *)(line + at), 0, 2); /* NOLINT(performance-no-int-to-ptr) */
     UNROLLED
     for (size_t r = 0; r < ROWS; r++) {

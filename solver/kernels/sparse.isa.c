@@ -4,13 +4,6 @@
 #include "solver/kernels/kernels.h"
 #include "solver/kernels/simd.h"
 
-/* Prefetches half of what the row after the batch needs, so that scoring and adding share the wait. */
-SPECIALISED void prefetch_like(const void *array, size_t size, size_t from, size_t to, size_t lead)
-{
-    for (size_t at = from * size; at < to * size; at += 64)
-        __builtin_prefetch((const void *)((uintptr_t)array + at + lead * size), 0, 2); /* NOLINT */
-}
-
 SPECIALISED double unit_of_factors(const block_t *block, value_form_t form, bool squares)
 {
     double unit = form == VALUES_SCALED ? block_unit(block) : 1;
@@ -35,6 +28,7 @@ SPECIALISED void score_one(batch_t batch, const double *weights, value_form_t fo
     }
 }
 
+/* With each row, it prefetches as much of the next batch. */
 SPECIALISED void add_one(batch_t batch, const double *factors, value_form_t form, bool squares, double *sums)
 {
     const block_t block = *batch.block;
@@ -44,8 +38,8 @@ SPECIALISED void add_one(batch_t batch, const double *factors, value_form_t form
     for (size_t i = 0; i < batch.count; i++) {
         double factor = factors[i] * unit;
         size_t end = starts[i + 1];
-        prefetch_like(block.indices, sizeof *block.indices, starts[i], end, lead);
-        prefetch_like(block.values, form_size(form), starts[i], end, lead);
+        prefetch_items(block.indices, sizeof *block.indices, starts[i] + lead, end + lead, SECOND_CACHE);
+        prefetch_items(block.values, form_size(form), starts[i] + lead, end + lead, SECOND_CACHE);
 #pragma GCC unroll 4
         for (size_t at = starts[i]; at < end; at++) {
             double value = block_stored(&block, form, at);

@@ -16,7 +16,6 @@
 
 enum {
     MOST_NEWTON_STEPS = 50,
-    LINE_ENTRIES = 8,
     ROWS_AHEAD = 6,    /* whose entries are on their way from memory; twice as many rows are */
     WEIGHTS_AHEAD = 2, /* rows whose weights are too, if there are more than the second cache holds */
     CACHED_WEIGHTS = 1 << 17,
@@ -226,8 +225,7 @@ static void prefetch_after(const dual_steps_t *steps, size_t turn)
         return;
     const dual_row_t *row = &steps->rows.at[steps->order[turn + ROWS_AHEAD]];
     __builtin_prefetch(&steps->rows.at[steps->order[turn + (size_t)2 * ROWS_AHEAD]]);
-    for (size_t at = 0; at < row->shared; at += LINE_ENTRIES)
-        __builtin_prefetch(row->entries + at, 0, 2);
+    prefetch_items(row->entries, sizeof *row->entries, 0, row->shared, SECOND_CACHE);
     __builtin_prefetch(row->entries + row->shared, 0, 2);
     if (steps->rows.shared.count <= CACHED_WEIGHTS)
         return;

@@ -10,7 +10,6 @@ enum {
     VALUES_FOR_A_THREAD = 40000, /* less work than this is not worth waking one */
     ROW_COST = 8,                /* a row's loss costs about as much as this many values */
     FEATURE_COST = 2,            /* and so does clearing and adding up a thread's sum for a feature */
-    LINE_DOUBLES = 8,
     SHARED_TABLES = 2,
     THREAD_TABLES = 3,
     SCRATCH_BATCHES = 3, /* scores, slopes and curvatures */

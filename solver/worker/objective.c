@@ -130,8 +130,7 @@ static void score_rows_that_count(const objective_t *objective, batch_t batch, c
 static inline double score_batch(const objective_t *objective, sweeper_t *sweeper, batch_t batch,
                                  const double *weights)
 {
-    for (size_t at = 0; at < batch.count; at += CACHE_LINE / sizeof(double))
-        __builtin_prefetch(batch.block->targets + batch.first + at);
+    prefetch_items(batch.block->targets + batch.first, sizeof(double), 0, batch.count, FIRST_CACHE);
     if (objective->rows.choice == ROWS_HELD_OUT && batch.block->starts)
         score_rows_that_count(objective, batch, weights, sweeper->scores);
     else
