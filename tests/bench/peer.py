@@ -5,6 +5,7 @@ A tool is imported only when it is used, so that a whole run pays for no other.
 """
 
 import argparse
+import ctypes
 import json
 import os
 import time
@@ -43,6 +44,7 @@ def liblinear(workload: Workload, rows: Any, labels: Floats, solver: str) -> Fit
     threads = "" if solver == "7" else f"-m {len(os.sched_getaffinity(0))}"  # the dual solver has none
 
     def fit(tolerance: float) -> tuple[Floats, float]:
+        ctypes.CDLL(None).srand(1)  # as in a fresh process, so that a race repeats what its search found
         model = train(data, parameter(f"-q -s {solver} -c {cost} -e {tolerance} {threads}"))
         return np.ctypeslib.as_array(model.w, (1, model.nr_feature)) * np.sign(model.get_labels()[0]), 0
     return fit

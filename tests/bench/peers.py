@@ -19,11 +19,11 @@ from workloads import WORKLOADS
 
 PEER = [BUILD / "venv/bin/python", "-B", Path(__file__).with_name("peer.py")]
 TOLERANCES = [float(f"{10 ** (-step / 2):.1g}") for step in range(-2, 27)]
-LOOSEST = {"liblinear-7": 10, "skglm": 1}  # of tolerances worth a try; they mean different things
+LOOSEST = {"liblinear-7": 10, "skglm": 1, "glum": 0.1}  # of tolerances worth a try; they mean different things
 USUAL_LOOSEST = 1e-3
 FAR_SLOWER = 2  # a solver that takes this many times as long as the fastest is not raced
 SEARCH_SECONDS, FIRST_SEARCH_SECONDS = 60, 3000  # the first is beyond ten times the fastest solve
-OWN_RUNS = 5
+RUNS, LONG_RUN_SECONDS = 5, 15  # a peer whose whole run is longer gets just one
 
 
 @dataclass
@@ -34,6 +34,10 @@ class Result:
     peak_bytes: float
     gap: float
     tolerance: float
+
+
+def median(results: list[Result]) -> Result:
+    return sorted(results, key=lambda result: result.solve)[len(results) // 2]
 
 
 class Race:
@@ -80,9 +84,14 @@ class Race:
                                         if result.solve <= FAR_SLOWER * fastest}))
         return json.loads(kept.read_text())
 
+    def peer_runs(self, solver: str, tolerance: float) -> list[Result]:
+        first = self.peer(solver, tolerance)
+        repeats = RUNS - 1 if first and first.whole < LONG_RUN_SECONDS else 0
+        return [result for result in (first, *(self.peer(solver, tolerance) for _ in range(repeats))) if result]
+
     def run(self) -> None:
-        peers = [result for setting in self.search().items() if (result := self.peer(*setting))]
-        ours = sorted((self.daveqn() for _ in range(OWN_RUNS)), key=lambda result: result.solve)[OWN_RUNS // 2]
+        peers = [median(runs) for setting in self.search().items() if (runs := self.peer_runs(*setting))]
+        ours = median([self.daveqn() for _ in range(RUNS)])
         print_table(self.name, ["Contender", "Tolerance", "Whole (s)", "Solve (s)", "Peak (MB)", "Gap"],
                     ([r.name, f"{r.tolerance:g}", f"{r.whole:.2f}", f"{r.solve:.3f}", f"{r.peak_bytes / 1e6:.0f}",
                       f"{r.gap:.0e}"] for r in (ours, *peers)))
