@@ -257,8 +257,10 @@ static void finish_round_on_set(lbfgs_t *lbfgs)
         step_on_set(lbfgs);
 }
 
-static bool change_set(lbfgs_t *lbfgs, bool keep_pairs)
+/* The pairs still serve if the set changes little, as it does along a path or after a complete one. */
+static bool change_set(lbfgs_t *lbfgs)
 {
+    bool keep_pairs = lbfgs->follows || lbfgs->set.is_complete;
     solve_t *solve = lbfgs->solve;
     wide_exchange_t *exchange = &lbfgs->exchange;
     descent_t old = lbfgs->descent;
@@ -321,7 +323,7 @@ static void finish_check(lbfgs_t *lbfgs)
         return;
     if (suffices) {
         begin_stage(lbfgs, 0);
-    } else if (change_set(lbfgs, lbfgs->follows)) {
+    } else if (change_set(lbfgs)) {
         restart_descent(lbfgs);
         begin_stage(lbfgs, lbfgs->set.is_complete ? COMPLETE_STAGE : PARTIAL_STAGE);
     }
@@ -334,7 +336,7 @@ static void follow(void *state)
     const view_t *whole = &lbfgs->exchange.whole;
     lbfgs->follows = true;
     if (!working_set_suffices(&lbfgs->set, whole, LOOK_AHEAD * lbfgs->solve->problem.penalty.l1) &&
-        !change_set(lbfgs, true))
+        !change_set(lbfgs))
         return;
     restart_descent(lbfgs);
     begin_stage(lbfgs, lbfgs->set.is_complete ? 0 : PARTIAL_STAGE);
