@@ -15,8 +15,8 @@ enum {
 static const double SUFFICIENT_FALL = 1e-4;        /* of what the slope promises */
 static const double SHORTEST = 0.1, LONGEST = 0.5; /* a new try, beside one that failed */
 
-static const double WIDEST_MARGIN =
-    1e-4; /* of l1; it keeps a loose tol from changing which weights are zero */
+/* Of l1. It keeps a loose tol from changing which weights are zero. */
+static const double WIDEST_MARGIN = 1e-4;
 
 bool descent_init(descent_t *descent, const problem_t *problem, view_t *view, size_t pairs)
 {
