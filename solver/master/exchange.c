@@ -141,7 +141,7 @@ void exchange_open(wide_exchange_t *exchange, round_t round)
         vector_zero(round.groups->product_count, round.groups->products);
 }
 
-void exchange_open_at_best(wide_exchange_t *exchange, sums_choice_t sums, arrow_t *arrow)
+void exchange_open_at_best(wide_exchange_t *exchange, arrow_t *arrow)
 {
     view_t *view = &exchange->whole;
     const double *best = exchange->solve->best.point;
@@ -151,6 +151,7 @@ void exchange_open_at_best(wide_exchange_t *exchange, sums_choice_t sums, arrow_
             view->point[j * view->outputs + k] = best[k * (view->features + 1) + j];
             at_zero &= view->point[j * view->outputs + k] == 0;
         }
+    sums_choice_t sums = arrow ? SUMS_ARROW : SUMS_MOMENTS;
     exchange_open(exchange, (round_t){view, at_zero ? MOVE_TO_ZERO : MOVE_TO_POINT, sums, .arrow = arrow});
 }
 

@@ -59,8 +59,8 @@ bool exchange_focus(wide_exchange_t *exchange, const feature_list_t *features);
 void exchange_release(wide_exchange_t *exchange);
 
 void exchange_open(wide_exchange_t *exchange, round_t round);
-void exchange_open_at_best(wide_exchange_t *exchange, sums_choice_t sums,
-                           arrow_t *arrow); /* exact, and whole */
+/* An exact round on the whole view. It sums the arrow, or the moments if that is NULL. */
+void exchange_open_at_best(wide_exchange_t *exchange, arrow_t *arrow);
 bool exchange_request(wide_exchange_t *exchange, size_t shard, writer_t *out);
 bool exchange_reply(wide_exchange_t *exchange, size_t shard, reader_t *in); /* true when it ends the round */
 

@@ -6,7 +6,7 @@
 typedef struct {
     uint32_t leader, next;
     uint32_t size; /* a leader's */
-} link_t;
+} group_link_t;
 
 void groups_release(groups_t *groups)
 {
@@ -29,7 +29,7 @@ static int compare_overlaps(const void *left, const void *right)
     return (a->second > b->second) - (a->second < b->second);
 }
 
-static void join(link_t *links, uint32_t one, uint32_t other)
+static void join(group_link_t *links, uint32_t one, uint32_t other)
 {
     uint32_t kept = links[one].leader, joined = links[other].leader;
     if (kept == joined || links[kept].size + links[joined].size > GROUP_SEATS)
@@ -42,7 +42,7 @@ static void join(link_t *links, uint32_t one, uint32_t other)
     links[kept].size += links[joined].size;
 }
 
-static void list_groups(groups_t *groups, const link_t *links, size_t features)
+static void list_groups(groups_t *groups, const group_link_t *links, size_t features)
 {
     uint32_t *members = groups->members;
     memset(groups->seats, UINT8_MAX, features * sizeof *groups->seats); /* which makes NO_SEAT */
@@ -66,13 +66,13 @@ void groups_form(groups_t *groups, size_t features)
     overlap_list_merge(overlaps, features, LEAST_OVERLAP);
     if (overlaps->count == 0)
         return;
-    link_t *links = try_resize(NULL, features, sizeof *links, NULL);
+    group_link_t *links = try_resize(NULL, features, sizeof *links, NULL);
     groups->at = try_resize(NULL, features / 2, sizeof *groups->at, NULL);
     groups->members = try_resize(NULL, features, sizeof *groups->members, NULL);
     groups->seats = try_resize(NULL, features, sizeof *groups->seats, NULL);
     if (links && groups->at && groups->members && groups->seats) {
         for (uint32_t j = 0; j < features; j++)
-            links[j] = (link_t){j, j, 1};
+            links[j] = (group_link_t){j, j, 1};
         qsort(overlaps->at, overlaps->count, sizeof *overlaps->at, compare_overlaps);
         for (size_t i = 0; i < overlaps->count; i++)
             join(links, overlaps->at[i].first, overlaps->at[i].second);

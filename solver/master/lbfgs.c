@@ -371,7 +371,7 @@ static void begin_rounds(lbfgs_t *lbfgs)
         lessons_recall(solve->lessons, &lbfgs->descent.model);
     if (lbfgs->descent.model.count > 0) /* a run that is cut short should spend its time on steps */
         lbfgs->block_at = BLOCK_INTERVAL;
-    exchange_open_at_best(exchange, SUMS_MOMENTS, NULL);
+    exchange_open_at_best(exchange, NULL);
 }
 
 static void finish_round(lbfgs_t *lbfgs)
@@ -379,7 +379,7 @@ static void finish_round(lbfgs_t *lbfgs)
     wide_exchange_t *exchange = &lbfgs->exchange;
     lbfgs->begun = lbfgs->begun || solve_accept_start(lbfgs->solve, exchange_probe(exchange));
     if (!lbfgs->begun)
-        exchange_open_at_best(exchange, SUMS_MOMENTS, NULL);
+        exchange_open_at_best(exchange, NULL);
     else if (lbfgs->solve->problem.penalty.l1 == 0)
         finish_round_on_all(lbfgs);
     else if (exchange->round.view == &exchange->whole)

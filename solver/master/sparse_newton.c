@@ -89,7 +89,7 @@ static void finish_round(sparse_newton_t *newton)
     wide_exchange_t *exchange = &newton->exchange;
     const probe_t *probe = exchange_probe(exchange);
     if (!newton->begun && !solve_accept_start(solve, probe)) {
-        exchange_open_at_best(exchange, SUMS_ARROW, &newton->arrow);
+        exchange_open_at_best(exchange, &newton->arrow);
         return;
     }
     if (exchange->round.sums == SUMS_ARROW && (!newton->begun || solve_rise(solve, probe) <= 0))
@@ -115,7 +115,7 @@ static void begin_rounds(sparse_newton_t *newton)
     if (!plan_allows_arrow(solve, exchange->in_head))
         solve_stop(solve, FIT_FAILED, "a worker changed its account of its features");
     else if (solve_allocated(solve, arrow_init(&newton->arrow, solve->problem.features, exchange->in_head)))
-        exchange_open_at_best(exchange, SUMS_ARROW, &newton->arrow);
+        exchange_open_at_best(exchange, &newton->arrow);
 }
 
 static bool request(void *state, size_t shard, writer_t *out)

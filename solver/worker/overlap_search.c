@@ -46,7 +46,7 @@ void overlap_search_batch(chunk_batch_t batch, const double *curvatures, const f
 {
     const row_chunk_t chunk = *batch.chunk;
     const uint32_t *starts = chunk.starts + batch.first;
-    kept_entry_t kept[MOST_KEPT];
+    kept_entry_t kept[MOST_KEPT] = {0};
     for (size_t i = 0; i < batch.count; i++) {
         float least = (float)random_uniform(&random) / SAMPLED_ROWS;
         size_t count = 0;
