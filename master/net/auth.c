@@ -5,9 +5,12 @@
 #include "common/machine.h"
 #include "master/state/members_file.h"
 
-/* Seconds between readings of the lists. */
-#define REFRESH_INTERVAL 0.4
-#define HANDSHAKE_INTERVAL 0.005
+#define REFRESH_INTERVAL 0.4 /* seconds: how soon a removed key's connections are cut */
+
+/* A handshake reads the lists, so that a change counts at once. More handshakes than this between two
+ * refreshes are a flood, which must not keep the master reading: they share a reading while it is fresh. */
+enum { FLOOD_HANDSHAKES = 16 };
+#define FLOOD_READING_LIFE 0.005 /* seconds */
 
 /* The frames of a request, from ZeroMQ's RFC 27. */
 enum { ZAP_VERSION, ZAP_ID, ZAP_DOMAIN, ZAP_ADDRESS, ZAP_ROUTING_ID, ZAP_MECHANISM, ZAP_KEY, ZAP_FRAMES };
@@ -24,6 +27,7 @@ struct auth {
     members_file_t *members; /* NULL without --members */
     bool members_faulty;
     double read_at, refreshed_at;
+    size_t handshakes; /* since the last refresh */
     zsock_t *socket;
 };
 
@@ -102,8 +106,6 @@ static void read_members(auth_t *auth)
 
 static void read_lists(auth_t *auth)
 {
-    if (machine_seconds() - auth->read_at < HANDSHAKE_INTERVAL)
-        return;
     read_list(&auth->workers);
     read_list(&auth->clients);
     read_members(auth);
@@ -116,6 +118,7 @@ bool auth_refresh(auth_t *auth)
         return false;
     read_lists(auth);
     auth->refreshed_at = machine_seconds();
+    auth->handshakes = 0;
     return true;
 }
 
@@ -193,7 +196,9 @@ static void answer(auth_t *auth, zmsg_t *request)
         zframe_size(frames[ZAP_KEY]) == KEY_BYTES)
         key = key_of_bytes(zframe_data(frames[ZAP_KEY]));
 
-    read_lists(auth);
+    bool flooded = ++auth->handshakes > FLOOD_HANDSHAKES;
+    if (!flooded || machine_seconds() - auth->read_at >= FLOOD_READING_LIFE)
+        read_lists(auth);
     bool allowed = auth_roles(auth, key.text) != ROLE_NONE || auth_is_token(auth, key.text);
     if (!allowed && frames[ZAP_ADDRESS])
         log_rationed("refused a peer at %.*s: its key %s is on neither allow-list",

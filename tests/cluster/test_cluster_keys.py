@@ -97,6 +97,18 @@ def test_keys_are_added_and_removed_without_a_restart(keyed, tmp_path):
     assert staying.running()
 
 
+def test_a_key_works_the_moment_it_is_added_even_just_after_another_handshake(keyed, tmp_path):
+    names = [f"new-{number}" for number in range(12)]
+    for name in names:
+        keyed.run("keygen", name)
+    keyed.start_master(*GUARDED)
+    for name in names:
+        (tmp_path / f"{name}.pub").rename(tmp_path / "clients.txt")
+        with speaker.Speaker(keyed.endpoint, (tmp_path / f"{name}.key", tmp_path / "master.pub")) as client:
+            client.greet(speaker.hello(speaker.CLIENT))
+    assert "refused" not in keyed.master.log()
+
+
 def test_a_routing_id_carries_no_authority(keyed, tmp_path):
     keyed.start_master(*GUARDED)
     master = tmp_path / "master.pub"
