@@ -1,6 +1,6 @@
 /* Who may connect: the master's key, its two allow-lists, its members, and ZeroMQ's authentication (ZAP)
- * against them. They are read again for every handshake and twice a second, so changing them needs no
- * restart. */
+ * against them. They are read again twice a second, and for every handshake outside a flood, so changing
+ * them needs no restart. */
 #ifndef MASTER_NET_AUTH_H
 #define MASTER_NET_AUTH_H
 
